@@ -1,0 +1,1 @@
+"""Frequency-secure unit commitment with data centres, for PyPSA."""

@@ -1,0 +1,40 @@
+"""The errors that this package raises, and the wording that they share."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Bad input. `faults` lists every fault that was found; nothing was changed."""
+
+    def __init__(self, faults: str | Iterable[str]) -> None:
+        self.faults = [faults] if isinstance(faults, str) else list(dict.fromkeys(faults))
+        super().__init__(self.faults)
+
+    def __str__(self) -> str:
+        if len(self.faults) == 1:
+            return self.faults[0]
+        return f"{len(self.faults)} faults:" + "".join(f"\n- {fault}" for fault in self.faults)
+
+
+class SolveError(RuntimeError):
+    """No complete schedule was found. The message names the snapshots."""
+
+
+def raise_faults(faults: Iterable[str]) -> None:
+    """Raise one `InputError` that lists all `faults`, if there are any."""
+    if faults := list(faults):
+        raise InputError(faults)
+
+
+def listing(items: Iterable[object], most: int = 5) -> str:
+    """The first few items, separated by commas, and a count of the rest."""
+    words = [repr(str(item)) if isinstance(item, str) else str(item) for item in items]
+    rest = f" and {len(words) - most} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + rest
+
+
+def suggestion(word: object, known: Iterable[object]) -> str:
+    """' Did you mean ...?' if one of `known` is close to `word`, else nothing."""
+    close = get_close_matches(str(word), [str(name) for name in known], n=1)
+    return f" Did you mean {close[0]!r}?" if close else ""
