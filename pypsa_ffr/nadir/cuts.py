@@ -1,0 +1,89 @@
+"""Linear cuts, in MW and per MW of loss.
+
+With L' = L - d deadband and D = nadir_max - deadband, the secure set is a cone in (E, R, d, L').
+So a point is described by its *features* ``z = (M D, R_1 ... R_S, d D) / L'``, and a cut by its
+*slopes* a, which accept the point if ``a · z >= 1``. In features, the limit is 1 and the loss 1.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from pypsa_ffr.nadir.problem import NadirProblem
+from pypsa_ffr.physics import Array
+
+# MW·s per MW of loss. No inertia is never secure, however much damping there is.
+LEAST_INERTIA = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Cuts:
+    """K cuts for each of T rows, on S services.
+
+    Row t accepts a point if ``inertia * E + response · R + loss * L + constant >= 0`` for all K.
+    `response` has shape (T, K, S), and the others (T, K).
+    """
+
+    inertia: Array
+    response: Array
+    loss: Array
+    constant: Array
+
+    def margin(self, inertia: ArrayLike, response: ArrayLike, loss: ArrayLike) -> Array:
+        """The left side of every cut, shape (T, K), for one point a row."""
+        return (
+            self.inertia * np.asarray(inertia)[..., None]
+            + np.einsum("...ks,...s->...k", self.response, np.asarray(response))
+            + self.loss * np.asarray(loss)[..., None]
+            + self.constant
+        )
+
+    def accepts(
+        self, inertia: ArrayLike, response: ArrayLike, loss: ArrayLike
+    ) -> NDArray[np.bool_]:
+        """Whether each row accepts its point."""
+        return np.asarray((self.margin(inertia, response, loss) >= 0).all(axis=-1))
+
+
+def cuts_from_slopes(problem: NadirProblem, slopes: Array, demand: ArrayLike) -> Cuts:
+    """Cuts in MW from `slopes`, of shape (K, S + 2) or (T, K, S + 2), at each row's demand."""
+    damping = problem.damping * np.atleast_1d(np.asarray(demand, dtype=float))[:, None]
+    slopes = np.broadcast_to(slopes, (len(damping), *slopes.shape[-2:]))
+    return Cuts(
+        inertia=slopes[..., 0] * inertia_scale(problem),
+        response=slopes[..., 1:-1].copy(),
+        loss=np.full(slopes.shape[:2], -1.0),
+        constant=damping * (problem.deadband + slopes[..., -1] * problem.limit),
+    )
+
+
+def inertia_scale(problem: NadirProblem) -> float:
+    """M D per MW·s of inertia. A limit inside the deadband leaves inertia no part to play."""
+    return 2 * max(problem.limit, 0.0) / problem.f_nom
+
+
+def late_slopes(problem: NadirProblem) -> Array:
+    """``L' - sum R <= d D``, which is exact once the last ramp has ended. Shape (1, S + 2).
+
+    If the limit is inside the deadband no service starts in time, and damping must do it all.
+    """
+    return np.array([[0.0, *[float(problem.limit > 0)] * len(problem.services), 1.0]])
+
+
+def with_least_inertia(problem: NadirProblem, cuts: Cuts) -> Cuts:
+    """`cuts`, and one that refuses a loss with no inertia if nothing else does."""
+    by_rocof = problem.rocof_max is not None and 2 * problem.rocof_max * LEAST_INERTIA <= 1
+    if by_rocof or problem.inertia[0] >= LEAST_INERTIA * problem.loss[1] < np.inf:
+        return cuts
+
+    def extended(array: Array, value: float) -> Array:
+        column = np.full((len(array), 1, *array.shape[2:]), value)
+        return np.concatenate([array, column], axis=1)
+
+    return Cuts(
+        extended(cuts.inertia, 1 / LEAST_INERTIA),
+        extended(cuts.response, 0.0),
+        extended(cuts.loss, -1.0),
+        extended(cuts.constant, 0.0),
+    )

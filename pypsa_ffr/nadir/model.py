@@ -1,0 +1,59 @@
+"""The interface of every nadir method."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any, Protocol, runtime_checkable
+from uuid import uuid4
+
+from numpy.typing import ArrayLike
+
+from pypsa_ffr.errors import InputError
+from pypsa_ffr.nadir.cuts import Cuts
+from pypsa_ffr.nadir.problem import NadirProblem
+
+FORMAT = "pypsa_ffr nadir model"
+VERSION = 1
+
+
+@runtime_checkable
+class NadirModel(Protocol):
+    """Turns a nadir limit into linear cuts."""
+
+    @property
+    def method(self) -> str:
+        """The method's name."""
+
+    @property
+    def certified(self) -> bool:
+        """Whether it is proven that no accepted point in range breaks the limit."""
+
+    def regions(self, problem: NadirProblem, demand: ArrayLike) -> list[Cuts]:
+        """Cuts for each row's demand (MW). A point is accepted if any one region accepts it.
+
+        Raises `InputError` if the model does not hold for `problem`.
+        """
+
+    def to_dict(self) -> dict[str, Any]:
+        """The model as plain JSON, for `model_from_dict`."""
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model as JSON, for `load_model`. The file is replaced whole or not at all."""
+        path = Path(path)
+        draft = path.parent / f".{uuid4().hex}.tmp"
+        try:
+            draft.write_text(json.dumps(self.to_dict(), indent=1, allow_nan=False) + "\n", "utf-8")
+            draft.replace(path)
+        except OSError as error:
+            raise InputError(
+                f"Cannot write the nadir model to {path}: {error.strerror}. "
+                "Name a file in a folder that exists and is writable."
+            ) from error
+        finally:
+            if draft.exists():
+                draft.unlink()
+
+
+def header(method: str) -> dict[str, Any]:
+    """The fields that every stored model starts with."""
+    return {"format": FORMAT, "version": VERSION, "method": method}
