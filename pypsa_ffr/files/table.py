@@ -1,0 +1,205 @@
+"""The one reader of CSV, TSV and xlsx tables."""
+
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from pypsa_ffr.errors import InputError, listing, raise_faults, suggestion
+from pypsa_ffr.files.cells import TRUTH, is_missing, readings
+from pypsa_ffr.files.delimited import delimited_rows
+from pypsa_ffr.files.header import Cell, Rows, find_header, named
+from pypsa_ffr.files.text import FilePath, decode, read_bytes
+from pypsa_ffr.files.workbook import workbook_rows
+
+MAX_MB = 100
+MAX_CELLS = 10_000_000
+
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
+    b"\x1f\x8b": "compressed",
+    b"%PDF": "a PDF",
+}
+
+
+@dataclass(frozen=True)
+class Table:
+    """A file's cells, indexed by line number, and their conversion to values."""
+
+    path: FilePath
+    cells: pd.DataFrame
+    decimal: str | None = None
+    separator: str | None = None
+    doubtful_encoding: str | None = None
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.cells.columns)
+
+    def find(self, wanted: str) -> str | None:
+        """The column that is called `wanted`, give or take its spelling and its unit."""
+        found = [name for name in self.names if named(name, wanted)]
+        if len(found) > 1:
+            raise InputError(f"{self.path}: {listing(found)} all mean {wanted!r}. Keep one.")
+        return found[0] if found else None
+
+    def pick(self, wanted: str) -> str:
+        """The column that the user chose."""
+        if name := wanted if wanted in self.names else self.find(wanted):
+            return name
+        raise InputError(
+            f"{self.path} has no column {wanted!r}, only {listing(self.names, 12)}."
+            + suggestion(wanted, self.names)
+        )
+
+    def without(self, ignore: Collection[str]) -> "Table":
+        """The table less some columns, which it need not have."""
+        ignore = [ignore] if isinstance(ignore, str) else ignore
+        kept = [name for name in self.names if not any(named(name, word) for word in ignore)]
+        return replace(self, cells=self.cells[kept])
+
+    def collect(
+        self, columns: Mapping[str, str], convert: Callable[[str, str], pd.Series]
+    ) -> pd.DataFrame:
+        """Call `convert(new name, name)` for each column, and report their faults together."""
+        converted, faults = {}, []
+        for new, name in columns.items():
+            try:
+                converted[new] = convert(new, name)
+            except InputError as error:
+                faults += error.faults
+        raise_faults(faults)
+        return pd.DataFrame(converted)
+
+    def text(self, name: str) -> pd.Series:
+        return self.cells[name].map(str)
+
+    def refuse(self, name: str, bad: pd.Series, problem: str) -> None:
+        """Raise an error that shows the first cell that is `bad`, if there is one."""
+        lines = bad.index[bad.to_numpy(dtype=bool)]
+        if len(lines):
+            more = f" See also line {listing(lines[1:])}." if len(lines) > 1 else ""
+            cell = str(self.cells.loc[lines[0], name])[:60]
+            raise InputError(
+                f"{self.path}, line {lines[0]}, column {name!r}: {cell!r} {problem}{more}"
+            )
+
+    def booleans(self, name: str) -> pd.Series:
+        """A column as nullable booleans."""
+        values = self.text(name).str.casefold().map(TRUTH).astype("boolean")
+        bad = values.isna() & ~self.cells[name].map(is_missing)
+        self.refuse(name, bad, "is neither true nor false. Write yes or no.")
+        return values
+
+    def per_cent(self, name: str) -> pd.Series:
+        """Which cells of a column have a % sign."""
+        return self.text(name).str.endswith("%")
+
+    def numbers(self, name: str, small: bool = False) -> pd.Series:
+        """A column as floats: NaN where it is empty, and hundredths where it has a % sign.
+
+        `small` says that no value reaches 1000, so that no mark can separate thousands.
+        """
+        cells = self.cells[name]
+        options = {cell: readings(cell) for cell in cells.unique() if not is_missing(cell)}
+        options = {cell: self._allowed(cell, values) for cell, values in options.items()}
+        bad = [cell for cell, values in options.items() if not values]
+        told = f" with decimal={self.decimal!r}" if self.decimal else ""
+        self.refuse(name, cells.isin(bad), f"is not a number{told}.")
+        unclear = [cell for cell, values in options.items() if len(set(values.values())) > 1]
+        if unclear and not small and not self.per_cent(name).any():
+            mark = self._decimal_mark(name, unclear)
+            options |= {cell: {mark: options[cell][mark]} for cell in unclear}
+        values = cells.map(
+            lambda cell: min(options.get(cell, {}).values(), key=abs, default=np.nan)
+        )
+        return values.astype(float) / np.where(self.per_cent(name), 100, 1)
+
+    def _allowed(self, cell: Cell, values: dict[str, float]) -> dict[str, float]:
+        # A workbook's own per cent cells have a point, whatever its text cells have.
+        if self.decimal is None or (self.separator is None and str(cell).endswith("%")):
+            return values
+        return {mark: value for mark, value in values.items() if mark == self.decimal}
+
+    def _decimal_mark(self, name: str, unclear: list[Cell]) -> str:
+        """The mark that the column's other numbers use, or else those of the whole table."""
+        marks = _marks(self.cells[name].unique()) or _marks(self.cells.to_numpy().ravel())
+        if not marks and self.separator == "," and not any("," in str(cell) for cell in unclear):
+            return "."
+        if len(marks) != 1:
+            problem = "may have decimals or thousands. Pass decimal='.' or decimal=','."
+            self.refuse(name, self.cells[name].isin(unclear), problem)
+        return marks.pop()
+
+
+def _marks(cells: Iterable[Cell]) -> set[str]:
+    """The decimal marks of the numbers that can be read in one way only."""
+    return {mark for cell in set(cells) if len(found := readings(cell)) == 1 for mark in found}
+
+
+def read_table(
+    path: FilePath,
+    expected: Collection[str],
+    *,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> Table:
+    """Read a table, whose kind is told from its content. `expected` names mark its header."""
+    if decimal not in (None, ".", ","):
+        raise InputError(f"decimal must be '.' or ',', not {decimal!r}.")
+    data = read_bytes(path, MAX_MB)
+    for start, kind in _OTHER_FORMATS.items():
+        if data.startswith(start):
+            raise InputError(f"{path} is {kind}. Save the table as CSV or xlsx.")
+    separator = doubt = None
+    if data.startswith(b"PK\x03\x04"):
+        rows = workbook_rows(path, data, expected, sheet, MAX_CELLS)
+    else:
+        text, doubt = decode(path, data, encoding)
+        rows, separator = delimited_rows(path, text, expected, MAX_CELLS)
+    return Table(path, _frame(path, rows, expected), decimal, separator, doubt)
+
+
+def _frame(path: FilePath, rows: Rows, expected: Collection[str]) -> pd.DataFrame:
+    """The rows below the header, less comments, repeated headers and empty columns."""
+    _, start = find_header(rows, expected)
+    if rows and not start:
+        raise InputError(f"{path} has no header. Put a row of column names above the values.")
+    header = rows.get(start, [])
+    body = {
+        line: row
+        for line, row in rows.items()
+        if line > start and row != header and not _is_comment(row, len(header))
+    }
+    if not body:
+        raise InputError(f"{path} has no rows of values.")
+    width = max(len(header), *map(len, body.values()))
+    if width * len(body) > MAX_CELLS:
+        raise InputError(f"{path} has more cells than the limit of {MAX_CELLS:,}.")
+    padded = [row + [""] * (width - len(row)) for row in body.values()]
+    cells = pd.DataFrame(padded, index=pd.Index(list(body), name="line"), dtype=object)
+    return _name_columns(path, cells, [" ".join(str(name).split()) for name in header])
+
+
+def _is_comment(row: list[Cell], width: int) -> bool:
+    return str(row[0]).startswith("#") and (len(row) != width or not any(row[1:]))
+
+
+def _name_columns(path: FilePath, cells: pd.DataFrame, header: list[str]) -> pd.DataFrame:
+    """Name the columns. One with no name may lead the others, as pandas writes its index."""
+    names: dict[int, str] = {}
+    for position in cells.columns:
+        name = header[position] if position < len(header) else ""
+        lines = [] if name else cells.index[cells[position] != ""]
+        if name in names.values() and name:
+            raise InputError(f"{path} has two columns called {name!r}. Rename or remove one.")
+        if len(lines) and names:
+            raise InputError(
+                f"{path}, line {lines[0]}: {cells.loc[lines[0], position]!r} is in a column with "
+                "no name. Name the column, or put quotes around cells that hold the separator."
+            )
+        if name or len(lines):
+            names[position] = name
+    return cells[list(names)].rename(columns=names)

@@ -1,0 +1,175 @@
+"""Finding a table's times, and reading them as UTC."""
+
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+
+from pypsa_ffr.errors import InputError, listing
+from pypsa_ffr.files.header import named
+from pypsa_ffr.files.table import Table
+
+TIME_NAMES = ("timestamp", "time", "date", "datetime", "snapshot", "timestep", "utc")
+
+_ZONES = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2}
+_ZONES |= {"EET": 2, "EEST": 3}
+_CLOCK = (
+    r"(?P<hour>[01]?\d|2[0-4])(?::(?P<minute>[0-5]\d)|(?=\s*[AP]M))"
+    r"(?::(?P<second>[0-5]\d(?:\.\d+)?))?\s*(?P<half>[AP]M)?"
+    rf"\s*(?P<zone>{'|'.join(_ZONES)})?\s*(?P<offset>[-+]\d\d?(?::?\d\d)?)?"
+)
+_STAMP = re.compile(rf"^(?P<date>.{{6,40}}?)(?:(?:T|,?\s+(?:AT\s+)?|_)(?P<clock>{_CLOCK}))?$")
+_NOISE = re.compile(r"\b(MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*|(?<=\d)(ST|ND|RD|TH)\b|(?<=SEP)T\b")
+
+# Formats of a date whose parts are joined by spaces.
+_CLEAR = ("%Y %m %d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y", "%Y %b %d")
+_DAY_FIRST = ("%d %m %Y", "%d %m %y")
+_MONTH_FIRST = ("%m %d %Y", "%m %d %y")
+
+# Times as numbers: the range that identifies them, seconds per unit, and the count at 1970.
+_COUNTS = ((2e4, 8e4, 86400, 25569), (3e8, 5e9, 1, 0), (3e11, 5e12, 1e-3, 0))
+
+
+def time_columns(table: Table) -> list[str]:
+    """The columns that start with a date or a time of day, or have the name of one."""
+    first = table.cells.head(3)
+    return [
+        name
+        for name in table.names
+        if any(_is_date(str(cell)) or _is_clock(str(cell)) for cell in first[name])
+        or any(named(name, known) for known in TIME_NAMES)
+    ]
+
+
+def read_times(
+    table: Table, column: str | None, dayfirst: bool | None, timezone: str | None
+) -> tuple[pd.Series, bool]:
+    """Each row's time, as naive UTC, and whether the file or `timezone` gave its zone."""
+    name, text = _stamps(table, column)
+    if (counted := _from_count(table, name, text)) is not None:
+        text = counted
+    parts = text.str.upper().str.extract(_STAMP)
+    table.refuse(name, parts["date"].isna(), "is not a time like 2019-07-28 09:00.")
+    wall = _dates(table, name, parts["date"], dayfirst) + _each(parts["clock"], _time_of_day)
+    offset = _each(parts["clock"], _offset)
+    if timezone is None and offset.notna().any():
+        table.refuse(name, offset.isna(), "has no UTC offset, unlike other rows. Pass timezone=.")
+    times, plain = wall - offset, offset.isna()
+    if plain.any():
+        times[plain] = _to_utc(table, name, wall[plain], timezone) if timezone else wall[plain]
+    return times, timezone is not None or not plain.any()
+
+
+def _is_clock(text: str) -> bool:
+    return re.fullmatch(_CLOCK, text.upper()) is not None
+
+
+def _is_date(text: str) -> bool:
+    match = _STAMP.match(text.upper())
+    return bool(match and _date(match["date"], _CLEAR + _DAY_FIRST + _MONTH_FIRST))
+
+
+def _stamps(table: Table, column: str | None) -> tuple[str, pd.Series]:
+    """The time column's name and text. A separate time of day is joined to its date."""
+    found = time_columns(table)
+    clocks = [name for name in found if _is_clock(table.text(name).iloc[0])]
+    dates = [table.pick(column)] if column else [name for name in found if name not in clocks]
+    if not dates:
+        raise InputError(
+            f"{table.path} has no column of dates and times among {listing(table.names)}. "
+            "Add one, with times like 2019-07-28 09:00, or name it with time_column=."
+        )
+    if len(dates) > 1:
+        raise InputError(
+            f"{table.path} has times in the columns {listing(dates)}. Choose with time_column=."
+        )
+    text = table.text(dates[0])
+    days = text.str.replace(r"[T ]00:00(:00)?$", "", regex=True)
+    if clocks and not days.str.contains(":").any():
+        text = days + " " + table.text(clocks[0])
+    return dates[0], text
+
+
+def _from_count(table: Table, name: str, text: pd.Series) -> pd.Series | None:
+    """Spreadsheet day numbers, or Unix seconds or milliseconds, as text."""
+    if not text.head(1).str.fullmatch(r"[\d.,]+").all():
+        return None
+    counts = pd.to_numeric(text.str.replace(",", "."), errors="coerce")
+    for low, high, seconds, start in _COUNTS:
+        if counts.between(low, high).all():
+            times = pd.to_datetime(((counts - start) * seconds).round(), unit="s")
+            return times.dt.strftime("%Y-%m-%d %H:%M:%S" + ("" if start else "Z"))
+    return None
+
+
+def _date(text: str, formats: tuple[str, ...]) -> datetime | None:
+    text = re.sub(r"^((?:19|20)\d\d)(\d\d)(\d\d)$", r"\1 \2 \3", text)
+    words = " ".join(re.findall(r"\d+|[^\W\d_]+", _NOISE.sub("", text)))
+    for form in formats:
+        with suppress(ValueError):
+            if 1900 <= (date := datetime.strptime(words, form)).year <= 2200:
+                return date
+    return None
+
+
+def _dates(table: Table, name: str, text: pd.Series, dayfirst: bool | None) -> pd.Series:
+    """Read all dates in one order of day and month, which only one may fit."""
+    if dayfirst is None and text.str.fullmatch(r"\d\d?\. ?\d\d?\. ?\d+").all():
+        dayfirst = True  # Nobody puts the month first between dots.
+    orders = {True: [_DAY_FIRST], False: [_MONTH_FIRST], None: [_DAY_FIRST, _MONTH_FIRST]}
+    unique = text.unique()
+    tries = [
+        pd.to_datetime(text.map({day: _date(day, formats) for day in unique})).dt.as_unit("ns")
+        for formats in (_CLEAR, *orders[dayfirst])
+    ]
+    best, *others = sorted(tries, key=lambda dates: dates.isna().sum())
+    told = "" if dayfirst is None else f" (dayfirst={dayfirst})"
+    table.refuse(name, best.isna(), f"is not a date, or not written like the others{told}.")
+    if others[0].notna().all():
+        problem = "may have the day or the month first. Pass dayfirst=True or dayfirst=False."
+        table.refuse(name, best != others[0], problem)
+    return best
+
+
+def _each(clocks: pd.Series, seconds: Callable[[re.Match[str]], float]) -> pd.Series:
+    """Apply a function once to each distinct time of day. A date alone is midnight."""
+    clocks = clocks.fillna("0:00")
+    found = {text: seconds(m) for text in clocks.unique() if (m := re.fullmatch(_CLOCK, text))}
+    return pd.to_timedelta(clocks.map(found).astype(float).round(), unit="s")
+
+
+def _time_of_day(clock: re.Match[str]) -> float:
+    hour = int(clock["hour"])
+    if clock["half"]:
+        hour = hour % 12 + 12 * (clock["half"] == "PM")
+    return 3600 * hour + 60 * int(clock["minute"] or 0) + float(clock["second"] or 0)
+
+
+def _offset(clock: re.Match[str]) -> float:
+    if not (offset := clock["offset"]):
+        return 3600 * _ZONES.get(clock["zone"], np.nan)
+    digits = offset[1:].replace(":", "")
+    hours, minutes = divmod(int(digits), 100) if len(digits) > 2 else (int(digits), 0)
+    return (3600 * hours + 60 * minutes) * (-1 if offset[0] == "-" else 1)
+
+
+def _to_utc(table: Table, name: str, wall: pd.Series, timezone: str) -> pd.Series:
+    """Convert clock times. The order of the rows tells the two passes of a repeated hour."""
+    try:
+        zone = ZoneInfo(timezone)
+    except (KeyError, ValueError, OSError) as error:
+        raise InputError(f"timezone={timezone!r} is not a name like 'Europe/London'.") from error
+    twice = wall.dt.tz_localize(zone, ambiguous="NaT", nonexistent="shift_forward").isna()
+    rising = wall[~twice].is_monotonic_increasing
+    if not rising and not wall[~twice].is_monotonic_decreasing:
+        problem = "comes twice as the clocks go back. Put the rows in order, or add UTC offsets."
+        table.refuse(name, twice, problem)
+    summer = ~wall.duplicated(keep="first" if rising else "last").to_numpy()
+    local = wall.dt.tz_localize(zone, ambiguous=summer, nonexistent="NaT")
+    problem = f"does not exist in {timezone}, where the clocks go forward. Check timezone=."
+    table.refuse(name, local.isna(), problem)
+    return local.dt.tz_convert(None)
