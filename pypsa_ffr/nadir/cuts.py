@@ -5,6 +5,7 @@ So a point is described by its *features* ``z = (M D, R_1 ... R_S, d D) / L'``, 
 *slopes* a, which accept the point if ``a · z >= 1``. In features, the limit is 1 and the loss 1.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -87,3 +88,9 @@ def with_least_inertia(problem: NadirProblem, cuts: Cuts) -> Cuts:
         extended(cuts.loss, -1.0),
         extended(cuts.constant, 0.0),
     )
+
+
+def plane_text(plane: Array, names: Sequence[str]) -> str:
+    """A plane's slopes and constant as a sum, such as ``+0.02 inertia -1 loss +3``."""
+    terms = zip(plane, [*names, ""], strict=True)
+    return " ".join(f"{value:+.5g} {name}".strip() for value, name in terms if value) or "0"

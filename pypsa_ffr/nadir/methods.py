@@ -1,24 +1,63 @@
-"""Choose and build a nadir method by name."""
+"""Choose and build a nadir method by name. scikit-learn is imported only to train."""
 
+from contextlib import suppress
 from functools import lru_cache
 
 from pypsa_ffr.errors import InputError, listing, suggestion
+from pypsa_ffr.nadir.certificate import CertificateError
 from pypsa_ffr.nadir.envelope import Envelope
 from pypsa_ffr.nadir.model import NadirModel
 from pypsa_ffr.nadir.outer import OuterModel
 from pypsa_ffr.nadir.problem import NadirProblem
+from pypsa_ffr.nadir.space import obstacles
 
 METHODS = ("auto", "tree", "envelope", "pla", "kmeans")
 
 
 @lru_cache(maxsize=64)
 def nadir_model(problem: NadirProblem, method: str = "auto", seed: int = 0) -> NadirModel:
-    """The model of `method` for `problem`."""
-    if method == "outer":
-        return OuterModel()
-    if method not in METHODS:
-        raise InputError(
-            f"nadir_method is {method!r}; use one of {listing(METHODS)}, or a fitted model."
-            + suggestion(method, METHODS)
-        )
-    return Envelope()
+    """Build a model of the nadir limit. The same arguments give the same cuts.
+
+    Parameters
+    ----------
+    method : {"auto", "tree", "envelope", "pla", "kmeans", "outer"}
+        ``"auto"`` is the tree wherever it can be certified, else the envelope. ``"pla"`` and
+        ``"kmeans"`` are not safe. ``"outer"`` is a relaxation, for lower bounds.
+
+    Raises
+    ------
+    InputError
+        If the method is unknown, or cannot be fitted for `problem`.
+    """
+    match method:
+        case "auto":
+            with suppress(InputError):
+                return nadir_model(problem, "tree", seed)
+            return Envelope()
+        case "envelope":
+            return Envelope()
+        case "outer":
+            return OuterModel()
+        case "tree" | "pla" | "kmeans":
+            return _train(problem, method, seed)
+    raise InputError(
+        f"nadir_method is {method!r}; use one of {listing(METHODS)}, or a fitted model."
+        + suggestion(method, METHODS)
+    )
+
+
+def _train(problem: NadirProblem, method: str, seed: int) -> NadirModel:
+    if not (reasons := obstacles(problem, method)):
+        from pypsa_ffr.nadir.baselines import fit_baseline
+        from pypsa_ffr.nadir.tree import fit_tree
+
+        try:
+            return (
+                fit_tree(problem, seed) if method == "tree" else fit_baseline(problem, method, seed)
+            )
+        except CertificateError as error:
+            reasons = [str(error)]
+    raise InputError(
+        f"nadir_method={method!r} cannot be fitted: {'; '.join(reasons)}. "
+        "Use 'envelope' or 'auto', which hold for any range and any number of services."
+    )

@@ -1,9 +1,12 @@
 """The settings and the operating range that nadir cuts are made for."""
 
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from math import inf, isclose
 from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from pypsa_ffr.errors import listing, raise_faults
 from pypsa_ffr.physics import Service
@@ -62,8 +65,10 @@ class NadirProblem:
         """The drop allowed beyond the deadband, in Hz."""
         return self.nadir_max - self.deadband
 
-    def require_covers(self, other: "NadirProblem") -> None:
-        """Raise `InputError` unless a model fitted for this problem holds for `other`."""
+    def require_covers(self, other: "NadirProblem", demand: ArrayLike = ()) -> None:
+        """Raise `InputError` unless a model of this problem holds for `other` and each demand."""
+        ends = np.append(other.demand, demand)
+        other = replace(other, demand=(ends.min(), ends.max()))
         remedy = "Fit it again for this case, or use nadir_method='auto'."
         raise_faults(f"The nadir model was fitted for {gap}. {remedy}" for gap in self._gaps(other))
 
@@ -112,7 +117,8 @@ class NadirProblem:
                 yield f"{name}={ours:g} or tighter, not {theirs}"
         for name, unit in _RANGES.items():
             (lo, hi), (low, high) = getattr(self, name), getattr(other, name)
-            if _above(lo, low) or _above(high, hi):
+            matters = name != "demand" or self.damping > 0
+            if matters and (_above(lo, low) or _above(high, hi)):
                 yield f"{name} from {lo:g} to {hi:g} {unit}, not from {low:g} to {high:g}"
         known = dict(zip(self.services, self.response_max, strict=True))
         for service, most in zip(other.services, other.response_max, strict=True):
