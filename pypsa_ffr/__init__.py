@@ -1,1 +1,69 @@
 """Frequency-secure unit commitment with data centres, for PyPSA."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pypsa_ffr import examples, nadir, physics, plots
+    from pypsa_ffr.errors import InputError, SolveError
+    from pypsa_ffr.files import read_log, read_profile
+    from pypsa_ffr.hooks import chain, linearize_costs, stored_areas
+    from pypsa_ffr.network.data_centers import add_data_center
+    from pypsa_ffr.network.typical import set_typical_attributes
+    from pypsa_ffr.presets import preset
+    from pypsa_ffr.security import FrequencySecurity
+    from pypsa_ffr.solver import solve
+    from pypsa_ffr.studies import compare, sweep
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "FrequencySecurity",
+    "InputError",
+    "SolveError",
+    "add_data_center",
+    "chain",
+    "compare",
+    "examples",
+    "linearize_costs",
+    "nadir",
+    "physics",
+    "plots",
+    "preset",
+    "read_log",
+    "read_profile",
+    "set_typical_attributes",
+    "solve",
+    "stored_areas",
+    "sweep",
+]
+
+# Each name is loaded on first use, so that importing the package costs next to nothing.
+_HOMES = {
+    "FrequencySecurity": "security",
+    "InputError": "errors",
+    "SolveError": "errors",
+    "add_data_center": "network.data_centers",
+    "chain": "hooks",
+    "compare": "studies",
+    "linearize_costs": "hooks",
+    "preset": "presets",
+    "read_log": "files",
+    "read_profile": "files",
+    "set_typical_attributes": "network.typical",
+    "solve": "solver",
+    "stored_areas": "hooks",
+    "sweep": "studies",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    if name in __all__:
+        return import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

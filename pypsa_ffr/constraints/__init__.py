@@ -1,0 +1,1 @@
+"""The variables, limits and costs that go into PyPSA's linopy model."""

@@ -1,0 +1,121 @@
+"""The passage between arrays of shape (scenario, snapshot, ...) and a linopy model."""
+
+from collections.abc import Sequence
+
+import linopy
+import numpy as np
+import pandas as pd
+import pypsa
+import xarray as xr
+
+from pypsa_ffr.constraints.terms import Factor, Terms
+from pypsa_ffr.network.settings import DEFAULT_NAME
+from pypsa_ffr.network.tables import Tables
+
+PREFIX = "FrequencySecurity"
+
+
+def scoped(name: str, area: str) -> str:
+    """The model's name for something of which each area has its own."""
+    return name if area == DEFAULT_NAME else f"{name}-{area}"
+
+
+def model_options(n: pypsa.Network) -> dict[str, bool]:
+    """PyPSA's options for a model that this package builds itself."""
+    return {"multi_investment_periods": bool(n.has_periods), "include_objective_constant": True}
+
+
+def model_snapshots(n: pypsa.Network, model: linopy.Model) -> pd.Index:
+    """The part of `n.snapshots` that `model` covers."""
+    return n.snapshots[n.snapshots.get_indexer(_snapshot_coords(model).indexes["snapshot"])]
+
+
+def _snapshot_coords(model: linopy.Model) -> xr.Coordinates:
+    labels = next(v.labels for _, v in model.variables.items() if "snapshot" in v.dims)
+    return labels.isel({dim: 0 for dim in labels.dims if dim != "snapshot"}, drop=True).coords
+
+
+class Builder:
+    """Reads and adds variables and constraints of `n.model`, for the area named `area`."""
+
+    def __init__(self, n: pypsa.Network, area: str = DEFAULT_NAME) -> None:
+        self.model = n.model
+        self.area = area
+        self.tables = Tables(n, model_snapshots(n, self.model))
+        self._coords = _snapshot_coords(self.model)
+        self._dims = ["snapshot"]
+        if n.has_scenarios:
+            self._coords = self._coords.assign(scenario=n.scenarios.rename("scenario"))
+            self._dims.insert(0, "scenario")
+
+    def labels(self, variable: str, names: pd.Index) -> np.ndarray:
+        """The labels of a variable of some assets; -1 where it does not exist."""
+        shape = (*self.tables.shape, len(names))
+        if variable not in self.model.variables:
+            return np.full(shape, -1, np.int32)
+        labels = self.model.variables[variable].labels
+        dims = ("scenario", "snapshot", "name")
+        values = labels.transpose(*dims, missing_dims="ignore").to_numpy()
+        values = values.reshape([labels.sizes.get(dim, 1) for dim in dims])
+        at = labels.indexes["name"].get_indexer(names)
+        return np.broadcast_to(np.where(at >= 0, values[..., at], -1), shape)
+
+    def read(self, variable: str, names: pd.Index) -> Terms:
+        return Terms.of(self.labels(variable, names))
+
+    def is_integer(self, variable: str) -> bool:
+        return variable in self.model.binaries or variable in self.model.integers
+
+    def array(self, values: np.ndarray, axes: Sequence[pd.Index]) -> xr.DataArray:
+        """`values` with coordinates. Without `axes`, its third axis has length one."""
+        dims = [*self._dims, *(axis.name for axis in axes)]
+        shape = (*self.tables.shape, *(map(len, axes) if axes else [1]))
+        coords = self._coords.assign({axis.name: axis.to_numpy() for axis in axes})
+        sizes = [coords.sizes[dim] for dim in dims]
+        return xr.DataArray(np.broadcast_to(values, shape).reshape(sizes).copy(), coords, dims)
+
+    def variable(
+        self,
+        name: str,
+        axes: Sequence[pd.Index] = (),
+        lower: Factor = 0.0,
+        upper: Factor = np.inf,
+        mask: np.ndarray | None = None,
+        binary: bool = False,
+    ) -> Terms:
+        """Add a variable for each scenario, snapshot and entry of `axes`."""
+        low, high = (self.array(np.asarray(bound, float), axes) for bound in (lower, upper))
+        bounds = {"coords": low.coords} if binary else {"lower": low, "upper": high}
+        present = None if mask is None else self.array(mask, axes)
+        added = self.model.add_variables(name=name, mask=present, binary=binary, **bounds)
+        labels = added.labels.transpose(*low.dims).to_numpy()
+        return Terms.of(labels.reshape(*self.tables.shape, *(map(len, axes) if axes else [1])))
+
+    def constrain(
+        self,
+        name: str,
+        terms: Terms,
+        sign: str,
+        axes: Sequence[pd.Index] = (),
+        mask: np.ndarray | bool = True,
+    ) -> None:
+        """Add `terms <sign> 0` under this area's `name`, where it holds a variable."""
+        mask = terms.is_variable & mask
+        if not mask.any():
+            return
+        rhs = self.array(np.where(mask, -terms.const, 0.0), axes)
+        terms, dims = terms.broadcast(mask.shape), (*rhs.dims, "_term")
+        labels = np.where((terms.coeffs != 0) & mask[..., None], terms.labels, -1)
+        data = {
+            "coeffs": (dims, terms.coeffs.reshape(*rhs.shape, -1).copy()),
+            "vars": (dims, labels.reshape(*rhs.shape, -1)),
+            "sign": (rhs.dims, np.full(rhs.shape, sign)),
+            "rhs": rhs,
+        }
+        constraint = linopy.Constraint(xr.Dataset(data), self.model)
+        present = None if mask.all() else self.array(mask, axes)
+        self.model.add_constraints(constraint, name=scoped(name, self.area), mask=present)
+
+
+def name_axis(names: pd.Index) -> list[pd.Index]:
+    return [pd.Index(names, name="name", dtype=object)]

@@ -1,0 +1,89 @@
+"""The whole formulation for one area, in the order in which it is added."""
+
+import linopy
+import numpy as np
+
+from pypsa_ffr.constraints import energy
+from pypsa_ffr.constraints.builder import Builder
+from pypsa_ffr.constraints.limits import Limits, add_totals
+from pypsa_ffr.constraints.objective import Objective
+from pypsa_ffr.constraints.providers import Offer, add_offer, add_results
+from pypsa_ffr.constraints.quadratic import add_tangents, needs_tangents
+from pypsa_ffr.nadir import Cuts
+from pypsa_ffr.network.area import Area
+from pypsa_ffr.network.attributes import PROVIDERS
+from pypsa_ffr.network.fleet import Fleet, anywhere, read_fleet
+
+_APPLIED = "pypsa_ffr:"
+
+
+def applied_areas(model: linopy.Model) -> dict[str, str]:
+    """The fingerprint of each area that is in `model`, by its name."""
+    attrs = model.parameters.attrs.items()
+    return {key.removeprefix(_APPLIED): text for key, text in attrs if key.startswith(_APPLIED)}
+
+
+def formulate(
+    builder: Builder, area: Area, regions: list[Cuts] | None, rows: np.ndarray, fingerprint: str
+) -> None:
+    """Add the area to the model, with its limits in the snapshots where `rows` is true."""
+    if not applied_areas(builder.model):
+        _add_shared(builder)
+    builder.model.parameters.attrs[_APPLIED + builder.area] = fingerprint
+    objective = Objective(builder.model)
+    offers = {name: _add_fleet(builder, objective, area, f) for name, f in area.fleets.items()}
+    after = add_totals(builder, area, offers)
+
+    settings = area.settings
+    if settings.limits:
+        limits = Limits(builder, objective, area, after, rows)
+        if settings.limits.keys() & {"rocof", "nadir"}:
+            limits.add_rocof()
+        if settings.qss_max is not None:
+            limits.add_qss(settings.qss_max)
+        if regions is not None:
+            limits.add_nadir(regions)
+    if objective.is_quadratic and needs_tangents(builder):
+        add_tangents(builder, objective)
+    objective.write()
+
+
+def _add_shared(builder: Builder) -> None:
+    """What all areas have in common, which the first one adds."""
+    for component in PROVIDERS:
+        add_results(builder, read_fleet(builder.tables, component, None))
+        _clear_stale_results(builder, component)
+    energy.clear_backlog(builder)
+
+
+def _clear_stale_results(builder: Builder, component: str) -> None:
+    """PyPSA keeps an old result wherever the new model has no variable for it."""
+    tables = builder.tables
+    for attr in ("response", "synthetic_inertia"):
+        if tables.has_series(component, attr):
+            names = tables.names(component)
+            absent = builder.labels(f"{component}-{attr}", names) < 0
+            tables.write(component, attr, names, 0.0, absent)
+
+
+def _add_fleet(builder: Builder, objective: Objective, area: Area, fleet: Fleet) -> Offer:
+    unpaid = ~_already_offered(builder, fleet)
+    offer = add_offer(builder, area, fleet)
+    paid = offer.response * (builder.tables.weights() * unpaid)
+    objective.add(paid * fleet.response_cost)
+    objective.add(paid * fleet.response_cost_quadratic, squared=True)
+    if fleet.component == "StorageUnit":
+        energy.add_storage_unit_energy(builder, fleet, offer.response)
+    if fleet.component == "Link" and area.store_draw is not None:
+        energy.add_store_energy(builder, area.store_draw, offer.response)
+    return offer
+
+
+def _already_offered(builder: Builder, fleet: Fleet) -> np.ndarray:
+    """Assets whose response another area uses too, and has paid for."""
+    name = f"{fleet.component}-response"
+    if name not in builder.model.variables:
+        return np.zeros(len(fleet.names), bool)
+    variable = builder.model.variables[name]
+    upper = variable.upper.to_numpy().reshape(*builder.tables.shape, -1)
+    return fleet.names.isin(variable.indexes["name"][anywhere(upper > 0)])

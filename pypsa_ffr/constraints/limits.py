@@ -1,0 +1,156 @@
+"""The RoCoF, quasi-steady-state and nadir limits, for each contingency."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pypsa_ffr.constraints.builder import PREFIX, Builder, scoped
+from pypsa_ffr.constraints.objective import Objective
+from pypsa_ffr.constraints.providers import Offer
+from pypsa_ffr.constraints.terms import Terms, concatenate
+from pypsa_ffr.errors import InputError
+from pypsa_ffr.nadir import Cuts
+from pypsa_ffr.network.area import Area
+from pypsa_ffr.network.reach import reach
+from pypsa_ffr.network.tables import times
+
+
+@dataclass(frozen=True)
+class Aftermath:
+    """What each contingency leaves; expressions of shape (scenario, snapshot, contingency)."""
+
+    loss: Terms
+    inertia: Terms
+    response: list[Terms]  # by service
+
+
+def add_totals(builder: Builder, area: Area, offers: dict[str, Offer]) -> Aftermath:
+    """Define the area's inertia and each service. The duals of these definitions are prices."""
+    nothing = Terms.constant(np.zeros((*area.tables.shape, 0)))
+    fleets = [(area.fleets[component], offer) for component, offer in offers.items()]
+    trips = np.flatnonzero(np.concatenate([[], *(fleet.contingency for fleet, _ in fleets)]))
+    has_fixed_loss = area.settings.loss is not None
+
+    def lost(by_asset: Terms, with_fixed_loss: np.ndarray) -> Terms:
+        fixed = [Terms.constant(with_fixed_loss)] * has_fixed_loss
+        return concatenate([*fixed, by_asset.take(trips) * 1.0])
+
+    inertia = concatenate([nothing, *(offer.inertia for _, offer in fleets)])
+    injection = concatenate([nothing, *(offer.injection for _, offer in fleets)])
+    by_service = [
+        concatenate([offer.response * fleet.in_service(service) for fleet, offer in fleets])
+        for service in area.services
+    ]
+    total_inertia = _define(builder, "inertia", inertia.total(), [])
+    response = []
+    if by_service:
+        axis = pd.Index([service.label for service in area.services], name="service")
+        totals = _define(builder, "response", concatenate([s.total() for s in by_service]), [axis])
+        response = [
+            totals.take(np.array([i])) - lost(own, 0 * area.loss)
+            for i, own in enumerate(by_service)
+        ]
+    inertia_lost = lost(inertia, area.loss * area.settings.loss_inertia_constant)
+    return Aftermath(lost(injection, area.loss), total_inertia - inertia_lost, response)
+
+
+def _define(builder: Builder, name: str, value: Terms, axes: list[pd.Index]) -> Terms:
+    total = builder.variable(scoped(f"{PREFIX}-{name}", builder.area), axes, lower=-np.inf)
+    builder.constrain(f"{PREFIX}-{name}-balance", value - total, "=", axes)
+    return total
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Adds the limits of `area` in the snapshots where `rows` is true."""
+
+    builder: Builder
+    objective: Objective
+    area: Area
+    after: Aftermath
+    rows: np.ndarray
+
+    @property
+    def axes(self) -> list[pd.Index]:
+        return [pd.Index(self.area.contingencies, name="contingency", dtype=object)]
+
+    @property
+    def mask(self) -> np.ndarray:
+        """Where there is a loss to survive."""
+        return self.rows & (self.after.loss.is_variable | (self.after.loss.const > 0))
+
+    def add_rocof(self) -> None:
+        """With a nadir limit alone, this only keeps the inertia left from being negative."""
+        settings = self.area.settings
+        per_mw = settings.f_nom / (2 * (settings.rocof_max or np.inf))
+        margin = self.after.inertia - self.after.loss * per_mw + self._shortfall("rocof")
+        self.builder.constrain(f"{PREFIX}-rocof", margin, ">=", self.axes, self.mask)
+
+    def add_qss(self, qss_max: float) -> None:
+        relief = self._shortfall("qss") + self.area.damping * qss_max
+        margin = sum(self.after.response, relief - self.after.loss)
+        self.builder.constrain(f"{PREFIX}-qss", margin, ">=", self.axes, self.mask)
+
+    def add_nadir(self, regions: list[Cuts]) -> None:
+        """Keep the operating point in one of the regions; with several, a binary picks it."""
+        shortfall = self._shortfall("nadir")
+        if len(regions) == 1:
+            self._add_cuts("nadir", regions[0], shortfall.with_axis())
+            return
+        axes = [*self.axes, pd.RangeIndex(len(regions), name="leaf")]
+        name = scoped(f"{PREFIX}-nadir-leaf", self.builder.area)
+        chosen = self.builder.variable(name, axes, binary=True)
+        self.builder.constrain(
+            f"{PREFIX}-nadir-one_leaf", _drop_axis(chosen.total()) - 1, "=", self.axes
+        )
+        for i, cuts in enumerate(regions):
+            excused = (1 - chosen.take(np.array([i]))) * self._worst_violation(cuts)
+            self._add_cuts(f"nadir-leaf_{i}", cuts, shortfall.with_axis() + excused)
+
+    def _add_cuts(self, name: str, cuts: Cuts, slack: Terms) -> None:
+        after = self.after
+        margin = slack + self._rows(cuts.constant)
+        margin += after.inertia.with_axis() * self._rows(cuts.inertia)
+        margin += after.loss.with_axis() * self._rows(cuts.loss)
+        for i, response in enumerate(after.response):
+            margin += response.with_axis() * self._rows(cuts.response[..., i])
+        axes = [*self.axes, pd.RangeIndex(margin.shape[-1], name="cut")]
+        self.builder.constrain(f"{PREFIX}-{name}", margin, ">=", axes, self.mask[..., None])
+
+    def _rows(self, coefficients: np.ndarray) -> np.ndarray:
+        """From (row, cut) to (scenario, snapshot, 1, cut)."""
+        return coefficients.reshape(*self.area.tables.shape, 1, coefficients.shape[-1])
+
+    def _worst_violation(self, cuts: Cuts) -> np.ndarray:
+        """The most by which a reachable point can break each cut: the tightest big M."""
+        bounds = reach(self.area)
+        spans = [
+            (cuts.inertia, bounds.inertia_min, bounds.inertia_max),
+            (cuts.loss, bounds.loss_min, bounds.loss_max),
+        ]
+        for i, most in enumerate(np.moveaxis(bounds.response_max, -1, 0)):
+            spans.append((cuts.response[..., i], np.zeros_like(most), most))
+        least = self._rows(cuts.constant)
+        for slope, low, high in spans:
+            slope = self._rows(slope)
+            least = least + times(slope, np.where(slope > 0, low[..., None], high[..., None]))
+        if not np.isfinite(least).all():
+            raise InputError(
+                "nadir_method has several safe leaves, which needs a bounded range; give "
+                "extendable providers and contingencies a finite p_nom_max."
+            )
+        return (-least).clip(0)
+
+    def _shortfall(self, limit: str) -> Terms:
+        """A priced slack on `limit` if `shortfall_cost` is set; shape (scenario, snapshot, 1)."""
+        cost, tables = self.area.settings.shortfall_cost, self.area.tables
+        if cost is None:
+            return Terms.constant(np.zeros((*tables.shape, 1)))
+        slack = self.builder.variable(scoped(f"{PREFIX}-{limit}-shortfall", self.builder.area))
+        self.objective.add(slack * (cost * tables.weights()))
+        return slack
+
+
+def _drop_axis(terms: Terms) -> Terms:
+    return Terms(terms.coeffs[..., 0, :], terms.labels[..., 0, :], terms.const[..., 0])

@@ -1,0 +1,153 @@
+"""What each asset gives: response within its headroom and cap, and inertia while it spins."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pypsa_ffr.constraints.builder import PREFIX, Builder, name_axis, scoped
+from pypsa_ffr.constraints.terms import Terms
+from pypsa_ffr.errors import listing, raise_faults
+from pypsa_ffr.network.area import Area
+from pypsa_ffr.network.fleet import Fleet, anywhere, deferral_links
+from pypsa_ffr.network.tables import times
+
+
+@dataclass(frozen=True)
+class Offer:
+    """Expressions for each asset of a fleet, at the area's buses."""
+
+    injection: Terms  # MW
+    inertia: Terms  # MW·s
+    response: Terms  # MW
+
+
+def check_model(builder: Builder, area: Area) -> None:
+    """Refuse assets whose online capacity this kind of model cannot express."""
+    raise_faults(
+        f"{component} {listing(fleet.names[bad])}: committable and extendable, so under "
+        "linearized_unit_commitment its online capacity is a product of two variables; give it "
+        "p_nom_mod and whole commitment, or solve without linearized_unit_commitment."
+        for component, fleet in area.fleets.items()
+        if (bad := fleet.committable & fleet.sized_by_solver).any()
+        and not builder.is_integer(f"{component}-status")
+    )
+
+
+def add_results(builder: Builder, fleet: Fleet) -> None:
+    """Add the variables that fill result tables, for the providers of all areas, fixed at zero."""
+    responds = anywhere(fleet.response_max_pu > 0)
+    chosen = {"response": responds, "synthetic_inertia": fleet.grid_forming}
+    for attr, assets in chosen.items():
+        if assets.any():
+            axes = name_axis(fleet.names[assets])
+            builder.variable(f"{fleet.component}-{attr}", axes, upper=0.0)
+
+
+def _release(builder: Builder, fleet: Fleet, attr: str, most: np.ndarray) -> Terms:
+    """Raise a result variable's upper bound to `most` for this area's assets."""
+    name = f"{fleet.component}-{attr}"
+    if most.any():
+        variable = builder.model.variables[name]
+        names = variable.indexes["name"]
+        at = fleet.names.get_indexer(names)
+        upper = builder.array(np.where(at >= 0, most[..., at], 0.0), name_axis(names))
+        variable.upper.values[...] = np.maximum(variable.upper.values, upper.values)
+    return builder.read(name, fleet.names) * (most > 0)
+
+
+def add_offer(builder: Builder, area: Area, fleet: Fleet) -> Offer:
+    """Limit a fleet's response and inertia by its commitment and dispatch."""
+    component, axes = fleet.component, name_axis(fleet.names)
+    injection = _injection(builder, fleet)
+    committed = _committed(builder, fleet)
+    online = committed * ~fleet.follows_dispatch + _spinning(builder, fleet, injection)
+    synchronous = online * (fleet.inertia_constant * ~fleet.grid_forming)
+
+    responds = fleet.response_max > 0
+    response = _release(builder, fleet, "response", fleet.response_max)
+    # A cap on a fixed capacity is the variable's bound already, unless another area raised it.
+    capped = responds & (online.is_variable | (component == "Link"))
+    cap = response - online * fleet.response_max_pu
+    builder.constrain(f"{component}-response-upper", cap, "<=", axes, capped)
+
+    forms = (fleet.inertia_max > 0) & fleet.grid_forming
+    synthetic = _release(builder, fleet, "synthetic_inertia", times(fleet.inertia_max, forms))
+    cap = synthetic - committed * fleet.inertia_constant
+    builder.constrain(f"{component}-synthetic_inertia-upper", cap, "<=", axes, forms)
+
+    settings = area.settings
+    inertial_power = synthetic * (2 * (settings.rocof_max or 0.0) / settings.f_nom)
+    headroom = committed * fleet.upper_pu - injection
+    held = response + inertial_power - headroom
+    limited = (responds | forms) & (headroom.is_variable | forms)
+    builder.constrain(f"{component}-response-headroom", held, "<=", axes, limited)
+    return Offer(injection, synchronous + synthetic, response)
+
+
+def _injection(builder: Builder, fleet: Fleet) -> Terms:
+    names = fleet.names
+    if fleet.component == "Load":
+        usual = builder.tables.read("Load", "p_set", names)
+        return (builder.read("Link-p", deferral_links(names)) + usual) * fleet.gain
+    if fleet.component == "StorageUnit":
+        dispatch, store = _storage_power(builder, fleet)
+        return (dispatch - store) * fleet.gain
+    return builder.read(f"{fleet.component}-p", names) * fleet.gain
+
+
+def _storage_power(builder: Builder, fleet: Fleet) -> tuple[Terms, Terms]:
+    return (
+        builder.read("StorageUnit-p_dispatch", fleet.names),
+        builder.read("StorageUnit-p_store", fleet.names),
+    )
+
+
+def _committed(builder: Builder, fleet: Fleet) -> Terms:
+    """MW of capacity that is built and, for a committable asset, switched on."""
+    component, names = fleet.component, fleet.names
+    size = np.where(np.isinf(fleet.size), 0.0, fleet.size)
+    status = builder.read(f"{component}-status", names) * fleet.committable
+    built = builder.read(f"{component}-p_nom", names) * (abs(fleet.gain) * fleet.sized_by_solver)
+    committed = status * size + built * ~fleet.committable + size * ~fleet.committable
+    both = fleet.committable & fleet.sized_by_solver & (fleet.gain != 0)
+    if not both.any():
+        return committed
+    axes = name_axis(names)
+    online = builder.variable(scoped(f"{PREFIX}-{component}-online", builder.area), axes, mask=both)
+    largest = status * np.where(both, _largest_capacity(builder, fleet), 0.0)
+    builder.constrain(f"{component}-online-p_nom", online - built, "<=", axes, both)
+    builder.constrain(f"{component}-online-status", online - largest, "<=", axes, both)
+    return committed + online
+
+
+def _largest_capacity(builder: Builder, fleet: Fleet) -> np.ndarray:
+    """`p_nom_max`, or without one the big M that PyPSA puts on the asset's dispatch."""
+    if np.isfinite(fleet.capacity_max).all():
+        return fleet.capacity_max
+    c = builder.tables.n.components[fleet.component]
+    big_m = float(c.get_committable_big_m_values(fleet.names).max())
+    return np.where(np.isinf(fleet.capacity_max), big_m * abs(fleet.gain), fleet.capacity_max)
+
+
+def _spinning(builder: Builder, fleet: Fleet, injection: Terms) -> Terms:
+    """MW that must be spinning to give the dispatch, for assets with no other evidence."""
+    if fleet.component != "StorageUnit":
+        return injection * (np.where(fleet.upper_pu > 0, 1.0, -1.0) * fleet.follows_dispatch)
+    dispatch, store = (power * abs(fleet.gain) for power in _storage_power(builder, fleet))
+    reverses = fleet.follows_dispatch & (fleet.lower_pu < 0) & (fleet.upper_pu > 0)
+    if (reverses := reverses & (fleet.gain != 0)).any():
+        _forbid_circulation(builder, fleet, dispatch, store, reverses)
+    return (dispatch + store) * fleet.follows_dispatch
+
+
+def _forbid_circulation(
+    builder: Builder, fleet: Fleet, dispatch: Terms, store: Terms, mask: np.ndarray
+) -> None:
+    """Without this, a machine could pump and generate at once to seem online."""
+    axes = name_axis(fleet.names)
+    name = scoped(f"{PREFIX}-StorageUnit-generating", builder.area)
+    generating = builder.variable(name, axes, mask=mask, binary=True)
+    per_unit = np.maximum(fleet.upper_pu, -fleet.lower_pu)
+    most = np.where(mask, times(fleet.capacity_max, per_unit), 0.0)
+    builder.constrain("StorageUnit-generating", dispatch - generating * most, "<=", axes, mask)
+    builder.constrain("StorageUnit-pumping", store - (1 - generating) * most, "<=", axes, mask)

@@ -1,0 +1,153 @@
+"""Quadratic costs as tangents, since HiGHS solves no mixed-integer quadratic problem.
+
+A variable stands for x² and lies above tangents to it. For a committable unit each tangent's
+offset is scaled by the status, which is exact when it is off and tightens the relaxation.
+"""
+
+import linopy
+import numpy as np
+import pandas as pd
+
+from pypsa_ffr.constraints.builder import Builder, name_axis, scoped
+from pypsa_ffr.constraints.objective import Objective
+from pypsa_ffr.constraints.terms import Terms
+from pypsa_ffr.network.fleet import anywhere
+from pypsa_ffr.network.tables import Tables, divide, times
+
+# The most by which tangents understate an asset's cost, as a share of that cost.
+TOLERANCE = 9e-4
+# Tangents reach to at most this many times the peak demand.
+WIDEST_RANGE = 10
+# Below this share of an asset's range (or of the peak demand, if less), the error is held to its size there.
+SMALLEST_SHARE = 0.01
+# A continuous model with fewer variables keeps its squares; HiGHS stalls on large ones.
+LARGEST_EXACT_MODEL = 2000
+
+PREFIX = "Quadratic"
+_COSTED = (
+    ("Generator", "p"),
+    ("Link", "p"),
+    ("Process", "p"),
+    ("StorageUnit", "p_dispatch"),
+    ("Store", "p"),
+    *((component, "response") for component in ("Generator", "StorageUnit", "Link", "Load")),
+)
+
+
+def needs_tangents(builder: Builder) -> bool:
+    model = builder.model
+    has_commitment = any(name.endswith("-status") for name in model.variables)
+    is_integer = len(model.binaries) + len(model.integers) > 0
+    return has_commitment or is_integer or model.nvars > LARGEST_EXACT_MODEL
+
+
+def add_tangents(builder: Builder, objective: Objective) -> None:
+    """Replace the squares of dispatch and response in the objective."""
+    for component, attr in _COSTED:
+        name = f"{component}-{attr}"
+        if name not in builder.model.variables or not objective.is_quadratic:
+            continue
+        names = builder.model.variables[name].indexes["name"]
+        weight = objective.take_squares(builder.labels(name, names))
+        if (costed := anywhere(weight > 0)).any():
+            _replace(builder, objective, component, attr, names[costed], weight[..., costed])
+
+
+def _replace(
+    builder: Builder,
+    objective: Objective,
+    component: str,
+    attr: str,
+    names: pd.Index,
+    weight: np.ndarray,
+) -> None:
+    tables, labels = builder.tables, builder.labels(f"{component}-{attr}", names)
+    status = builder.labels(f"{component}-status", names)
+    # A status that counts modules would change the cost, not just switch it off.
+    switched = (status >= 0) & (tables.read(component, "p_nom_mod", names) == 0)
+    on = Terms.of(status) * switched + ~switched
+    idle = objective.slopes(status) * switched * (attr != "response")
+    peak = _peak_demand(tables)
+    bounds = _bounds(builder, component, attr, names)
+    low, high = (bound.clip(-WIDEST_RANGE * peak, WIDEST_RANGE * peak) for bound in bounds)
+
+    def least(values: np.ndarray) -> np.ndarray:
+        return np.where(weight > 0, values, np.inf).min(axis=(0, 1))
+
+    curves = zip(
+        least(low),
+        -least(-high),
+        least(divide(objective.slopes(labels), weight)).clip(0),
+        least(divide(idle, weight)).clip(0),
+        strict=True,
+    )
+    points = pd.DataFrame([touching_points(*curve, peak) for curve in curves]).to_numpy(float)
+    used, points = ~np.isnan(points), np.nan_to_num(points)
+
+    # Dividing by the largest point keeps the stand-in and its rows on the scale of MW.
+    scale = np.maximum(abs(points).max(axis=1), 1e-3)
+    name, axes = f"{PREFIX}-{component}-{attr}", name_axis(names)
+    stand_in = builder.variable(scoped(name, builder.area), axes, mask=weight > 0)
+    attrs = builder.model.variables[scoped(name, builder.area)].attrs
+    attrs.update(square_of=f"{component}-{attr}", scale=scale.tolist())
+    tangents = Terms.of(labels).with_axis() * (2 * points) - on.with_axis() * points**2
+    above = stand_in.with_axis() - tangents * (1 / scale[:, None])
+    axes.append(pd.RangeIndex(points.shape[1], name="tangent"))
+    builder.constrain(f"{name}-tangent", above, ">=", axes, used & (weight > 0)[..., None])
+    objective.add(stand_in * (weight * scale))
+
+
+def _bounds(
+    builder: Builder, component: str, attr: str, names: pd.Index
+) -> tuple[np.ndarray, np.ndarray]:
+    """The range of a variable in MW while its asset is on."""
+    tables = builder.tables
+
+    def read(attr: str) -> np.ndarray:
+        return tables.read(component, attr, names)
+
+    if attr == "response":
+        upper = builder.model.variables[f"{component}-response"].upper.sel(name=names)
+        return np.zeros(1), upper.max([dim for dim in upper.dims if dim != "name"]).to_numpy()
+    if component == "Store":
+        return np.full(1, -np.inf), np.full(1, np.inf)
+    extendable = read("p_nom_extendable") > 0
+    capacity = np.where(extendable, read("p_nom_max"), read("p_nom"))
+    low = times(capacity, read("p_min_pu") * (attr == "p"))
+    shrinks = extendable | (read("p_nom_mod") > 0)
+    return np.where(shrinks, np.minimum(low, 0), low), times(capacity, read("p_max_pu"))
+
+
+def _peak_demand(tables: Tables) -> float:
+    return max(float(abs(tables.read("Load", "p_set", tables.names("Load"))).sum(-1).max()), 1.0)
+
+
+def touching_points(
+    low: float, high: float, slope: float, offset: float, peak: float
+) -> list[float]:
+    """Where tangents to x² keep its error within `TOLERANCE` of x² + slope·|x| + offset."""
+    if low < 0:
+        mirrored = touching_points(max(-high, 0), -low, 0.0, offset, peak)
+        ahead = touching_points(0, high, slope, offset, peak) if high > 0 else []
+        return [-point for point in mirrored] + ahead
+    floor = TOLERANCE * (SMALLEST_SHARE * min(high, peak)) ** 2
+    points, covered = [], low
+    while covered < high or not points:
+        # A tangent at a distance r from x is r² short there.
+        reach = np.sqrt(max(TOLERANCE * (covered**2 + slope * covered + offset), floor))
+        points.append(min(covered + reach, high))
+        covered += 2 * reach
+    return points
+
+
+def understated_cost(model: linopy.Model) -> float:
+    """What the tangents leave out of the objective at the model's solution."""
+    total, objective = 0.0, Objective(model)
+    for _, stand_in in model.variables.items():
+        if "square_of" in stand_in.attrs:
+            labels = stand_in.labels
+            x = model.variables[stand_in.attrs["square_of"]].solution
+            x = x.sel(name=labels.indexes["name"]).transpose(*labels.dims).to_numpy()
+            missing = x**2 / np.array(stand_in.attrs["scale"]) - stand_in.solution.to_numpy()
+            total += np.nansum(objective.slopes(labels.to_numpy()) * missing)
+    return float(total)

@@ -1,0 +1,65 @@
+"""Several hooks as one, and a hook for costs alone."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+import pypsa
+
+from pypsa_ffr.constraints.builder import Builder
+from pypsa_ffr.constraints.objective import Objective
+from pypsa_ffr.constraints.quadratic import add_tangents
+from pypsa_ffr.errors import InputError, raise_faults
+from pypsa_ffr.network import stored
+from pypsa_ffr.results.report import CombinedReport, Report
+from pypsa_ffr.security import FrequencySecurity, Hook, Snapshots
+
+
+@dataclass(frozen=True)
+class Chain:
+    """A hook that applies `hooks` in order."""
+
+    hooks: tuple[Hook, ...]
+
+    def __call__(self, n: pypsa.Network, snapshots: pd.Index) -> None:
+        for hook in self.hooks:
+            hook(n, snapshots)
+
+    @property
+    def areas(self) -> list[FrequencySecurity]:
+        """The hooks that are a `FrequencySecurity`."""
+        return [hook for hook in self.hooks if isinstance(hook, FrequencySecurity)]
+
+    def verify(self, n: pypsa.Network, snapshots: Snapshots = None) -> Report | CombinedReport:
+        """Audit every area. With one area, this is that area's report."""
+        if not self.areas:
+            raise InputError("The chain holds no FrequencySecurity, so there is nothing to verify.")
+        reports = {area.name: area.verify(n, snapshots) for area in self.areas}
+        return CombinedReport(reports) if len(reports) > 1 else reports[self.areas[0].name]
+
+
+def chain(*hooks: Hook | None) -> Chain:
+    """One hook from several: more synchronous areas, or your own constraints. None is skipped."""
+    given = [hook for hook in hooks if hook is not None]
+    raise_faults(
+        f"{hook!r:.60} is not a hook; pass a FrequencySecurity or a function of (n, snapshots)."
+        for hook in given
+        if not callable(hook)
+    )
+    parts = (hook.hooks if isinstance(hook, Chain) else [hook] for hook in given)
+    return Chain(tuple(hook for part in parts for hook in part))
+
+
+def stored_areas(n: pypsa.Network) -> Chain:
+    """All the areas that were last applied to `n`, as one hook."""
+    return chain(*(FrequencySecurity(**arguments) for arguments in stored.load(n).values()))
+
+
+def linearize_costs(n: pypsa.Network, snapshots: Snapshots = None) -> None:
+    """A hook that only replaces quadratic costs by tangents, to within 0.1 %.
+
+    With it, HiGHS can solve a unit commitment that has quadratic costs and no frequency limits.
+    """
+    objective = Objective(n.model)
+    if objective.is_quadratic:
+        add_tangents(Builder(n, "remaining"), objective)
+        objective.write()

@@ -1,0 +1,1 @@
+"""What a PyPSA network's tables say about inertia, response and losses."""

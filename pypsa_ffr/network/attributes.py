@@ -1,0 +1,62 @@
+"""The columns that this package reads from PyPSA's components: defaults and valid values."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+PLANTS = ("Generator", "StorageUnit", "Link")
+PROVIDERS = (*PLANTS, "Load")
+
+DATA_CENTER = "data center"
+DEFERRAL = "data center deferral"
+
+
+@dataclass(frozen=True)
+class Attribute:
+    """One extra column. Numbers lie between 0 and `most`."""
+
+    defaults: dict[str, float]
+    most: float = np.inf
+    kind: type = float
+
+    def rejects(self, values: np.ndarray) -> np.ndarray:
+        """Where `values` are not valid."""
+        invalid = ~np.isfinite(values) | (values < 0) | (values > self.most)
+        return invalid | (values != values.round()) if self.kind is bool else invalid
+
+    @property
+    def remedy(self) -> str:
+        if self.kind is bool:
+            return "use True or False"
+        if np.isfinite(self.most):
+            return f"use a number from 0 to {self.most:g}"
+        return "use a finite number of 0 or more"
+
+
+def _flag(*components: str) -> Attribute:
+    return Attribute(dict.fromkeys(components, 0.0), most=1.0, kind=bool)
+
+
+ATTRIBUTES = {
+    "inertia_constant": Attribute(dict.fromkeys(PLANTS, 0.0)),
+    "response_max_pu": Attribute(dict.fromkeys(PLANTS, 0.0), most=2.0),  # a battery may swing by 2
+    "flexible_share": Attribute({"Load": 0.0}, most=1.0),
+    "response_delay": Attribute({"Generator": 0.5, "Link": 0.5, "StorageUnit": 0.2, "Load": 0.2}),
+    "response_time": Attribute({"Generator": 10.0, "Link": 10.0, "StorageUnit": 1.0, "Load": 2.0}),
+    "response_cost": Attribute(dict.fromkeys(PROVIDERS, 0.0)),
+    "response_cost_quadratic": Attribute(dict.fromkeys(PROVIDERS, 0.0)),
+    "response_duration": Attribute({"StorageUnit": 0.25, "Link": 0.25}),
+    "always_online": _flag(*PLANTS),
+    "grid_forming": _flag(*PLANTS),
+    "contingency": _flag("Generator", "Link"),
+}
+
+
+def attributes_of(component: str) -> dict[str, Attribute]:
+    """The extra columns that `component` may have."""
+    return {name: spec for name, spec in ATTRIBUTES.items() if component in spec.defaults}
+
+
+def deferral_name(load: str) -> str:
+    """The name of the Link, Bus and Store that hold a data centre's deferred work."""
+    return f"{load} deferral"

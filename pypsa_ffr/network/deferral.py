@@ -1,0 +1,70 @@
+"""Deferred batch work, as plain PyPSA components.
+
+A Link takes power from the data centre's bus (catching up) or returns it (deferring). Its other
+end is a Store whose level is minus the backlog. The Store's lower bound is the batch work that
+arrived within the deadline, so older work has always been done.
+"""
+
+import numpy as np
+import pandas as pd
+import pypsa
+
+from pypsa_ffr.network.attributes import DEFERRAL
+from pypsa_ffr.network.fleet import deferral_links
+from pypsa_ffr.network.tables import Tables, divide
+
+
+def add_deferral(n: pypsa.Network, loads: pd.Index) -> None:
+    """Let `loads` defer their flexible share by up to their `deadline` in hours."""
+    if loads.empty:
+        return
+    tables, names = Tables(n), deferral_links(loads)
+    static = tables.static("Load").loc[loads]
+    if DEFERRAL not in tables.names("Carrier"):
+        n.add("Carrier", DEFERRAL)
+    p_nom, bus = static["p_nom"].to_numpy(), static["bus"].to_numpy()
+    n.add("Bus", names, carrier=DEFERRAL)
+    n.add("Link", names, bus0=bus, bus1=names.to_numpy(), p_nom=p_nom, carrier=DEFERRAL)
+    e_nom = p_nom * static["deadline"].to_numpy()
+    n.add("Store", names, bus=names.to_numpy(), e_nom=e_nom, e_max_pu=0.0, carrier=DEFERRAL)
+    update_deferral(n, loads)
+
+
+def update_deferral(n: pypsa.Network, loads: pd.Index) -> None:
+    """Set the bounds of the deferral components from the loads' profile and flexible share."""
+    tables = Tables(n)
+    loads = loads[deferral_links(loads).isin(tables.names("Link"))]
+    if loads.empty:
+        return
+    names = deferral_links(loads)
+    usual, share, p_nom, deadline = (
+        tables.read("Load", attr, loads)[0]
+        for attr in ("p_set", "flexible_share", "p_nom", "deadline")
+    )
+    active = tables.active("Load", loads)[0]
+    batch = usual * share * active
+    backlog = _not_yet_due(batch, tables.hours().ravel(), deadline[0])
+    backlog[period_ends(n.snapshots)] = 0.0
+    bounds = {
+        ("Link", "p_min_pu"): -divide(batch, p_nom),
+        ("Link", "p_max_pu"): divide(p_nom - usual, p_nom) * active,
+        ("Store", "e_min_pu"): -divide(backlog, p_nom * deadline),
+    }
+    for (component, attr), values in bounds.items():
+        tables.assign(component, attr, pd.DataFrame(values, n.snapshots, names))
+
+
+def _not_yet_due(batch: np.ndarray, hours: np.ndarray, deadline: np.ndarray) -> np.ndarray:
+    """MWh of batch work that arrived in the last `deadline` hours, at each snapshot's end."""
+    clock = np.concatenate([[0.0], hours.cumsum()])
+    arrived = np.vstack([np.zeros(len(deadline)), (batch * hours[:, None]).cumsum(axis=0)])
+    due = [np.interp(clock[1:] - wait, clock, arrived[:, i]) for i, wait in enumerate(deadline)]
+    return arrived[1:] - np.column_stack(due)
+
+
+def period_ends(snapshots: pd.Index) -> np.ndarray:
+    """True at the last snapshot, and at the last one of each investment period."""
+    ends = np.arange(len(snapshots)) == len(snapshots) - 1
+    if isinstance(snapshots, pd.MultiIndex):
+        ends |= ~snapshots.get_level_values(0).duplicated(keep="last")
+    return ends

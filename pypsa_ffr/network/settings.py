@@ -1,0 +1,128 @@
+"""The limits and assumptions of one synchronous area, and their checks."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from pypsa_ffr.errors import raise_faults, suggestion
+from pypsa_ffr.nadir import NadirModel
+
+NADIR_METHODS = ("auto", "tree", "envelope", "pla", "kmeans")
+DEFAULT_NAME = "system"
+
+Megawatts = float | pd.Series | Sequence[float] | np.ndarray
+
+# Field: (may be None, may be zero).
+_NUMBERS = {
+    "rocof_max": (True, False),
+    "nadir_max": (True, False),
+    "qss_max": (True, True),
+    "f_nom": (False, False),
+    "damping": (False, True),
+    "deadband": (False, True),
+    "loss_inertia_constant": (False, True),
+    "shortfall_cost": (True, False),
+}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Settings:
+    """The arguments of `FrequencySecurity`, which documents them."""
+
+    loss: Megawatts | None = None
+    rocof_max: float | None = None
+    nadir_max: float | None = None
+    qss_max: float | None = None
+    f_nom: float = 50.0
+    damping: float = 0.0
+    deadband: float = 0.0
+    loss_inertia_constant: float = 0.0
+    demand: Megawatts | None = None
+    buses: Sequence[str] | None = None
+    name: str = ""
+    nadir_method: str | NadirModel = "auto"
+    shortfall_cost: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.buses is not None:
+            buses = [self.buses] if np.isscalar(self.buses) else self.buses
+            object.__setattr__(self, "buses", [str(bus) for bus in buses])
+        if not self.name:
+            name = f"area {min(self.buses)}" if self.buses else DEFAULT_NAME
+            object.__setattr__(self, "name", name)
+        raise_faults(_faults(self))
+
+    @property
+    def limits(self) -> dict[str, float]:
+        """The limits that are enforced, out of `rocof`, `nadir` and `qss`."""
+        limits = {"rocof": self.rocof_max, "nadir": self.nadir_max, "qss": self.qss_max}
+        return {name: limit for name, limit in limits.items() if limit is not None}
+
+
+def _faults(settings: Settings) -> Iterator[str]:
+    number_faults = list(_number_faults(settings))
+    yield from number_faults
+    if not number_faults:
+        yield from _scale_faults(settings)
+    for field in ("loss", "demand"):
+        yield from _megawatt_faults(field, getattr(settings, field))
+    if settings.buses is not None and not len(settings.buses):
+        yield "buses is empty; name the area's buses, or leave it out for every AC bus."
+    if not isinstance(settings.name, str):
+        yield f"name is {settings.name!r}; use text."
+    method = settings.nadir_method
+    if not hasattr(method, "regions") and method not in NADIR_METHODS:
+        yield (
+            f"nadir_method is {method!r}; use one of {', '.join(NADIR_METHODS)} or a fitted "
+            f"model.{suggestion(method, NADIR_METHODS)}"
+        )
+
+
+def _number_faults(settings: Settings) -> Iterator[str]:
+    for field, (optional, zero_allowed) in _NUMBERS.items():
+        value = getattr(settings, field)
+        if value is None and optional:
+            continue
+        is_number = isinstance(value, Real) and not isinstance(value, bool)
+        if not (is_number and np.isfinite(value) and (value > 0 or (zero_allowed and value == 0))):
+            least = "of 0 or more" if zero_allowed else "above 0"
+            yield f"{field} is {value!r}; use a finite number {least}{', or None' * optional}."
+
+
+def _scale_faults(settings: Settings) -> Iterator[str]:
+    if settings.damping >= 0.5:
+        yield f"damping is {settings.damping}; it is per unit, so 0.01 is 1 % of demand per Hz."
+    for name in ("nadir", "qss"):
+        if settings.limits.get(name, 0) > settings.f_nom / 2:
+            yield (
+                f"{name}_max is {settings.limits[name]}; give the drop below nominal in Hz, "
+                f"such as 0.8 for {settings.f_nom - 0.8:g} Hz."
+            )
+    if settings.nadir_max is not None and settings.deadband >= settings.nadir_max:
+        yield f"deadband is {settings.deadband}; it must be below nadir_max, {settings.nadir_max}."
+
+
+def _megawatt_faults(field: str, value: Megawatts | None) -> Iterator[str]:
+    if value is None:
+        return
+    values = np.asarray(value)
+    if values.dtype.kind not in "iuf" or values.ndim > 1 or values.size == 0:
+        yield f"{field} is {value!r:.60}; use MW, as a number or a series by snapshot."
+    elif (bad := values[~(np.isfinite(values) & (values >= 0))]).size:
+        yield f"{field} has the value {bad[0]}; use finite MW of 0 or more."
+    elif isinstance(value, pd.Series) and not value.index.is_unique:
+        yield f"{field} repeats the snapshot {value.index[value.index.duplicated()][0]}; drop one."
+
+
+def by_snapshot(value: Megawatts, snapshots: pd.Index) -> np.ndarray:
+    """One value for each of a network's `snapshots`; NaN where `value` has none."""
+    if isinstance(value, pd.Series):
+        by_timestep = snapshots.nlevels > value.index.nlevels
+        labels = snapshots.get_level_values(-1) if by_timestep else snapshots
+        return value.reindex(labels).to_numpy(float)
+    values = np.asarray(value, float)
+    fits = values.ndim == 0 or len(values) == len(snapshots)
+    return np.broadcast_to(values if fits else np.nan, len(snapshots))

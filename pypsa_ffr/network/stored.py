@@ -1,0 +1,103 @@
+"""What the hook leaves in a network: its settings, and the snapshots that it was applied to."""
+
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pypsa
+
+from pypsa_ffr.errors import InputError, listing, raise_faults, suggestion
+from pypsa_ffr.nadir import model_from_dict
+from pypsa_ffr.network.settings import Settings
+from pypsa_ffr.network.tables import Tables
+
+META_KEY = "pypsa_ffr"
+FORMAT_VERSION = 1
+MARKER = "frequency_constrained"
+
+
+def to_json(settings: Settings) -> dict[str, Any]:
+    """The settings, less their name, as plain JSON values."""
+    names = [field.name for field in fields(Settings) if field.name != "name"]
+    return {name: _encode(getattr(settings, name)) for name in names}
+
+
+def _encode(value: Any) -> Any:
+    if isinstance(value, pd.Series):
+        return {"snapshots": _labels(value.index), "values": value.astype(float).tolist()}
+    if hasattr(value, "regions"):
+        return value.to_dict()
+    return value if value is None or isinstance(value, str) else np.asarray(value).tolist()
+
+
+def _labels(snapshots: pd.Index) -> list[str]:
+    if isinstance(snapshots, pd.MultiIndex):
+        return [" ".join(map(str, label)) for label in snapshots]
+    return [str(label) for label in snapshots]
+
+
+def _decode_series(stored: dict, snapshots: pd.Index) -> pd.Series:
+    """Match the stored labels with the snapshots, or else with their timesteps."""
+    values = pd.Series(stored["values"], stored["snapshots"], dtype=float)
+    matched = values.reindex(_labels(snapshots))
+    if matched.isna().all():
+        matched = values.reindex(_labels(snapshots.get_level_values(-1)))
+    return matched.set_axis(snapshots).dropna()
+
+
+def store(n: pypsa.Network, settings: Settings, keep_others: bool) -> None:
+    """Put the settings in `n.meta`, beside or in place of those of other areas."""
+    areas = _stored_areas(n) if keep_others and META_KEY in n.meta else {}
+    areas = {**areas, settings.name: to_json(settings)}
+    n.meta = {**n.meta, META_KEY: {"version": FORMAT_VERSION, "areas": areas}}
+
+
+def _stored_areas(n: pypsa.Network) -> dict[str, dict]:
+    stored = n.meta.get(META_KEY)
+    if stored is None:
+        raise InputError(
+            "The network holds no frequency-security settings. Give them to "
+            "FrequencySecurity(...); they are stored when it is applied."
+        )
+    version = stored.get("version") if isinstance(stored, dict) else None
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(
+            f"The network's settings have format version {version}, and this release reads up to "
+            f"{FORMAT_VERSION}. Upgrade pypsa_ffr."
+        )
+    areas = stored.get("areas") if version == FORMAT_VERSION else None
+    if not (areas and isinstance(areas, dict) and all(isinstance(a, dict) for a in areas.values())):
+        raise InputError(f"n.meta[{META_KEY!r}] is damaged. Give the settings again.")
+    return areas
+
+
+def load(n: pypsa.Network) -> dict[str, dict[str, Any]]:
+    """The arguments of each stored area, by its name."""
+    return {name: _arguments(n, name, area) for name, area in _stored_areas(n).items()}
+
+
+def _arguments(n: pypsa.Network, name: str, stored: dict) -> dict[str, Any]:
+    known = [field.name for field in fields(Settings)]
+    raise_faults(
+        f"The stored setting {listing([key])} is unknown.{suggestion(key, known)}"
+        for key in stored
+        if key not in known
+    )
+    arguments = {**stored, "name": name}
+    for key in ("loss", "demand"):
+        if isinstance(stored.get(key), dict):
+            arguments[key] = _decode_series(stored[key], n.snapshots)
+    if isinstance(stored.get("nadir_method"), dict):
+        arguments["nadir_method"] = model_from_dict(stored["nadir_method"])
+    return arguments
+
+
+def mark(tables: Tables, buses: pd.Index, rows: np.ndarray) -> None:
+    """Note on the area's first bus that these snapshots are due a secure schedule."""
+    tables.write("Bus", MARKER, buses[:1], 1.0, np.broadcast_to(rows, (*tables.shape, 1)))
+
+
+def marked(tables: Tables, buses: pd.Index) -> np.ndarray:
+    """For each snapshot, whether the hook was applied to any of `buses`."""
+    return tables.read("Bus", MARKER, buses).any(axis=(0, 2))

@@ -1,0 +1,201 @@
+"""PyPSA's static and time-varying tables as arrays of shape (scenario, snapshot, asset)."""
+
+import copy
+import logging
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import pypsa
+
+from pypsa_ffr.errors import InputError, listing
+from pypsa_ffr.network.attributes import ATTRIBUTES
+
+if TYPE_CHECKING:
+    import linopy
+
+_WORDS = {"true": 1.0, "false": 0.0, "": np.nan, "nan": np.nan}
+
+
+class Tables:
+    """A reader of `n` on some snapshots. A network without scenarios counts as having one."""
+
+    def __init__(self, n: pypsa.Network, snapshots: pd.Index | None = None) -> None:
+        self.n = n
+        self.snapshots = n.snapshots if snapshots is None else snapshots
+        self.positions = n.snapshots.get_indexer(self.snapshots)
+        self.shape = (max(len(n.scenarios), 1), len(self.snapshots))
+
+    @property
+    def index(self) -> pd.Index:
+        """Row labels of a flattened array: the snapshots, under their scenario if any."""
+        if not self.n.has_scenarios:
+            return self.snapshots
+        rows = pd.DataFrame(index=self.snapshots)
+        return pd.concat(dict.fromkeys(self.n.scenarios, rows), names=["scenario"]).index
+
+    def static(self, component: str) -> pd.DataFrame:
+        """The static table by name; that of the first scenario if there are several."""
+        static = self.n.components[component].static
+        if isinstance(static.index, pd.MultiIndex) and len(static):
+            return static.xs(self.n.scenarios[0], level="scenario")
+        return static
+
+    def names(self, component: str) -> pd.Index:
+        return self.n.components[component].static.index.unique("name")
+
+    def keys(self, names: pd.Index) -> pd.Index:
+        """The labels of `names` in PyPSA's tables."""
+        if not self.n.has_scenarios:
+            return names
+        return pd.MultiIndex.from_product([self.n.scenarios, names], names=["scenario", "name"])
+
+    def read(
+        self, component: str, attr: str, names: pd.Index, default: float | None = None
+    ) -> np.ndarray:
+        """A read-only array of `attr`. Gaps take the static value, then the default."""
+        if default is None:
+            default = ATTRIBUTES[attr].defaults.get(component, 0.0) if attr in ATTRIBUTES else 0.0
+        c, keys = self.n.components[component], self.keys(names)
+        scenarios, steps = self.shape
+        values = np.full((scenarios, 1, len(names)), default)
+        if attr in c.static and len(names):
+            static = as_numbers(c.static[attr].reindex(keys)).reshape(values.shape)
+            values = np.where(np.isnan(static), values, static)
+        series = c.dynamic.get(attr)
+        if series is not None and len(names) and series.columns.isin(keys).any():
+            series = series.reindex(columns=keys)
+            if not series.index.equals(self.snapshots):
+                series = series.reindex(self.snapshots)
+            varying = as_numbers(series).reshape(steps, scenarios, -1).swapaxes(0, 1)
+            values = np.where(np.isnan(varying), values, varying)
+        return np.broadcast_to(values, (*self.shape, len(names)))
+
+    def write(
+        self, component: str, attr: str, names: pd.Index, value: float, where: np.ndarray
+    ) -> None:
+        """Set a time-varying table to `value` at `where`; new entries elsewhere are zero."""
+        dynamic, keys = self.n.components[component].dynamic, self.keys(names)
+        old = dynamic.get(attr)
+        if old is None or old.empty:
+            old = pd.DataFrame(0.0, self.n.snapshots, keys)
+        columns = old.columns.union(keys, sort=False)
+        values = old.reindex(columns=columns, fill_value=0.0).to_numpy(float, copy=True)
+        block = np.ix_(self.positions, columns.get_indexer(keys))
+        chosen = where.swapaxes(0, 1).reshape(len(self.snapshots), -1)
+        values[block] = np.where(chosen, value, values[block])
+        dynamic[attr] = pd.DataFrame(values, self.n.snapshots, columns)
+
+    def assign(self, component: str, attr: str, value: pd.Series | pd.DataFrame) -> None:
+        """Set `attr` by name, or by snapshot and name, in every scenario."""
+        c, keys = self.n.components[component], self.keys(value.axes[-1])
+        old = c.dynamic.get(attr)
+        if old is not None:
+            c.dynamic[attr] = old = old.loc[:, ~old.columns.isin(keys)]
+        tiled = np.tile(value.to_numpy(), self.shape[0])
+        if isinstance(value, pd.DataFrame):
+            new = pd.DataFrame(tiled, self.n.snapshots, keys)
+            c.dynamic[attr] = new if old is None or old.empty else pd.concat([old, new], axis=1)
+        if attr not in c.static or c.static[attr].dtype != float:
+            column = c.static.get(attr)
+            c.static[attr] = np.nan if column is None else as_numbers(column)
+        if isinstance(value, pd.Series):
+            c.static.loc[keys, attr] = tiled.astype(float)
+
+    def has_series(self, component: str, attr: str) -> bool:
+        series = self.n.components[component].dynamic.get(attr)
+        return series is not None and not series.empty
+
+    def active(self, component: str, names: pd.Index) -> np.ndarray:
+        """Whether each asset is active and, with investment periods, within its lifetime."""
+        active = self.read(component, "active", names, 1.0) > 0
+        if not self.n.has_periods:
+            return active
+        period = self.snapshots.get_level_values(0).to_numpy()[:, None]
+        built = self.read(component, "build_year", names, -np.inf)
+        age = period - built
+        ageless = np.isinf(built)
+        return active & (
+            ageless | (age >= 0) & (age < self.read(component, "lifetime", names, np.inf))
+        )
+
+    def status(self, component: str, names: pd.Index) -> np.ndarray:
+        """The solved commitment. PyPSA leaves a status that is 1 throughout out of a file."""
+        return self.read(component, "status", names, 1.0).clip(0)
+
+    def hours(self) -> np.ndarray:
+        """The time that each snapshot lasts for storage, in h; shape (1, snapshot, 1)."""
+        return self.n.snapshot_weightings["stores"].to_numpy()[None, self.positions, None]
+
+    def weights(self, column: str = "objective") -> np.ndarray:
+        """The factor on a cost per hour in the objective; shape (scenario, snapshot, 1)."""
+        n = self.n
+        weights = n.snapshot_weightings[column].to_numpy()[self.positions]
+        if n.has_periods:
+            periods = self.snapshots.get_level_values(0)
+            weights = weights * n.investment_period_weightings["objective"][periods].to_numpy()
+        chances = n.scenario_weightings["weight"].to_numpy() if n.has_scenarios else np.ones(1)
+        return chances[:, None, None] * weights[None, :, None]
+
+
+def as_numbers(values: pd.Series | pd.DataFrame) -> np.ndarray:
+    """Floats from a column of any type. A gap gives NaN; text that is no number gives -inf."""
+    try:
+        return values.to_numpy(dtype=float, na_value=np.nan)
+    except (TypeError, ValueError):
+        return np.vectorize(_as_number, otypes=[float])(values.to_numpy(dtype=object))
+
+
+def _as_number(value: object) -> float:
+    text = str(value).strip().lower()
+    try:
+        return np.nan if value is None or value is pd.NA else float(_WORDS.get(text, text))
+    except ValueError:
+        return -np.inf
+
+
+def select_snapshots(n: pypsa.Network, snapshots: Sequence | pd.Index | None) -> pd.Index:
+    """`snapshots` as a part of `n.snapshots`; all of them for None."""
+    from_user = n.snapshots if snapshots is None else snapshots
+    if isinstance(n.snapshots, pd.DatetimeIndex):
+        from_user = pd.to_datetime(from_user, errors="coerce")
+    positions = n.snapshots.get_indexer(from_user)
+    if len(positions) == 0 or (positions < 0).any():
+        given = [] if snapshots is None else snapshots
+        unknown = listing(s for s, at in zip(given, positions, strict=False) if at < 0)
+        raise InputError(
+            f"The snapshots {unknown or 'given'} are not in the network, which runs from "
+            f"{n.snapshots[0]} to {n.snapshots[-1]}. Pass a part of n.snapshots."
+        )
+    return n.snapshots[np.unique(positions)]
+
+
+def attached_model(n: pypsa.Network) -> "linopy.Model | None":
+    """`n.model`, without the warning that PyPSA logs when there is none."""
+    logger = logging.getLogger(pypsa.Network.__module__)
+
+    def silent(record: logging.LogRecord) -> bool:
+        return "model" not in record.getMessage()
+
+    logger.addFilter(silent)
+    try:
+        return n.model
+    finally:
+        logger.removeFilter(silent)
+
+
+def copy_network(n: pypsa.Network) -> pypsa.Network:
+    """A copy without the optimisation model, which `n.copy` refuses once it is solved."""
+    return copy.deepcopy(n, memo={id(attached_model(n)): None})
+
+
+def times(a: np.ndarray | float, b: np.ndarray | float) -> np.ndarray:
+    """The product, with zero times infinity taken as zero."""
+    with np.errstate(invalid="ignore"):
+        return np.where((a == 0) | (b == 0), 0.0, np.multiply(a, b))
+
+
+def divide(a: np.ndarray | float, b: np.ndarray | float) -> np.ndarray:
+    """The quotient, or zero where `b` is zero."""
+    return np.where(b == 0, 0.0, a / np.where(b == 0, 1.0, b))

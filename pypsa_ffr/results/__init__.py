@@ -1,0 +1,1 @@
+"""Audits and prices of a solved network."""

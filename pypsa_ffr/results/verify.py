@@ -1,0 +1,145 @@
+"""The audit of a solved network, from its result tables and the exact physics."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+import pypsa
+
+from pypsa_ffr.constraints.builder import model_snapshots
+from pypsa_ffr.constraints.commitment import has_fractional_status
+from pypsa_ffr.constraints.formulation import applied_areas
+from pypsa_ffr.errors import listing
+from pypsa_ffr.network import stored
+from pypsa_ffr.network.area import Area
+from pypsa_ffr.network.attributes import PROVIDERS
+from pypsa_ffr.network.checks import check_area
+from pypsa_ffr.network.settings import Settings
+from pypsa_ffr.network.tables import Tables, attached_model, select_snapshots
+from pypsa_ffr.results.metrics import Events
+from pypsa_ffr.results.report import Report
+from pypsa_ffr.results.schedule import Holding, read_holding
+
+_DISPATCH = (("Load", "p"), ("Generator", "p"), ("StorageUnit", "p"), ("Link", "p0"))
+
+
+class Coverage:
+    """For each of the network's snapshots, what its results rest on."""
+
+    def __init__(self, area: Area) -> None:
+        tables, n = area.tables, area.tables.n
+        marked = stored.marked(tables, area.buses)
+        has_response = any(tables.has_series(component, "response") for component in PROVIDERS)
+        is_marked = tables.has_series("Bus", stored.MARKER)
+        self.scheduled = marked.copy() if is_marked else np.full(len(marked), has_response)
+        dispatched = [tables.read(c, a, tables.names(c)).any(axis=(0, 2)) for c, a in _DISPATCH]
+        self.solved = np.any(dispatched, axis=0)
+        self.due = marked | self.solved
+        self.failure = ""
+
+        model = attached_model(n)
+        if model is not None and model.status != "initialized":
+            last = n.snapshots.isin(model_snapshots(n, model))
+            self.due |= last
+            if model.status != "ok" or model.termination_condition == "unknown":
+                self.solved[last] = False
+                self.failure = f"the last solve ended as {model.termination_condition!r}"
+            elif model.termination_condition != "user_interrupt":
+                self.solved[last] = True
+                self.scheduled[last] &= bool(applied_areas(model))
+
+
+def audited(
+    n: pypsa.Network, settings: Settings, snapshots: Sequence | pd.Index | None
+) -> tuple[Area, Coverage]:
+    """The area on the snapshots to audit, once it is known to be valid and solved."""
+    coverage, faults = Coverage(Area(Tables(n), settings)), []
+    if not coverage.solved.any():
+        faults.append(
+            f"The network is not solved: {coverage.failure}. security.diagnose(n) shows which "
+            "limit cannot be met."
+            if coverage.failure
+            else "The network is not solved; call n.optimize(extra_functionality=security) first."
+        )
+    if snapshots is None and coverage.due.any():
+        snapshots = n.snapshots[coverage.due]
+    area = Area(Tables(n, select_snapshots(n, snapshots)), settings)
+    check_area(area, faults)
+    return area, coverage
+
+
+def read_holdings(area: Area, coverage: Coverage) -> list[Holding]:
+    scheduled = coverage.scheduled[None, area.tables.positions, None]
+    return [read_holding(area, fleet, scheduled) for fleet in area.fleets.values()]
+
+
+def verify(n: pypsa.Network, settings: Settings, snapshots: Sequence | pd.Index | None) -> Report:
+    area, coverage = audited(n, settings, snapshots)
+    table = tabulate(area, read_events(area, read_holdings(area, coverage)))
+    solved = np.tile(coverage.solved[area.tables.positions], area.tables.shape[0])
+    table.insert(table.columns.get_loc("secure"), "solved", solved)
+    table["secure"] &= solved
+    return Report(table, settings, area.services, tuple(_notes(area, coverage)))
+
+
+def read_events(area: Area, holdings: list[Holding]) -> Events:
+    """Apply each contingency: a unit's own inertia and response leave with it."""
+    fleets, shape = area.fleets.values(), area.tables.shape
+    injection, inertia, response = (
+        np.concatenate([np.zeros((*shape, 0)), *(getattr(held, part) for held in holdings)], -1)
+        for part in ("injection", "inertia", "response")
+    )
+    services = [service for fleet in fleets for service in fleet.services]
+    member = np.array([[own == s for s in area.services] for own in services], float)
+    member = member.reshape(len(services), len(area.services))
+    trips = np.flatnonzero(np.concatenate([[], *(fleet.contingency for fleet in fleets)]))
+
+    loss, inertia_lost = injection[..., trips].clip(0), inertia[..., trips]
+    response_lost = response[..., trips, None] * member[trips]
+    if area.settings.loss is not None or not len(trips):
+        loss = np.concatenate([area.loss, loss], axis=2)
+        taken = area.loss * area.settings.loss_inertia_constant
+        inertia_lost = np.concatenate([taken, inertia_lost], axis=2)
+        response_lost = np.pad(response_lost, [(0, 0), (0, 0), (1, 0), (0, 0)])
+    inertia_left = inertia.sum(axis=-1, keepdims=True) - inertia_lost
+    response_left = ((response @ member)[:, :, None] - response_lost).clip(0)
+    return Events(area.settings, area.services, loss, inertia_left, response_left, area.damping)
+
+
+def tabulate(area: Area, events: Events) -> pd.DataFrame:
+    """One row for each scenario and snapshot."""
+
+    def of_worst(values: np.ndarray, at: np.ndarray = events.worst) -> np.ndarray:
+        return np.take_along_axis(values, at, axis=2).ravel()
+
+    metrics = events.metrics
+    deepest = metrics["nadir"].argmax(axis=2, keepdims=True)
+    by_service = zip(area.services, np.moveaxis(events.response, -1, 0), strict=True)
+    columns = {
+        "contingency": np.array(area.contingencies or [""], dtype=object)[events.worst.ravel()],
+        "inertia": of_worst(events.inertia),
+        "loss": of_worst(events.loss),
+        "response": of_worst(events.total_response),
+        **{f"response {service.label}": of_worst(held) for service, held in by_service},
+        "damping": area.damping.ravel(),
+        **{name: metrics[name].max(axis=2).ravel() for name in ("rocof", "nadir", "qss")},
+        "nadir_time": of_worst(metrics["nadir_time"], deepest),
+    }
+    table = pd.DataFrame(columns, area.tables.index)
+    secure = np.ones(len(table), bool)
+    for name, shortfall in events.shortfalls.items():
+        table[f"{name}_shortfall"] = shortfall.max(axis=2).ravel()
+        secure &= (table[f"{name}_shortfall"].to_numpy() == 0) & table[name].notna().to_numpy()
+    return table.assign(secure=secure)
+
+
+def _notes(area: Area, coverage: Coverage) -> Iterator[str]:
+    tables = area.tables
+    solved, scheduled = coverage.solved[tables.positions], coverage.scheduled[tables.positions]
+    if not solved.all():
+        cause = f" ({coverage.failure})" if coverage.failure else ""
+        yield f"no results{cause} for {listing(tables.snapshots[~solved], 3)}"
+    if unscheduled := int((solved & ~scheduled).sum()):
+        yield f"{unscheduled} snapshots were solved without the hook: all headroom counts as response"
+    if has_fractional_status(tables):
+        yield "commitment is fractional, and is counted as it stands"

@@ -1,0 +1,248 @@
+"""The hook that makes a PyPSA model frequency-secure."""
+
+import hashlib
+import json
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, Self
+
+import linopy
+import pandas as pd
+import pypsa
+
+from pypsa_ffr.constraints.builder import Builder, model_options, model_snapshots
+from pypsa_ffr.constraints.commitment import (
+    has_fractional_status,
+    hold_commitment,
+    release_commitment,
+)
+from pypsa_ffr.constraints.formulation import applied_areas, formulate
+from pypsa_ffr.constraints.providers import check_model
+from pypsa_ffr.errors import InputError, SolveError, listing
+from pypsa_ffr.nadir import Cuts, NadirModel, NadirProblem, nadir_model
+from pypsa_ffr.network import stored
+from pypsa_ffr.network.area import Area
+from pypsa_ffr.network.checks import check_area, warn_of_doubts
+from pypsa_ffr.network.reach import nadir_problem
+from pypsa_ffr.network.settings import Settings
+from pypsa_ffr.network.tables import Tables, attached_model, copy_network, select_snapshots
+from pypsa_ffr.results.feasibility import check_attainable
+from pypsa_ffr.results.prices import Prices, price
+from pypsa_ffr.results.report import Report
+from pypsa_ffr.results.verify import audited, read_holdings, verify
+
+Hook = Callable[[pypsa.Network, pd.Index], None]
+Snapshots = Sequence | pd.Index | None
+
+# For each MW or MW·s and hour: far above the cost of any fuel or start.
+DIAGNOSIS_COST = 1e5
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class FrequencySecurity(Settings):
+    """Frequency limits for one synchronous area: `n.optimize(extra_functionality=security)`.
+
+    The arguments are read-only attributes; `dataclasses.replace` gives a changed copy.
+
+    Parameters
+    ----------
+    loss
+        The infeed loss to survive in MW, as a number or a series by snapshot. Units marked
+        `contingency` are survived too, one event at a time.
+    rocof_max
+        Limit on the initial rate of change of frequency, in Hz/s.
+    nadir_max, qss_max
+        Limits on the deepest and on the settled drop, in Hz below nominal. A limit of None is
+        not enforced.
+    f_nom
+        Nominal frequency in Hz.
+    damping
+        Demand's relief per Hz of drop, per unit: 0.01 is 1 % per Hz.
+    deadband
+        The drop in Hz at which response starts its clock.
+    loss_inertia_constant
+        Kinetic energy that leaves with each MW of `loss`, in s.
+    demand
+        MW that damp, as a number or a series. By default, all Loads in the area.
+    buses
+        The synchronous area. By default, every bus of carrier ``AC``.
+    name
+        Tells areas apart in the model, the reports and the stored settings.
+    nadir_method
+        ``"tree"``, ``"envelope"``, ``"pla"``, ``"kmeans"`` or a fitted model. ``"auto"`` is the
+        tree wherever it can be certified, else the envelope.
+    shortfall_cost
+        If set, a limit may be missed at this cost per MW (MW·s for RoCoF) and hour. Such
+        snapshots fail `verify`.
+    """
+
+    def __call__(self, n: pypsa.Network, snapshots: Snapshots = None) -> None:
+        """Add the limits to `n.model`. Applying the same settings again does nothing."""
+        if (model := attached_model(n)) is None:
+            raise InputError(
+                "The network has no model yet; pass this hook to n.optimize as "
+                "extra_functionality, or call n.optimize.create_model() first."
+            )
+        if self._is_in(model):
+            return
+        if self.name in applied_areas(model):
+            raise InputError(
+                f"The model has an area named {self.name!r} with other settings; give each "
+                "FrequencySecurity its own name=."
+            )
+        builder = Builder(n, self.name)
+        area = Area(builder.tables, self)
+        rows = area.tables.snapshots.isin(select_snapshots(n, snapshots))[None, :, None]
+        check_area(area)
+        check_model(builder, area)
+        check_attainable(area, rows)
+        regions = None if self.nadir_max is None else self._nadir_regions(area)
+        warn_of_doubts(area)
+
+        stored.store(n, self, keep_others=bool(applied_areas(model)))
+        stored.mark(area.tables, area.buses, rows)
+        formulate(builder, area, regions, rows, self._fingerprint())
+
+    @classmethod
+    def from_network(cls, n: pypsa.Network, name: str | None = None) -> Self:
+        """The settings that were last applied to `n`; `name` picks one of several areas."""
+        areas = stored.load(n)
+        if name is None and len(areas) == 1:
+            (name,) = areas
+        if name not in areas:
+            raise InputError(
+                f"name is {name!r}, and the network holds the areas {listing(areas)}; pick one "
+                "with name=, or take all with stored_areas(n)."
+            )
+        return cls(**areas[name])
+
+    def verify(self, n: pypsa.Network, snapshots: Snapshots = None) -> Report:
+        """Audit the schedule in `n`'s result tables with the exact swing equation.
+
+        By default this covers each snapshot that has results or that the hook was applied to.
+        Where `n` was solved without the hook, all that headroom could give counts as response.
+        """
+        return verify(n, self, snapshots)
+
+    def diagnose(
+        self, n: pypsa.Network, snapshots: Snapshots = None, **optimize_kwargs: object
+    ) -> Report:
+        """The report of the least insecure schedule: which limits fail, where, and by how much.
+
+        It solves a copy of `n` with a high `shortfall_cost`. Further arguments go to `optimize`.
+        """
+        soft, trial = replace(self, shortfall_cost=DIAGNOSIS_COST), copy_network(n)
+        snapshots = select_snapshots(n, snapshots)
+        if (condition := _optimize(trial, snapshots, soft, **optimize_kwargs)) != "optimal":
+            raise SolveError(
+                f"The network is {condition} even without frequency limits; check its capacities, "
+                "commitment and other constraints."
+            )
+        return soft.verify(trial, snapshots)
+
+    def prices(
+        self,
+        n: pypsa.Network,
+        commitment: Literal["fixed", "relaxed"] = "fixed",
+        *,
+        snapshots: Snapshots = None,
+        extra_functionality: Hook | None = None,
+    ) -> Prices:
+        """Prices of inertia and of each service by snapshot, with `.revenue` by provider.
+
+        Parameters
+        ----------
+        n
+            A solved network. It is not changed.
+        commitment
+            ``"fixed"`` holds the commitment as solved, so prices show the cost of redispatch
+            alone. ``"relaxed"`` lets it be fractional, so they carry start and no-load costs too.
+        snapshots
+            The snapshots to price; by default all that are solved.
+        extra_functionality
+            Your own constraints. They are needed only if `n.model` is not the model of these
+            snapshots, as after loading a file, since it is then built again.
+        """
+        if commitment not in ("fixed", "relaxed"):
+            raise InputError(f"commitment is {commitment!r}; use 'fixed' or 'relaxed'.")
+        area, coverage = audited(n, self, snapshots)
+        snapshots, model = area.tables.snapshots, attached_model(n)
+        if not (solved := coverage.solved[area.tables.positions]).all():
+            raise InputError(f"The snapshots {listing(snapshots[~solved], 3)} are not solved.")
+        if model is None or not self._is_solved_in(n, model, snapshots):
+            model = self._solve_again(n, snapshots, extra_functionality)
+        return price(area, model, read_holdings(area, coverage), fixed=commitment == "fixed")
+
+    def nadir_problem(self, n: pypsa.Network) -> NadirProblem:
+        """The nadir limit with the range of inertia, response, loss and demand of `n`."""
+        if self.nadir_max is None:
+            raise InputError("nadir_max is None, so there is no nadir limit to learn; set it.")
+        whole = Area(Tables(n), self)
+        check_area(whole)
+        return nadir_problem(whole)
+
+    def fit_nadir(self, n: pypsa.Network) -> NadirModel:
+        """The model that the hook uses on `n`: to print, save, or pass as `nadir_method`."""
+        self.nadir_problem(n)
+        return self._nadir_model(Area(Tables(n), self))
+
+    def _nadir_model(self, whole: Area) -> NadirModel:
+        if isinstance(self.nadir_method, str):
+            return nadir_model(nadir_problem(whole, widen=True), self.nadir_method)
+        return self.nadir_method
+
+    def _nadir_regions(self, area: Area) -> list[Cuts] | None:
+        """Trained on the range of all snapshots, so that every window shares one model."""
+        whole = Area(Tables(area.tables.n), self)
+        problem = nadir_problem(whole)
+        if problem.loss[1] == 0:
+            return None
+        demand = area.demand.ravel().clip(*problem.demand)
+        regions = self._nadir_model(whole).regions(problem, demand)
+        return [_for_services(cuts, problem, area) for cuts in regions]
+
+    def _fingerprint(self) -> str:
+        return hashlib.sha256(json.dumps(stored.to_json(self)).encode()).hexdigest()
+
+    def _is_in(self, model: linopy.Model) -> bool:
+        return applied_areas(model).get(self.name) == self._fingerprint()
+
+    def _is_solved_in(self, n: pypsa.Network, model: linopy.Model, snapshots: pd.Index) -> bool:
+        same_snapshots = model_snapshots(n, model).equals(snapshots)
+        return model.status == "ok" and same_snapshots and self._is_in(model)
+
+    def _solve_again(
+        self, n: pypsa.Network, snapshots: pd.Index, extra: Hook | None
+    ) -> linopy.Model:
+        """The model of a copy of `n`, solved with the commitment in `n`'s tables."""
+        others = stored.load(n) if stored.META_KEY in n.meta else {}
+        others.pop(self.name, None)
+        hooks = [self, *(type(self)(**arguments) for arguments in others.values()), extra]
+
+        def hook(trial: pypsa.Network, sns: pd.Index) -> None:
+            for each in filter(None, hooks):
+                each(trial, sns)
+            hold_commitment(Builder(trial))
+
+        trial = copy_network(n)
+        relaxed = has_fractional_status(Tables(n, snapshots))
+        condition = _optimize(trial, snapshots, hook, linearized_unit_commitment=relaxed)
+        if condition != "optimal":
+            raise SolveError(
+                f"The schedule is {condition} when its model is built again. Price it straight "
+                "after the solve, with the same settings and initial storage levels."
+            )
+        release_commitment(trial.model)
+        return trial.model
+
+
+def _for_services(cuts: Cuts, problem: NadirProblem, area: Area) -> Cuts:
+    """A window may lack a service that other snapshots have."""
+    kept = [problem.services.index(service) for service in area.services]
+    return replace(cuts, response=cuts.response[..., kept])
+
+
+def _optimize(n: pypsa.Network, snapshots: pd.Index, hook: Hook, **kwargs: object) -> str:
+    """Solve quietly and return the termination condition."""
+    defaults = {**model_options(n), "log_to_console": False}
+    return n.optimize(snapshots, extra_functionality=hook, **{**defaults, **kwargs})[1]
