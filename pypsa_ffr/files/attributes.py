@@ -79,8 +79,8 @@ def _column_faults(table: Table, found: dict[str, str], known: list[str]) -> Ite
 
 def _labels(table: Table, name: str) -> pd.Series:
     text = table.text(name)
-    if guess := table.doubtful_encoding:
-        problem = f"is a guess at the file's code page. Pass encoding={guess!r}, or the right one."
+    if table.doubtful_encoding:
+        problem = "is in an unknown code page. Save the file as UTF-8, or pass encoding=."
         table.refuse(name, ~text.map(str.isascii), problem)
     return text
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 
 from pypsa_ffr.files.header import Cell
 
@@ -37,6 +38,7 @@ def readings(cell: Cell) -> dict[str, float]:
     if not isinstance(cell, str):
         return dict.fromkeys(_NUMBER, cell)
     text = cell.removeprefix("'").removesuffix("%").strip().replace("−", "-")
+    text = re.sub("[０-９．－]", lambda wide: unicodedata.normalize("NFKC", wide[0]), text)
     values = {
         mark: float(re.sub(rf"[^-+\deE{mark}]", "", text).replace(",", "."))
         for mark, pattern in _NUMBER.items()

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Sequence
-from itertools import groupby, islice
+from itertools import groupby, islice, zip_longest
 
 Cell = str | float
 """Text, or a workbook's number, which has no decimal mark to interpret."""
@@ -12,9 +12,11 @@ Rows = dict[int, list[Cell]]
 HEAD = 200
 """The header is looked for in this many rows."""
 
+_UNITS = r"%|pct|per ?cent|p\.?u\.?|[kmg](?:w|va)[\W_]?[sh]?"
+_UNIT_CELL = re.compile(rf"[-–sh$€£]?|utc|[(\[].*[)\]]|{_UNITS}", re.IGNORECASE)
 _UNIT = re.compile(
     r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]"
-    r"|(.+?)(?:[\s_,/]+(?:in[\s_])?|(?=%))(%|pct|per ?cent|p\.?u\.?|[kmg](?:w|va)[\W_]?[sh]?)",
+    rf"|(.+?)(?:[\s_,/]+(?:in[\s_])?|(?=%))({_UNITS})",
     re.IGNORECASE,
 )
 _DATE = re.compile(r"\d+([-/.])(\d\d?|[A-Za-z]{3})\1\d\d|.{0,30}\d:\d\d")
@@ -33,7 +35,7 @@ def unit_key(unit: str) -> str:
 
 def split_unit(name: str) -> tuple[str, str]:
     """'Load (MW)' and 'Load_mw' give ('Load', 'mw'); 'Load' gives ('Load', '')."""
-    match = _UNIT.fullmatch(name)
+    match = _UNIT.fullmatch(name) if len(name) < 200 else None
     return (match[1] or match[3], unit_key(match[2] or match[4] or "")) if match else (name, "")
 
 
@@ -61,10 +63,19 @@ def find_header(rows: Rows, expected: Collection[str]) -> tuple[int, int]:
     return 0, max(runs)[1]
 
 
+def add_units(header: Sequence[Cell], below: Sequence[Cell]) -> list[Cell] | None:
+    """The header with the units of the row `below` it, if that is a row of units."""
+    units = [str(cell) for cell in below]
+    if not all(map(_UNIT_CELL.fullmatch, units)):
+        return None
+    pairs = zip_longest(header, (unit.strip("-–[]()") for unit in units), fillvalue="")
+    return [f"{name} ({unit})" if name and unit else name for name, unit in pairs]
+
+
 def _hits(row: Sequence[Cell], expected: Collection[str]) -> int:
     if any(_DATE.match(str(cell)) for cell in row):
         return 0
-    keys = {key(name) for cell in row for name in (cell, split_unit(str(cell)[:200])[0])}
+    keys = {key(name) for cell in row for name in (cell, split_unit(str(cell))[0])}
     return len(keys & set(map(key, expected)))
 
 

@@ -14,7 +14,7 @@ from pypsa_ffr.files.text import FilePath
 
 _KNOWN = ("inertia", "loss", "demand", "response", "secure")
 _SERVICE = re.compile(
-    r"(?:response)?[\s_]*(\d*[.,]?\d+)\s*s?[\s_]*(?:[-–—_]|to)[\s_]*(\d*[.,]?\d+)[\s_]*s?",
+    r"(?:response)?[\s_]*(\d*[.,]?\d+)\s*s?(?:[-–—_\s]|to)+(\d*[.,]?\d+)[\s_]*s?",
     re.IGNORECASE,
 )
 _TO_MW = {"": 1.0, "kw": 1e-3, "mw": 1.0, "gw": 1e3}
@@ -49,7 +49,7 @@ def read_log(
         boolean `secure`.
     """
     table = read_table(path, _KNOWN, sheet=sheet, encoding=encoding, decimal=decimal)
-    table = table.without(ignore)
+    table = table.without_totals().without(ignore)
     found = {known: name for known in _KNOWN if (name := table.find(known))}
     services = _services(table)
     raise_faults(_column_faults(table, found, services))

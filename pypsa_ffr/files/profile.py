@@ -75,6 +75,7 @@ def read_profile(
     wanted = _snapshot_times(snapshots)
     expected = [*TIME_NAMES, *(str(name) for name in (column, time_column) if name is not None)]
     table = read_table(path, expected, sheet=sheet, encoding=encoding, decimal=decimal)
+    table = table.without_totals()
     times, zoned = read_times(table, time_column, dayfirst, timezone)
     if wanted.tz is not None:
         if not zoned:
@@ -124,7 +125,8 @@ def _refuse_hour_24(table: Table) -> None:
 
 def _value_column(table: Table) -> str:
     """The only named column, other than the times, that holds numbers."""
-    others = [name for name in table.names if name and name not in time_columns(table)]
+    times = time_columns(table)
+    others = [name for name in table.names if name and name not in times]
     found = [name for name in others if any(map(readings, table.cells[name]))] or others
     if len(found) > 1:
         raise InputError(

@@ -20,14 +20,14 @@ def resample(
 ) -> np.ndarray:
     """The mean over each snapshot of `values`, which are indexed by sorted, distinct times."""
     starts, ends = _spans(_seconds(values.index), backwards=stamps == "end")
-    known = values.notna().to_numpy()
-    starts, ends, levels = starts[known], ends[known], values.to_numpy()[known]
     distinct, position = np.unique(_seconds(snapshots), return_inverse=True)
     opens, closes = _spans(distinct)
     if year is not None:
         moved = _seconds(_in_year(pd.to_datetime(opens, unit="s"), year))
         opens, closes = moved, moved + closes - opens
     _check_range(path, starts[0], ends[-1], opens, closes, gaps)
+    known = values.notna().to_numpy()
+    starts, ends, levels = starts[known], ends[known], values.to_numpy()[known]
 
     # Cut time into pieces that each lie within one row, or one gap, and one snapshot.
     edges = np.unique(np.concatenate([starts, ends, opens, closes]))

@@ -43,7 +43,7 @@ def _parse(path: FilePath) -> dict[str, Any]:
             "point in numbers, straight quotes around text, and true or false in lower case."
         ) from error
     if doubt and not str(settings).isascii():
-        raise InputError(f"{path} is in an unknown code page, perhaps {doubt}. Save it as UTF-8.")
+        raise InputError(f"{path} is in an unknown code page, or mixes two. Save it as UTF-8.")
     return settings
 
 

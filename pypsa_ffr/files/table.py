@@ -9,13 +9,14 @@ import pandas as pd
 from pypsa_ffr.errors import InputError, listing, raise_faults, suggestion
 from pypsa_ffr.files.cells import TRUTH, is_missing, readings
 from pypsa_ffr.files.delimited import delimited_rows
-from pypsa_ffr.files.header import Cell, Rows, find_header, named
+from pypsa_ffr.files.header import Cell, Rows, add_units, find_header, key, named
 from pypsa_ffr.files.text import FilePath, decode, read_bytes
 from pypsa_ffr.files.workbook import workbook_rows
 
 MAX_MB = 100
 MAX_CELLS = 10_000_000
 
+_TOTALS = ("total", "totals", "sum", "mean", "average", "min", "max")
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
     b"\x1f\x8b": "compressed",
@@ -31,7 +32,7 @@ class Table:
     cells: pd.DataFrame
     decimal: str | None = None
     separator: str | None = None
-    doubtful_encoding: str | None = None
+    doubtful_encoding: bool = False
 
     @property
     def names(self) -> list[str]:
@@ -58,6 +59,13 @@ class Table:
         ignore = [ignore] if isinstance(ignore, str) else ignore
         kept = [name for name in self.names if not any(named(name, word) for word in ignore)]
         return replace(self, cells=self.cells[kept])
+
+    def without_totals(self) -> "Table":
+        """The table less the rows that sum it up at its end."""
+        cells = self.cells
+        while len(cells) > 1 and key(cells.iloc[-1, 0]) in _TOTALS:
+            cells = cells.iloc[:-1]
+        return replace(self, cells=cells)
 
     def collect(
         self, columns: Mapping[str, str], convert: Callable[[str, str], pd.Series]
@@ -153,7 +161,7 @@ def read_table(
     for start, kind in _OTHER_FORMATS.items():
         if data.startswith(start):
             raise InputError(f"{path} is {kind}. Save the table as CSV or xlsx.")
-    separator = doubt = None
+    separator, doubt = None, False
     if data.startswith(b"PK\x03\x04"):
         rows = workbook_rows(path, data, expected, sheet, MAX_CELLS)
     else:
@@ -173,6 +181,9 @@ def _frame(path: FilePath, rows: Rows, expected: Collection[str]) -> pd.DataFram
         for line, row in rows.items()
         if line > start and row != header and not _is_comment(row, len(header))
     }
+    if body and (with_units := add_units(header, body[min(body)])):
+        header = with_units
+        del body[min(body)]
     if not body:
         raise InputError(f"{path} has no rows of values.")
     width = max(len(header), *map(len, body.values()))
@@ -184,7 +195,7 @@ def _frame(path: FilePath, rows: Rows, expected: Collection[str]) -> pd.DataFram
 
 
 def _is_comment(row: list[Cell], width: int) -> bool:
-    return str(row[0]).startswith("#") and (len(row) != width or not any(row[1:]))
+    return str(row[0]).startswith(("#", "```")) and (len(row) != width or not any(row[1:]))
 
 
 def _name_columns(path: FilePath, cells: pd.DataFrame, header: list[str]) -> pd.DataFrame:

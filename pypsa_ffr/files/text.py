@@ -1,6 +1,7 @@
 """From a path to bytes, and from bytes to text."""
 
 import codecs
+import re
 import unicodedata
 from os import PathLike
 from pathlib import Path
@@ -17,7 +18,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
+_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\x1a]")
 
 
 def read_bytes(path: FilePath, megabytes: int) -> bytes:
@@ -33,8 +34,8 @@ def read_bytes(path: FilePath, megabytes: int) -> bytes:
     return data
 
 
-def decode(path: FilePath, data: bytes, encoding: str | None = None) -> tuple[str, str | None]:
-    """The text, and the code page that was used if that is a doubtful guess."""
+def decode(path: FilePath, data: bytes, encoding: str | None = None) -> tuple[str, bool]:
+    """The text, and whether its code page is a doubtful guess."""
     encoding = _marked(data) or encoding or _unicode(data)
     guessed = encoding is None
     encoding = encoding or _code_page(data)
@@ -47,9 +48,9 @@ def decode(path: FilePath, data: bytes, encoding: str | None = None) -> tuple[st
         ) from error
     if "\0" in text:
         raise InputError(f"{path} is not a text file, or it is damaged.")
-    text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+    text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text).replace("\xa0", " "))
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text, encoding if guessed and encoding != "cp1252" else None
+    return text, guessed and encoding != "cp1252"
 
 
 def _marked(data: bytes) -> str | None:

@@ -13,7 +13,7 @@ from pypsa_ffr.errors import InputError, listing
 from pypsa_ffr.files.header import named
 from pypsa_ffr.files.table import Table
 
-TIME_NAMES = ("timestamp", "time", "date", "datetime", "snapshot", "timestep", "utc")
+TIME_NAMES = ("timestamp", "time", "date", "datetime", "snapshot", "timestep")
 
 _ZONES = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2}
 _ZONES |= {"EET": 2, "EEST": 3}
@@ -24,6 +24,11 @@ _CLOCK = (
 )
 _STAMP = re.compile(rf"^(?P<date>.{{6,40}}?)(?:(?:T|,?\s+(?:AT\s+)?|_)(?P<clock>{_CLOCK}))?$")
 _NOISE = re.compile(r"\b(MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*|(?<=\d)(ST|ND|RD|TH)\b|(?<=SEP)T\b")
+_LOCAL = re.compile(
+    r"local|(?<![a-z])(bst|[cew]es?t|[ecmp][sd]t|mes?z|europe|america)(?![a-z])"
+    r"|(utc|gmt) ?[-+]0?[1-9]",
+    re.IGNORECASE,
+)
 
 # Formats of a date whose parts are joined by spaces.
 _CLEAR = ("%Y %m %d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y", "%Y %b %d")
@@ -59,6 +64,8 @@ def read_times(
     if timezone is None and offset.notna().any():
         table.refuse(name, offset.isna(), "has no UTC offset, unlike other rows. Pass timezone=.")
     times, plain = wall - offset, offset.isna()
+    if timezone is None and plain.any() and _LOCAL.search(name):
+        raise InputError(f"{table.path}: {name!r} is not in UTC. Pass its timezone=.")
     if plain.any():
         times[plain] = _to_utc(table, name, wall[plain], timezone) if timezone else wall[plain]
     return times, timezone is not None or not plain.any()
