@@ -1,4 +1,7 @@
-"""The nadir limit as linear cuts."""
+"""The nadir limit as linear cuts. scikit-learn is imported only when something is trained."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 from pypsa_ffr.nadir.cuts import Cuts
 from pypsa_ffr.nadir.envelope import Envelope
@@ -8,14 +11,28 @@ from pypsa_ffr.nadir.outer import outer_cuts
 from pypsa_ffr.nadir.problem import NadirProblem
 from pypsa_ffr.nadir.store import load_model, model_from_dict
 
+if TYPE_CHECKING:
+    from pypsa_ffr.nadir.learning import learn_nadir
+    from pypsa_ffr.nadir.slope_tree import SlopeTree
+
 __all__ = [
     "METHODS",
     "Cuts",
     "Envelope",
     "NadirModel",
     "NadirProblem",
+    "SlopeTree",
+    "learn_nadir",
     "load_model",
     "model_from_dict",
     "nadir_model",
     "outer_cuts",
 ]
+
+_LAZY = {"SlopeTree": "slope_tree", "learn_nadir": "learning"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_LAZY[name]}"), name)

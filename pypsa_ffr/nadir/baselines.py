@@ -15,16 +15,16 @@ from sklearn.exceptions import ConvergenceWarning
 from pypsa_ffr.nadir.fitted import FittedModel
 from pypsa_ffr.nadir.problem import NadirProblem
 from pypsa_ffr.nadir.space import Space
-from pypsa_ffr.nadir.tree import DRAWS, PAIRS, patch_labels, unbinding_slopes
+from pypsa_ffr.nadir.tree import PAIRS, patch_labels, training_points
 from pypsa_ffr.physics import Array
 
 
 def fit_baseline(problem: NadirProblem, method: str, seed: int) -> FittedModel:
     """The ``"pla"`` or ``"kmeans"`` model for a bounded `problem`."""
     rng, space = np.random.default_rng(seed), Space.of(problem)
-    points = space.boundary(DRAWS, rng)
+    points = training_points(space, rng)
     if not len(points):
-        return FittedModel(problem, unbinding_slopes(space), method)
+        return FittedModel(problem, points, method)
     count = len(np.unique(patch_labels(space, points)))
     # Damping is left out: the limit is almost linear in it, so regions along it are wasted.
     unit = (points - points.min(axis=0))[:, :-1] / (np.ptp(points, axis=0)[:-1] + 1e-9)

@@ -38,35 +38,45 @@ class Edges:
     end: Array
     owners: NDArray[np.bool_]
 
+    def samples(self) -> tuple[Array, NDArray[np.bool_]]:
+        """Five points along each edge, and the cuts that each lies on. A guide, not a proof."""
+        shares = np.linspace(0, 1, 5)[:, None, None]
+        points = self.start + shares * (self.end - self.start)
+        return points.reshape(-1, points.shape[-1]), np.tile(self.owners, (5, 1))
+
 
 def certify(space: Space, slopes: Array) -> bool:
     """Whether every point in `space` with ``slopes @ z >= 1`` is proven secure."""
     try:
-        edges = _edges(space, slopes)
+        edges = edges_of(space, slopes)
     except CertificateError:
         return False
     return not len(_unproven(space, edges)[0])
 
 
 def make_safe(space: Space, slopes: Array) -> Array:
-    """Move each cut, keeping its direction, until `certify` holds with little to spare."""
-    for attempt in range(30):
-        edges = _edges(space, slopes)
-        strength = _sampled_strength(space, edges)
-        if attempt >= 4 and (strength >= 1 + MARGIN / 2).all():
+    """Move cuts inwards, keeping their direction, until `certify` holds with little to spare."""
+    for _ in range(30):
+        edges = edges_of(space, slopes)
+        points, owners = edges.samples()
+        strength = space.strength(points)
+        if (strength >= 1 + MARGIN / 2).all():
             failing, points = _unproven(space, edges)
             if not len(failing):
                 return slopes
-            np.minimum.at(strength, failing, np.minimum(space.strength(points), 1))
-        weakest = np.where(edges.owners, strength[:, None], np.inf).min(axis=0, initial=np.inf)
-        move = np.where(np.isfinite(weakest), weakest / (1 + MARGIN), 1.0)
-        # At first, cuts with room to spare move outwards too; by half, as neighbours interact.
-        outwards = np.sqrt(np.minimum(move, 1.02)) if attempt < 3 else 1.0
-        slopes = slopes * np.where(move < 1, move, outwards)[:, None]
+            owners, strength = edges.owners[failing], np.minimum(space.strength(points), 1)
+        if not len(slopes):
+            break
+        # A failing point on no cut, such as a corner of the range, falls to the nearest cut.
+        scores = points @ slopes.T
+        owners = owners | (scores == scores.min(axis=1, keepdims=True))
+        owners &= strength[:, None] < 1 + MARGIN
+        move = np.where(owners, strength[:, None] / (1 + MARGIN) / scores, 1).min(axis=0)
+        slopes = slopes * move[:, None]
     raise CertificateError("its cuts did not settle on the safe side")
 
 
-def _edges(space: Space, slopes: Array) -> Edges:
+def edges_of(space: Space, slopes: Array) -> Edges:
     """Every edge of the accepted polytope; at a degenerate corner, some diagonals too."""
     size = len(space.low)
     width = np.maximum(space.high - space.low, 1e-5 * np.maximum(space.high, 1))
@@ -78,6 +88,8 @@ def _edges(space: Space, slopes: Array) -> Edges:
     planes = np.column_stack([normals, offsets]) / lengths[:, None]
     corners = np.empty((0, size)) if space.empty else _corners(planes)
     on = abs(corners @ planes[:, :-1].T + planes[:, -1]) < 1e-8
+    if (on.sum(axis=1) < size).any():
+        raise CertificateError("the corners of its cuts could not be placed precisely")
     count = on.astype(np.float32)
     first, second = np.nonzero(np.triu(count @ count.T >= size - 1, k=1))
     points = space.low + np.clip(corners, 0, 1) * width
@@ -103,12 +115,6 @@ def _corners(planes: Array) -> Array:
         return np.asarray(HalfspaceIntersection(planes, ball.x[:-1]).intersections)
     except QhullError as error:
         raise CertificateError("the corners of its cuts could not be listed") from error
-
-
-def _sampled_strength(space: Space, edges: Edges) -> Array:
-    """Each edge's least `Space.strength` among a few points. A guide, not a proof."""
-    shares = np.linspace(0, 1, 5 if space.high[-1] > 0 else 2)[:, None, None]
-    return space.strength(edges.start + shares * (edges.end - edges.start)).min(axis=0)
 
 
 def _unproven(space: Space, edges: Edges) -> tuple[NDArray[np.intp], Array]:

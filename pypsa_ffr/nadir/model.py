@@ -14,6 +14,7 @@ from pypsa_ffr.nadir.problem import NadirProblem
 
 FORMAT = "pypsa_ffr nadir model"
 VERSION = 1
+MOST_BYTES = 2_000_000
 
 
 @runtime_checkable
@@ -40,9 +41,15 @@ class NadirModel(Protocol):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as JSON, for `load_model`. The file is replaced whole or not at all."""
         path = Path(path)
+        text = json.dumps(self.to_dict(), indent=1, allow_nan=False) + "\n"
+        if len(text) > MOST_BYTES:
+            raise InputError(
+                f"The nadir model takes {len(text):,} bytes, and {MOST_BYTES:,} is the most that "
+                "can be loaded. Fit a tree with a smaller max_depth."
+            )
         draft = path.parent / f".{uuid4().hex}.tmp"
         try:
-            draft.write_text(json.dumps(self.to_dict(), indent=1, allow_nan=False) + "\n", "utf-8")
+            draft.write_text(text, "utf-8", newline="\n")
             draft.replace(path)
         except OSError as error:
             raise InputError(

@@ -149,7 +149,7 @@ class SlopeTree(ClassifierMixin, BaseEstimator):
         if patches.shape != positive.shape or len(names) > self.max_depth:
             raise InputError(
                 f"patches has {patches.size} labels for {len(names)} patches; give one label for "
-                f"each of the {len(points)} samples, and at most max_depth={self.max_depth} patches."
+                f"each of the {len(points)} samples, in at most max_depth={self.max_depth} patches."
             )
         node: Split | bool = True
         for name in names[::-1]:

@@ -9,7 +9,6 @@ from pypsa_ffr.nadir.cuts import LEAST_INERTIA, inertia_scale, late_slopes
 from pypsa_ffr.nadir.problem import NadirProblem
 from pypsa_ffr.physics import Array
 
-
 # Each service adds a dimension to the polytope whose edges the certificate lists.
 MOST_SERVICES = 3
 

@@ -5,12 +5,20 @@ import os
 from pathlib import Path
 from typing import Any
 
-from pypsa_ffr.errors import InputError
-from pypsa_ffr.nadir.envelope import Envelope
-from pypsa_ffr.nadir.model import FORMAT, VERSION, NadirModel
-from pypsa_ffr.nadir.outer import OuterModel
+import numpy as np
 
-MOST_BYTES = 2_000_000
+from pypsa_ffr.errors import InputError
+from pypsa_ffr.nadir.certificate import certify
+from pypsa_ffr.nadir.envelope import Envelope
+from pypsa_ffr.nadir.evidence import EvidenceModel
+from pypsa_ffr.nadir.fitted import FittedModel
+from pypsa_ffr.nadir.model import FORMAT, MOST_BYTES, VERSION, NadirModel
+from pypsa_ffr.nadir.outer import OuterModel
+from pypsa_ffr.nadir.problem import NadirProblem
+from pypsa_ffr.nadir.space import Space, obstacles
+from pypsa_ffr.physics import Array
+
+MOST_CUTS = 64
 _REMEDY = "Fit the model and save it again."
 
 
@@ -63,5 +71,41 @@ def _build(data: dict[str, Any]) -> NadirModel:
             return Envelope()
         case "outer":
             return OuterModel()
+        case "tree" | "pla" | "kmeans":
+            return _fitted(data, NadirProblem.from_dict(data["problem"]))
+        case "evidence":
+            return _evidence(data, NadirProblem.from_dict(data["problem"]))
         case method:
             raise ValueError(f"the method {method!r} is unknown")
+
+
+def _fitted(data: dict[str, Any], problem: NadirProblem) -> FittedModel:
+    slopes, is_tree = _rows(data["slopes"], len(problem.services) + 2), data["method"] == "tree"
+    if reasons := obstacles(problem, data["method"]):
+        raise ValueError("; ".join(reasons))
+    if len(slopes) > MOST_CUTS:
+        raise ValueError(f"it has {len(slopes)} cuts, and {MOST_CUTS} is the most")
+    if is_tree and not certify(Space.of(problem), slopes):
+        raise ValueError("its cuts fail the safety certificate")
+    return FittedModel(problem, slopes, data["method"], certified=is_tree)
+
+
+def _evidence(data: dict[str, Any], problem: NadirProblem) -> EvidenceModel:
+    width = len(problem.services) + 4
+    if not data["leaves"]:
+        raise ValueError("it has no safe leaf")
+    return EvidenceModel(
+        problem,
+        leaves=tuple(_rows(leaf, width) for leaf in data["leaves"]),
+        hull=_rows(data["hull"], width),
+        least_demand=float(data["least_demand"]),
+        false_safe_rate=float(data["false_safe_rate"]),
+        false_unsafe_rate=float(data["false_unsafe_rate"]),
+        held_out=int(data["held_out"]),
+    )
+
+
+def _rows(rows: list[list[float]], width: int) -> Array:
+    if any(len(row) != width for row in rows) or not np.isfinite(np.array(rows, float)).all():
+        raise ValueError(f"each of its cuts needs {width} finite numbers")
+    return np.array(rows, dtype=float).reshape(-1, width)

@@ -2,13 +2,14 @@
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.optimize import linprog
 
-from pypsa_ffr.nadir.certificate import certify, make_safe
+from pypsa_ffr.nadir.certificate import MARGIN, edges_of, make_safe
 from pypsa_ffr.nadir.fitted import FittedModel
 from pypsa_ffr.nadir.problem import NadirProblem
 from pypsa_ffr.nadir.slope_tree import SlopeTree
 from pypsa_ffr.nadir.space import Space
-from pypsa_ffr.physics import Array, held_ramps, held_step, pieces
+from pypsa_ffr.physics import Array, pieces
 
 # With the late cut and the least inertia, that is 32 cuts.
 MOST_SPLITS = 30
@@ -18,17 +19,54 @@ DRAWS = 6000
 PAIRS = 150
 # How far either side of the limit a pair of labelled points lies, as a share of the loss.
 OFFSET = 2e-3
+# How far each round of `_settle` may tilt a cut.
+REACH = (0.01, 0.005)
 
 
 def fit_tree(problem: NadirProblem, seed: int) -> FittedModel:
     """The certified tree for a bounded `problem`. Raises `CertificateError` if there is none."""
     rng, space = np.random.default_rng(seed), Space.of(problem)
+    points = training_points(space, rng)
+    if not len(points):
+        return FittedModel(problem, make_safe(space, points), "tree", certified=True)
+    drafts = [_fit_splits(space, points, rng)]
+    for reach in REACH:
+        drafts.append(_settle(space, drafts[-1], points, reach))
+    # Over a very wide range a tilt can do harm, so the drafts compete once they are safe.
+    safe = (make_safe(space, draft) for draft in drafts)
+    best = max(safe, key=lambda slopes: (points @ slopes.T).min(axis=1).mean())
+    return FittedModel(problem, best, "tree", certified=True)
+
+
+def training_points(space: Space, rng: np.random.Generator) -> Array:
+    """Points on the limit. None if the whole range is secure."""
     points = space.boundary(DRAWS, rng)
-    if len(points):
-        slopes = _fit_splits(space, points, rng)
-    else:
-        slopes = unbinding_slopes(space)
-    return FittedModel(problem, make_safe(space, slopes), "tree", certified=True)
+    if len(points) >= PAIRS:
+        return points
+    # The limit only clips a corner, or misses the range: scale insecure edge points onto it.
+    rim = edges_of(space, points[:0]).samples()[0]
+    strength = space.strength(rim)
+    return np.vstack([points, (rim / strength[:, None])[strength < 1 + MARGIN]])
+
+
+def _settle(space: Space, slopes: Array, points: Array, reach: float) -> Array:
+    """Tilt each cut to give away least on its own points, while its edges stay secure.
+
+    No term changes by more than `reach` of the loss, as a cut's edges move with its neighbours.
+    """
+    rim, owners = edges_of(space, slopes).samples()
+    rim = rim / space.strength(rim)[:, None] * (1 + MARGIN)
+    nearest = (points @ slopes.T).argmin(axis=1)
+    settled = slopes.copy()
+    for cut in np.intersect1d(nearest, np.nonzero(owners)[1]):
+        own = rim[owners[:, cut]]
+        start = slopes[cut] / (own @ slopes[cut]).max()
+        share = own.mean(axis=0) * start
+        bounds = 1 + np.outer(np.minimum(reach / (share + 1e-9), 0.5), [-1, 1])
+        gain = points[nearest == cut].mean(axis=0) * start
+        tilt = linprog(-gain, own * start, np.ones(len(own)), bounds=bounds)
+        settled[cut] = start * tilt.x if tilt.success else start
+    return settled
 
 
 def _fit_splits(space: Space, points: Array, rng: np.random.Generator) -> Array:
@@ -59,14 +97,3 @@ def patch_labels(space: Space, points: Array) -> NDArray[np.intp]:
     length[order[1:]] = np.cumsum(spans * np.sqrt(slope / points[:, 0])[order[1:]])
     count = min(np.ceil(length.max() / np.sqrt(12 * TARGET)), MOST_SPLITS - np.ptp(stretch))
     return (length / (length.max() + 1e-9) * count).astype(np.intp) + stretch
-
-
-def unbinding_slopes(space: Space) -> Array:
-    """Cuts for a range in which no point on the limit was drawn: nearly all secure, or none."""
-    none = np.empty((0, len(space.low)))
-    if certify(space, none):
-        return none
-    time = space.peak(space.high)[1]
-    rate = space.high[-1] / space.high[0]
-    ramps = held_ramps(time, rate, space.problem.services)
-    return np.array([[1.0, *ramps, time / 2]]) / held_step(time, rate)
