@@ -63,6 +63,15 @@ def test_a_workbook_shows_names_and_shares_as_typed(tmp_path):
     assert rows.to_numpy().tolist() == [["", "001", "", 0.25]]
 
 
+def test_a_merged_cell_counts_for_all_its_rows(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["name", "inertia_constant"], ["A", 4], ["B"], ["C", 5]):
+        book.active.append(row)
+    book.active.merge_cells("B2:B3")
+    book.save(tmp_path / "units.xlsx")
+    assert read_attributes(tmp_path / "units.xlsx", COLUMNS).inertia_constant.tolist() == [4, 4, 5]
+
+
 def test_western_names_need_no_encoding(read):
     assert read("name,always_online\nKöln Süd,x", "cp1252")["name"].tolist() == ["Köln Süd"]
 
@@ -81,6 +90,7 @@ def test_other_code_pages_are_not_guessed_for_names(read, name, page):
         ("name,inertia_constnat\nA,4", "Did you mean 'inertia_constant'"),
         ("name,always_online,H\nA,1,4", "unknown column 'H'.*ignore="),
         ("unit,always_online\nA,1", "needs a column 'name' or 'carrier'"),
+        ("name,inertia_constant\nA,#N/A", "failed formula"),
         ("name,carrier\nA,coal", "sets none of the attributes"),
         ("name,always_online\nA,1\n,0", "line 3.*no name or carrier"),
         ("name,always_online\nA,1\nA,0", "line 3.*earlier row"),

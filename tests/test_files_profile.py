@@ -70,6 +70,7 @@ def test_units_and_headers(read, header, values, options):
     ("header", "values", "options", "message"),
     [
         ("timestamp;datacentre", [50, 60, 70], {}, "per cent or MW.*unit=.*p_nom="),
+        ("time;load", VALUES, {"p_nom": 500}, "per unit, per cent or MW"),
         ("time;load (MW)", VALUES, {}, "p_nom="),
         ("time;load (kWh)", VALUES, {}, "not in kW, MW or GW"),
         ("time;load", [50, 60, 70], {"unit": "pu"}, "above 1.5 per unit"),

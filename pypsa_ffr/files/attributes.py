@@ -88,6 +88,7 @@ def _labels(table: Table, name: str) -> pd.Series:
 def _amounts(table: Table, word: str, name: str, unit: str | None) -> pd.Series:
     """A column of numbers. Its header may state the attribute's unit, or % for a share."""
     values, signs = table.numbers(name), table.per_cent(name)
+    table.refuse(name, table.text(name) == "#N/A", "is a failed formula. Correct or clear it.")
     stated = split_unit(name)[1]
     allowed = {"pu", "%"} if unit is None or unit_key(unit) == "pu" else {unit_key(unit)}
     if stated and stated not in allowed:

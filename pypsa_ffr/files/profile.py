@@ -55,7 +55,7 @@ def read_profile(
         "pu", "%", "kW", "MW" or "GW". By default what the header or the cells say;
         unmarked values of at most 1 are per unit.
     p_nom
-        The capacity in MW that a power is divided by. Unmarked values are then in MW.
+        The capacity in MW that a power is divided by. Unmarked values above 1 are then MW.
     time_column
         The column of times, if there are several.
     dayfirst
@@ -141,11 +141,10 @@ def _per_unit(table: Table, name: str, unit: str | None, p_nom: float | None) ->
     """Convert by the unit that the caller, the cells or the header give, in that order."""
     signs = table.per_cent(name)
     unit = unit_key(unit) if unit else "%" if signs.any() else _header_unit(table, name)
-    unit = unit or ("mw" if p_nom else None)
-    values = table.numbers(name, small=unit not in _PER_MW)
+    values = table.numbers(name, small=unit in _SHARES if unit else p_nom is None)
     if values.isna().all():
         raise InputError(f"{table.path}: the column {name!r} is empty.")
-    unit = unit or _unmarked_unit(table, name, values)
+    unit = unit or _unmarked_unit(table, name, values.max(), p_nom)
     if unit != "%":
         table.refuse(name, signs, "is in per cent, which contradicts unit=.")
     if unit in _SHARES:
@@ -172,16 +171,18 @@ def _header_unit(table: Table, name: str) -> str | None:
     return unit if unit in _SHARES | _PER_MW else None
 
 
-def _unmarked_unit(table: Table, name: str, values: pd.Series) -> str:
-    """Per unit if the values allow it, per cent in UK Power Networks' layout, else ask."""
-    if values.max() <= 1 + 1e-6:
-        return "pu"
+def _unmarked_unit(table: Table, name: str, peak: float, p_nom: float | None) -> str:
+    """The unit that the values, UK Power Networks' layout or `p_nom` imply, if they agree."""
     keys = {key(name) for name in table.names if name}
-    if {"timestamp", "datacentre"} <= keys and (len(keys) == 11 or len(keys & _UKPN) > 1):
-        return "%"
+    ukpn = {"timestamp", "datacentre"} <= keys and (len(keys) == 11 or len(keys & _UKPN) > 1)
+    share = "pu" if peak <= 1 + 1e-6 else "%" if ukpn else None
+    if share and p_nom is None:
+        return share
+    if p_nom and not share:
+        return "mw"
     raise InputError(
-        f"{table.path}: {name!r} reaches {values.max():g}, which may be per cent or MW. "
-        "Pass unit='%', or the capacity in MW as p_nom=, or unit='pu'."
+        f"{table.path}: {name!r} reaches {peak:g}, which may be per unit, per cent or MW. "
+        "Pass unit='pu' or unit='%', or unit='MW' with the capacity as p_nom=."
     )
 
 

@@ -4,6 +4,7 @@ import io
 import re
 import warnings
 import zipfile
+from bisect import bisect
 from collections.abc import Collection
 from datetime import date, time, timedelta
 from typing import Any
@@ -14,6 +15,7 @@ from pypsa_ffr.files.text import FilePath
 
 MAX_UNPACKED_MB = 200
 
+_MERGED = re.compile(rb'mergeCell ref="([A-Z]+)(\d+):[A-Z]+(\d+)"')
 # A formula with no stored result, which openpyxl would give as an empty cell.
 _UNCALCULATED = re.compile(
     rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>'
@@ -31,7 +33,8 @@ def workbook_rows(
             warnings.simplefilter("ignore", UserWarning)  # about styles and extensions
             _check_archive(path, data)
             book = load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            return _rows(path, _choose(path, book, expected, sheet, max_cells), max_cells)
+            chosen = _choose(path, book, expected, sheet, max_cells)
+            return _fill_merged(chosen, _rows(path, chosen, max_cells))
     except InputError:
         raise
     except Exception as error:  # openpyxl has no error class for a damaged file
@@ -81,6 +84,22 @@ def _rows(path: FilePath, sheet: Any, max_cells: int, last: int | None = None) -
         cells = [_cell(cell.value, cell.number_format or "") for cell in row]
         if any(cell != "" for cell in cells):
             rows[line] = cells
+    return rows
+
+
+def _fill_merged(sheet: Any, rows: Rows) -> Rows:
+    """Give each row the value of a cell that is merged down over it."""
+    from openpyxl.utils import column_index_from_string
+
+    with sheet._get_source() as source:  # A read-only sheet has no public list of merged cells.
+        merged = _MERGED.findall(source.read())
+    lines = list(rows)
+    for letters, first, last in merged:
+        column = column_index_from_string(letters.decode()) - 1
+        for value in rows.get(int(first), [])[column : column + 1]:
+            for line in lines[bisect(lines, int(first)) : bisect(lines, int(last))]:
+                rows[line] += [""] * (column + 1 - len(rows[line]))
+                rows[line][column] = value
     return rows
 
 
