@@ -34,12 +34,17 @@ class Envelope(NadirModel):
 
     def regions(self, problem: NadirProblem, demand: ArrayLike) -> list[Cuts]:
         """One region. The envelope holds for every problem."""
-        slopes = np.vstack([*_ramp_slopes(problem), late_slopes(problem)])
-        return [with_least_inertia(problem, cuts_from_slopes(problem, slopes, demand))]
+        cuts = cuts_from_slopes(problem, envelope_slopes(problem), demand)
+        return [with_least_inertia(problem, cuts)]
 
     def to_dict(self) -> dict[str, Any]:
         """The method's name; there is nothing else to store."""
         return header(self.method)
+
+
+def envelope_slopes(problem: NadirProblem) -> Array:
+    """The envelope's cuts in features, one a row."""
+    return np.vstack([*_ramp_slopes(problem), late_slopes(problem)])
 
 
 def earliest_nadir(problem: NadirProblem) -> float:

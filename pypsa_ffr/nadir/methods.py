@@ -3,15 +3,20 @@
 from contextlib import suppress
 from functools import lru_cache
 
+import numpy as np
+
 from pypsa_ffr.errors import InputError, listing, suggestion
 from pypsa_ffr.nadir.certificate import CertificateError
-from pypsa_ffr.nadir.envelope import Envelope
+from pypsa_ffr.nadir.envelope import Envelope, envelope_slopes
+from pypsa_ffr.nadir.fitted import FittedModel
 from pypsa_ffr.nadir.model import NadirModel
 from pypsa_ffr.nadir.outer import OuterModel
 from pypsa_ffr.nadir.problem import NadirProblem
-from pypsa_ffr.nadir.space import obstacles
+from pypsa_ffr.nadir.space import Space, obstacles
 
 METHODS = ("auto", "tree", "envelope", "pla", "kmeans")
+# "auto" drops a tree that refuses this much more of the survivable loss than the envelope does.
+MOST_WASTE = 0.01
 
 
 @lru_cache(maxsize=64)
@@ -21,8 +26,9 @@ def nadir_model(problem: NadirProblem, method: str = "auto", seed: int = 0) -> N
     Parameters
     ----------
     method : {"auto", "tree", "envelope", "pla", "kmeans", "outer"}
-        ``"auto"`` is the tree wherever it can be certified, else the envelope. ``"pla"`` and
-        ``"kmeans"`` are not safe. ``"outer"`` is a relaxation, for lower bounds.
+        ``"auto"`` is the tree wherever it can be certified and is not clearly more cautious
+        than the envelope, else the envelope. ``"pla"`` and ``"kmeans"`` are not safe.
+        ``"outer"`` is a relaxation, for lower bounds.
 
     Raises
     ------
@@ -32,7 +38,9 @@ def nadir_model(problem: NadirProblem, method: str = "auto", seed: int = 0) -> N
     match method:
         case "auto":
             with suppress(InputError):
-                return nadir_model(problem, "tree", seed)
+                tree = nadir_model(problem, "tree", seed)
+                if isinstance(tree, FittedModel) and not _wasteful(tree, seed):
+                    return tree
             return Envelope()
         case "envelope":
             return Envelope()
@@ -61,3 +69,15 @@ def _train(problem: NadirProblem, method: str, seed: int) -> NadirModel:
         f"nadir_method={method!r} cannot be fitted: {'; '.join(reasons)}. "
         "Use 'envelope' or 'auto', which hold for any range and any number of services."
     )
+
+
+def _wasteful(tree: FittedModel, seed: int) -> bool:
+    """Whether the range is too wide for the tree, as when damping alone can cover the loss."""
+    points = Space.of(tree.problem).boundary(1000, np.random.default_rng(seed))
+    if not len(points):
+        return False
+    ours, envelope = (
+        (points @ slopes.T).min(axis=1, initial=1).mean()
+        for slopes in (tree.slopes, envelope_slopes(tree.problem))
+    )
+    return bool(ours < envelope - MOST_WASTE)

@@ -20,6 +20,8 @@ from pypsa_ffr.physics import Array
 
 Mask = NDArray[np.bool_]
 
+LOCAL_FITS = 8
+
 
 @dataclass(frozen=True, eq=False)
 class Split:
@@ -131,18 +133,33 @@ class SlopeTree(ClassifierMixin, BaseEstimator):
         leaf = bool(positive.mean() >= self.min_purity)
         if depth == 0 or not self._splittable(positive):
             return leaf
-        plane = _logistic_plane(points, positive, self.C)
-        # Keep the direction, but cut where the sides are purest: at the regression's own
-        # threshold a rare class is often not split off at all.
-        scores = points @ plane[:-1]
-        if (threshold := _purest_threshold(scores, positive)) is None:
+        # Keep a regression's direction, but cut where the sides are purest: at its own threshold
+        # a rare class is often not split off at all.
+        options = (_purest(points, positive, slopes) for slopes in self._slopes(points, positive))
+        entropy, plane = min(options, key=lambda option: option[0])
+        if entropy == np.inf:
             return leaf
-        plane[-1] = -threshold
+        upper = points @ plane[:-1] + plane[-1] >= 0
         below, above = (
-            self._grow(points[side], positive[side], depth - 1)
-            for side in (scores < threshold, scores >= threshold)
+            self._grow(points[side], positive[side], depth - 1) for side in (~upper, upper)
         )
         return below if below is above else Split(plane, below, above)
+
+    def _slopes(self, points: Array, positive: Mask) -> Iterator[Array]:
+        """Directions for a split: each feature, a regression on all samples, and local ones.
+
+        On a curved boundary the first regression recurs in every child, and only cuts slivers.
+        Regressions around the samples that it gets wrong follow the curve.
+        """
+        yield from np.eye(points.shape[1])
+        plane = _logistic_plane(points, positive, self.C)
+        yield plane[:-1]
+        unit = points / np.maximum(points.std(axis=0), 1e-100)
+        wrong = unit[(points @ plane[:-1] + plane[-1] >= 0) != positive]
+        for anchor in wrong[:: len(wrong) // LOCAL_FITS + 1]:
+            near = np.argsort(((unit - anchor) ** 2).sum(axis=1))[: min(len(unit) // 4, 1000)]
+            if self._splittable(positive[near]):
+                yield _logistic_plane(points[near], positive[near], self.C)[:-1]
 
     def _chain(self, points: Array, positive: Mask, patches: NDArray[Any]) -> Split | bool:
         names = np.unique(patches)
@@ -191,17 +208,15 @@ def _logistic_plane(points: Array, positive: Mask, C: float) -> Array:
     return np.append(slopes, fit.intercept_[0] - slopes @ centre)
 
 
-def _purest_threshold(scores: Array, positive: Mask) -> float | None:
-    """The threshold on `scores` with the least entropy, or None if all scores are equal."""
-    order = np.argsort(scores)
+def _purest(points: Array, positive: Mask, slopes: Array) -> tuple[float, Array]:
+    """The least entropy of a split along `slopes`, infinite if there is none, and its plane."""
+    order = np.argsort(scores := points @ slopes)
     scores, count = scores[order], np.arange(1, len(scores))
-    distinct = np.diff(scores) > 1e-9 * abs(scores).max()
-    if not distinct.any():
-        return None
     hits = np.cumsum(positive[order])[:-1]
     entropy = _entropy(hits, count) + _entropy(positive.sum() - hits, len(scores) - count)
-    best = np.where(distinct, entropy, np.inf).argmin()
-    return float(scores[best : best + 2].mean())
+    entropy[np.diff(scores) <= 1e-9 * abs(scores).max()] = np.inf
+    best = entropy.argmin()
+    return float(entropy[best]), np.append(slopes, -scores[best : best + 2].mean())
 
 
 def _entropy(hits: NDArray[Any], count: NDArray[Any]) -> Array:
