@@ -195,7 +195,7 @@ def test_baselines_have_as_many_cuts_and_are_close_but_unsafe(method):
     assert model.slopes.shape == nadir_model(BASE, "tree").slopes.shape
     assert not model.certified
     assert share.max() > 1
-    assert abs(1 - share).mean() < 0.05
+    assert abs(1 - share).mean() < 0.005
 
 
 @pytest.mark.parametrize(
@@ -361,3 +361,12 @@ def test_unknown_method_gets_a_suggestion():
 def test_import_leaves_scikit_learn_alone():
     code = "import sys, pypsa_ffr.nadir; print('sklearn' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
+
+
+def test_every_cut_values_a_service_that_its_own_points_do_not_hold():
+    # Late nadirs only occur here without the second service, which is otherwise far too large.
+    services, most = ((2, 30), (0, 10), (2, 4)), (625, 18_000, 62)
+    problem = NadirProblem(
+        services, 1.5, loss=(6, 625), inertia=(0, 25_000), response_max=most, rocof_max=1.0
+    )
+    assert (nadir_model(problem, "tree").slopes[:, 2] > 0).all()

@@ -1,4 +1,4 @@
-"""The paper's baselines: least-squares planes on a regular grid, or on K-means regions.
+"""The paper's baselines: a local plane for each cell of a regular grid, or K-means region.
 
 They see the same features and points as the tree and get as many cuts. They are not moved to
 the safe side, so they accept some insecure points.
@@ -29,8 +29,11 @@ def fit_baseline(problem: NadirProblem, method: str, seed: int) -> FittedModel:
     # Damping is left out: the limit is almost linear in it, so regions along it are wasted.
     unit = (points - points.min(axis=0))[:, :-1] / (np.ptp(points, axis=0)[:-1] + 1e-9)
     labels = _grid(unit[:, 1:], count) if method == "pla" else _clusters(unit, count, seed)
-    regions = (space.around(points[labels == name], PAIRS, rng) for name in np.unique(labels))
-    slopes = [nnls(region, np.ones(PAIRS), maxiter=1000)[0] for region in regions]
+    # Fit close to each centre. A plane through a whole region is many times less accurate here,
+    # as it cuts deep into the other regions.
+    centres = (points[labels == name].mean(axis=0, keepdims=True) for name in np.unique(labels))
+    nearby = (space.around(centre, PAIRS, rng) for centre in centres)
+    slopes = [nnls(near, np.ones(PAIRS), maxiter=1000)[0] for near in nearby]
     return FittedModel(problem, np.array(slopes), method)
 
 

@@ -103,6 +103,8 @@ class Space:
     def around(self, points: Array, count: int, rng: np.random.Generator) -> Array:
         """`count` points on the limit near `points`, spread so that they fix a plane."""
         drawn = points[rng.integers(len(points), size=count)]
+        # A feature that is zero on all the points must vary too, or it would get no slope.
+        drawn = drawn + np.where(drawn > 0, 0, rng.uniform(0, 1e-3, drawn.shape) * (self.high > 0))
         drawn = drawn * rng.uniform(0.99, 1.01, drawn.shape)
         return drawn / self.strength(drawn)[:, None]
 

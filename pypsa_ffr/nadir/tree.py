@@ -1,10 +1,12 @@
 """Train the certified tree: one logistic split for each patch of the limit, moved until safe."""
 
+from contextlib import suppress
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import linprog
 
-from pypsa_ffr.nadir.certificate import MARGIN, edges_of, make_safe
+from pypsa_ffr.nadir.certificate import MARGIN, CertificateError, edges_of, make_safe
 from pypsa_ffr.nadir.fitted import FittedModel
 from pypsa_ffr.nadir.problem import NadirProblem
 from pypsa_ffr.nadir.slope_tree import SlopeTree
@@ -29,12 +31,14 @@ def fit_tree(problem: NadirProblem, seed: int) -> FittedModel:
     points = training_points(space, rng)
     if not len(points):
         return FittedModel(problem, make_safe(space, points), "tree", certified=True)
-    drafts = [_fit_splits(space, points, rng)]
-    for reach in REACH:
-        drafts.append(_settle(space, drafts[-1], points, reach))
+    slopes = _fit_splits(space, points, rng)
+    safe = [make_safe(space, slopes)]
     # Over a very wide range a tilt can do harm, so the drafts compete once they are safe.
-    safe = (make_safe(space, draft) for draft in drafts)
-    best = max(safe, key=lambda slopes: (points @ slopes.T).min(axis=1).mean())
+    with suppress(CertificateError):
+        for reach in REACH:
+            slopes = _settle(space, slopes, points, reach)
+            safe.append(make_safe(space, slopes))
+    best = max(safe, key=lambda draft: (points @ draft.T).min(axis=1).mean())
     return FittedModel(problem, best, "tree", certified=True)
 
 
@@ -62,7 +66,7 @@ def _settle(space: Space, slopes: Array, points: Array, reach: float) -> Array:
         own = rim[owners[:, cut]]
         start = slopes[cut] / (own @ slopes[cut]).max()
         share = own.mean(axis=0) * start
-        bounds = 1 + np.outer(np.minimum(reach / (share + 1e-9), 0.5), [-1, 1])
+        bounds = 1 + np.outer(np.minimum(reach / (share + 1e-9), 0.1), [-1, 1])
         gain = points[nearest == cut].mean(axis=0) * start
         tilt = linprog(-gain, own * start, np.ones(len(own)), bounds=bounds)
         settled[cut] = start * tilt.x if tilt.success else start
