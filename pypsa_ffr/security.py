@@ -4,9 +4,10 @@ import hashlib
 import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, Self
+from typing import Any, Literal, Self, TypeAlias
 
 import linopy
+import numpy as np
 import pandas as pd
 import pypsa
 
@@ -26,13 +27,14 @@ from pypsa_ffr.network.checks import check_area, warn_of_doubts
 from pypsa_ffr.network.reach import nadir_problem
 from pypsa_ffr.network.settings import Settings
 from pypsa_ffr.network.tables import Tables, attached_model, copy_network, select_snapshots
+from pypsa_ffr.results.coverage import imbalance
 from pypsa_ffr.results.feasibility import check_attainable
 from pypsa_ffr.results.prices import Prices, price
 from pypsa_ffr.results.report import Report
 from pypsa_ffr.results.verify import audited, read_holdings, verify
 
 Hook = Callable[[pypsa.Network, pd.Index], None]
-Snapshots = Sequence | pd.Index | None
+Snapshots: TypeAlias = Sequence | pd.Index | None
 
 # For each MW or MW·s and hour: far above the cost of any fuel or start.
 DIAGNOSIS_COST = 1e5
@@ -83,16 +85,17 @@ class FrequencySecurity(Settings):
                 "The network has no model yet; pass this hook to n.optimize as "
                 "extra_functionality, or call n.optimize.create_model() first."
             )
-        if self._is_in(model):
-            return
-        if self.name in applied_areas(model):
-            raise InputError(
-                f"The model has an area named {self.name!r} with other settings; give each "
-                "FrequencySecurity its own name=."
-            )
         builder = Builder(n, self.name)
         area = Area(builder.tables, self)
         rows = area.tables.snapshots.isin(select_snapshots(n, snapshots))[None, :, None]
+        fingerprint = f"{self._fingerprint()} {hashlib.sha256(rows.tobytes()).hexdigest()}"
+        if applied_areas(model).get(self.name) == fingerprint:
+            return
+        if self.name in applied_areas(model):
+            raise InputError(
+                f"The model has an area named {self.name!r} with other settings or snapshots; "
+                "give each FrequencySecurity its own name=."
+            )
         check_area(area)
         check_model(builder, area)
         check_attainable(area, rows)
@@ -101,7 +104,8 @@ class FrequencySecurity(Settings):
 
         stored.store(n, self, keep_others=bool(applied_areas(model)))
         stored.mark(area.tables, area.buses, rows)
-        formulate(builder, area, regions, rows, self._fingerprint())
+        stored.tidy_flags(area.tables)
+        formulate(builder, area, regions, rows, fingerprint)
 
     @classmethod
     def from_network(cls, n: pypsa.Network, name: str | None = None) -> Self:
@@ -125,7 +129,7 @@ class FrequencySecurity(Settings):
         return verify(n, self, snapshots)
 
     def diagnose(
-        self, n: pypsa.Network, snapshots: Snapshots = None, **optimize_kwargs: object
+        self, n: pypsa.Network, snapshots: Snapshots = None, **optimize_kwargs: Any
     ) -> Report:
         """The report of the least insecure schedule: which limits fail, where, and by how much.
 
@@ -166,11 +170,15 @@ class FrequencySecurity(Settings):
         if commitment not in ("fixed", "relaxed"):
             raise InputError(f"commitment is {commitment!r}; use 'fixed' or 'relaxed'.")
         area, coverage = audited(n, self, snapshots)
-        snapshots, model = area.tables.snapshots, attached_model(n)
-        if not (solved := coverage.solved[area.tables.positions]).all():
-            raise InputError(f"The snapshots {listing(snapshots[~solved], 3)} are not solved.")
-        if model is None or not self._is_solved_in(n, model, snapshots):
-            model = self._solve_again(n, snapshots, extra_functionality)
+        sns, model = area.tables.snapshots, attached_model(n)
+        solved = coverage.solved[area.tables.positions] & ~imbalance(area).any(axis=0)
+        if not solved.all():
+            raise InputError(
+                f"The snapshots {listing(sns[~solved], 3)} have no results, or outdated ones; "
+                "solve them again."
+            )
+        if model is None or not self._is_solved_in(n, model, sns):
+            model = self._solve_again(n, sns, extra_functionality)
         return price(area, model, read_holdings(area, coverage), fixed=commitment == "fixed")
 
     def nadir_problem(self, n: pypsa.Network) -> NadirProblem:
@@ -184,32 +192,39 @@ class FrequencySecurity(Settings):
     def fit_nadir(self, n: pypsa.Network) -> NadirModel:
         """The model that the hook uses on `n`: to print, save, or pass as `nadir_method`."""
         self.nadir_problem(n)
-        return self._nadir_model(Area(Tables(n), self))
+        return self._nadir_model(self._range(Area(Tables(n), self)))
 
-    def _nadir_model(self, whole: Area) -> NadirModel:
+    def _range(self, whole: Area) -> NadirProblem:
+        """Rounded outwards for a method, so that small edits to a network keep the same cuts."""
+        return nadir_problem(whole, widen=isinstance(self.nadir_method, str))
+
+    def _nadir_model(self, problem: NadirProblem) -> NadirModel:
         if isinstance(self.nadir_method, str):
-            return nadir_model(nadir_problem(whole, widen=True), self.nadir_method)
+            return nadir_model(problem, self.nadir_method)
         return self.nadir_method
 
     def _nadir_regions(self, area: Area) -> list[Cuts] | None:
         """Trained on the range of all snapshots, so that every window shares one model."""
-        whole = Area(Tables(area.tables.n), self)
-        problem = nadir_problem(whole)
+        problem = self._range(Area(Tables(area.tables.n), self))
         if problem.loss[1] == 0:
             return None
         demand = area.demand.ravel().clip(*problem.demand)
-        regions = self._nadir_model(whole).regions(problem, demand)
+        regions = self._nadir_model(problem).regions(problem, demand)
+        ends = [problem.loss[1], problem.inertia[1], *problem.response_max]
+        if len(regions) > 1 and not np.isfinite(ends).all():
+            raise InputError(
+                "nadir_method has several safe leaves, which needs a bounded range; give "
+                "extendable providers and contingencies a finite p_nom_max."
+            )
         return [_for_services(cuts, problem, area) for cuts in regions]
 
     def _fingerprint(self) -> str:
         return hashlib.sha256(json.dumps(stored.to_json(self)).encode()).hexdigest()
 
-    def _is_in(self, model: linopy.Model) -> bool:
-        return applied_areas(model).get(self.name) == self._fingerprint()
-
     def _is_solved_in(self, n: pypsa.Network, model: linopy.Model, snapshots: pd.Index) -> bool:
         same_snapshots = model_snapshots(n, model).equals(snapshots)
-        return model.status == "ok" and same_snapshots and self._is_in(model)
+        same_settings = applied_areas(model).get(self.name, "").startswith(self._fingerprint())
+        return model.status == "ok" and same_snapshots and same_settings
 
     def _solve_again(
         self, n: pypsa.Network, snapshots: pd.Index, extra: Hook | None
@@ -242,7 +257,7 @@ def _for_services(cuts: Cuts, problem: NadirProblem, area: Area) -> Cuts:
     return replace(cuts, response=cuts.response[..., kept])
 
 
-def _optimize(n: pypsa.Network, snapshots: pd.Index, hook: Hook, **kwargs: object) -> str:
+def _optimize(n: pypsa.Network, snapshots: pd.Index, hook: Hook, **kwargs: Any) -> str:
     """Solve quietly and return the termination condition."""
     defaults = {**model_options(n), "log_to_console": False}
     return n.optimize(snapshots, extra_functionality=hook, **{**defaults, **kwargs})[1]

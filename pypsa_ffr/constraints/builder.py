@@ -1,6 +1,8 @@
 """The passage between arrays of shape (scenario, snapshot, ...) and a linopy model."""
 
+import warnings
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 
 import linopy
 import numpy as np
@@ -33,6 +35,16 @@ def model_snapshots(n: pypsa.Network, model: linopy.Model) -> pd.Index:
 def _snapshot_coords(model: linopy.Model) -> xr.Coordinates:
     labels = next(v.labels for _, v in model.variables.items() if "snapshot" in v.dims)
     return labels.isel({dim: 0 for dim in labels.dims if dim != "snapshot"}, drop=True).coords
+
+
+def _as_pypsa_does() -> AbstractContextManager:
+    """linopy warns of the MultiIndex that PyPSA has chosen for investment periods."""
+    return warnings.catch_warnings(action="ignore", category=linopy.LinopySemanticsWarning)
+
+
+def in_order(array: xr.DataArray) -> np.ndarray:
+    """A view with the scenario and snapshot first, wherever linopy has put them."""
+    return array.transpose("scenario", "snapshot", ..., missing_dims="ignore").values
 
 
 class Builder:
@@ -87,7 +99,8 @@ class Builder:
         low, high = (self.array(np.asarray(bound, float), axes) for bound in (lower, upper))
         bounds = {"coords": low.coords} if binary else {"lower": low, "upper": high}
         present = None if mask is None else self.array(mask, axes)
-        added = self.model.add_variables(name=name, mask=present, binary=binary, **bounds)
+        with _as_pypsa_does():
+            added = self.model.add_variables(name=name, mask=present, binary=binary, **bounds)
         labels = added.labels.transpose(*low.dims).to_numpy()
         return Terms.of(labels.reshape(*self.tables.shape, *(map(len, axes) if axes else [1])))
 
@@ -112,9 +125,10 @@ class Builder:
             "sign": (rhs.dims, np.full(rhs.shape, sign)),
             "rhs": rhs,
         }
-        constraint = linopy.Constraint(xr.Dataset(data), self.model)
         present = None if mask.all() else self.array(mask, axes)
-        self.model.add_constraints(constraint, name=scoped(name, self.area), mask=present)
+        with _as_pypsa_does():
+            constraint = linopy.Constraint(xr.Dataset(data), self.model)
+            self.model.add_constraints(constraint, name=scoped(name, self.area), mask=present)
 
 
 def name_axis(names: pd.Index) -> list[pd.Index]:

@@ -7,7 +7,7 @@ constraints hold whether storage is cyclic or not, and across the seams of a rol
 
 import numpy as np
 
-from pypsa_ffr.constraints.builder import Builder, name_axis
+from pypsa_ffr.constraints.builder import PREFIX, Builder, name_axis
 from pypsa_ffr.constraints.terms import Terms
 from pypsa_ffr.network.area import StoreDraw
 from pypsa_ffr.network.attributes import DEFERRAL
@@ -16,7 +16,7 @@ from pypsa_ffr.network.fleet import Fleet
 from pypsa_ffr.network.tables import divide, times
 
 
-def add_storage_unit_energy(builder: Builder, fleet: Fleet, response: Terms) -> None:
+def add_storage_unit_energy(builder: Builder, fleet: Fleet, held: Terms) -> None:
     tables, names = builder.tables, fleet.names
     level, dispatch, store, spill = (
         builder.read(f"StorageUnit-{attr}", names)
@@ -27,16 +27,16 @@ def add_storage_unit_energy(builder: Builder, fleet: Fleet, response: Terms) -> 
         for attr in ("response_duration", "inflow", "efficiency_store", "efficiency_dispatch")
     )
     drain, hours = divide(1.0, efficiency_out), tables.hours()
-    needed = response * divide(duration * drain, abs(fleet.gain))
+    needed = held * divide(duration * drain, abs(fleet.gain))
     start = level - (store * efficiency_in - dispatch * drain - spill + inflow) * hours
     stopped = ((store - dispatch) * drain + inflow) * np.minimum(duration, hours)
-    axes, mask = name_axis(names), (fleet.response_max > 0) & (duration > 0)
+    axes, mask = name_axis(names), needed.is_variable
     builder.constrain("StorageUnit-response-energy", needed - level, "<=", axes, mask)
     at_start = needed - start - stopped
     builder.constrain("StorageUnit-response-energy_at_start", at_start, "<=", axes, mask)
 
 
-def add_store_energy(builder: Builder, draw: StoreDraw, response: Terms) -> None:
+def add_store_energy(builder: Builder, draw: StoreDraw, held: Terms) -> None:
     tables, stores = builder.tables, draw.stores
     least_pu = tables.read("Store", "e_min_pu", stores) * tables.active("Store", stores)
     fixed_size = tables.read("Store", "e_nom", stores)
@@ -44,11 +44,11 @@ def add_store_energy(builder: Builder, draw: StoreDraw, response: Terms) -> None
     floor = builder.read("Store-e_nom", stores) * least_pu + times(fixed_size, least_pu)
     usable = (builder.read("Store-e", stores) - floor).group(draw.store_at)
     outflow = builder.read("Store-p", stores).group(draw.store_at)
-    needed = (response * draw.energy).group(draw.link_at)
-    axes = name_axis(draw.buses)
-    builder.constrain("Link-response-energy", needed - usable, "<=", axes)
+    needed = (held * draw.energy).group(draw.link_at)
+    axes = [draw.buses.rename("bus")]
+    builder.constrain(f"{PREFIX}-Store-energy", needed - usable, "<=", axes)
     at_start = needed - usable - outflow * (tables.hours() - draw.bus_duration).clip(0)
-    builder.constrain("Link-response-energy_at_start", at_start, "<=", axes)
+    builder.constrain(f"{PREFIX}-Store-energy_at_start", at_start, "<=", axes)
 
 
 def clear_backlog(builder: Builder) -> None:

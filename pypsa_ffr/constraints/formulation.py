@@ -4,12 +4,13 @@ import linopy
 import numpy as np
 
 from pypsa_ffr.constraints import energy
-from pypsa_ffr.constraints.builder import Builder
+from pypsa_ffr.constraints.builder import Builder, in_order, name_axis
 from pypsa_ffr.constraints.limits import Limits, add_totals
 from pypsa_ffr.constraints.objective import Objective
 from pypsa_ffr.constraints.providers import Offer, add_offer, add_results
 from pypsa_ffr.constraints.quadratic import add_tangents, needs_tangents
 from pypsa_ffr.nadir import Cuts
+from pypsa_ffr.network import stored
 from pypsa_ffr.network.area import Area
 from pypsa_ffr.network.attributes import PROVIDERS
 from pypsa_ffr.network.fleet import Fleet, anywhere, read_fleet
@@ -29,7 +30,6 @@ def formulate(
     """Add the area to the model, with its limits in the snapshots where `rows` is true."""
     if not applied_areas(builder.model):
         _add_shared(builder)
-    builder.model.parameters.attrs[_APPLIED + builder.area] = fingerprint
     objective = Objective(builder.model)
     offers = {name: _add_fleet(builder, objective, area, f) for name, f in area.fleets.items()}
     after = add_totals(builder, area, offers)
@@ -46,6 +46,7 @@ def formulate(
     if objective.is_quadratic and needs_tangents(builder):
         add_tangents(builder, objective)
     objective.write()
+    builder.model.parameters.attrs[_APPLIED + builder.area] = fingerprint
 
 
 def _add_shared(builder: Builder) -> None:
@@ -54,13 +55,24 @@ def _add_shared(builder: Builder) -> None:
         add_results(builder, read_fleet(builder.tables, component, None))
         _clear_stale_results(builder, component)
     energy.clear_backlog(builder)
+    _await_solution(builder)
+
+
+def _await_solution(builder: Builder) -> None:
+    """Stamp the snapshots until a solution overwrites the stamp with this variable's zero.
+
+    A failed solve leaves older results in place; the stamp tells them apart, in a file too.
+    """
+    bus = builder.tables.names("Bus")[:1]
+    builder.variable(f"Bus-{stored.PENDING}", name_axis(bus), upper=0.0)
+    stored.stamp(builder.tables, bus)
 
 
 def _clear_stale_results(builder: Builder, component: str) -> None:
     """PyPSA keeps an old result wherever the new model has no variable for it."""
     tables = builder.tables
     for attr in ("response", "synthetic_inertia"):
-        if tables.has_series(component, attr):
+        if attr == "response" or tables.has_series(component, attr):
             names = tables.names(component)
             absent = builder.labels(f"{component}-{attr}", names) < 0
             tables.write(component, attr, names, 0.0, absent)
@@ -73,9 +85,9 @@ def _add_fleet(builder: Builder, objective: Objective, area: Area, fleet: Fleet)
     objective.add(paid * fleet.response_cost)
     objective.add(paid * fleet.response_cost_quadratic, squared=True)
     if fleet.component == "StorageUnit":
-        energy.add_storage_unit_energy(builder, fleet, offer.response)
+        energy.add_storage_unit_energy(builder, fleet, offer.held)
     if fleet.component == "Link" and area.store_draw is not None:
-        energy.add_store_energy(builder, area.store_draw, offer.response)
+        energy.add_store_energy(builder, area.store_draw, offer.held)
     return offer
 
 
@@ -85,5 +97,5 @@ def _already_offered(builder: Builder, fleet: Fleet) -> np.ndarray:
     if name not in builder.model.variables:
         return np.zeros(len(fleet.names), bool)
     variable = builder.model.variables[name]
-    upper = variable.upper.to_numpy().reshape(*builder.tables.shape, -1)
+    upper = in_order(variable.upper).reshape(*builder.tables.shape, -1)
     return fleet.names.isin(variable.indexes["name"][anywhere(upper > 0)])

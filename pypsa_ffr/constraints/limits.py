@@ -9,7 +9,6 @@ from pypsa_ffr.constraints.builder import PREFIX, Builder, scoped
 from pypsa_ffr.constraints.objective import Objective
 from pypsa_ffr.constraints.providers import Offer
 from pypsa_ffr.constraints.terms import Terms, concatenate
-from pypsa_ffr.errors import InputError
 from pypsa_ffr.nadir import Cuts
 from pypsa_ffr.network.area import Area
 from pypsa_ffr.network.reach import reach
@@ -135,11 +134,6 @@ class Limits:
         for slope, low, high in spans:
             slope = self._rows(slope)
             least = least + times(slope, np.where(slope > 0, low[..., None], high[..., None]))
-        if not np.isfinite(least).all():
-            raise InputError(
-                "nadir_method has several safe leaves, which needs a bounded range; give "
-                "extendable providers and contingencies a finite p_nom_max."
-            )
         return (-least).clip(0)
 
     def _shortfall(self, limit: str) -> Terms:

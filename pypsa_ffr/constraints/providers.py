@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pypsa_ffr.constraints.builder import PREFIX, Builder, name_axis, scoped
+from pypsa_ffr.constraints.builder import PREFIX, Builder, in_order, name_axis, scoped
 from pypsa_ffr.constraints.terms import Terms
 from pypsa_ffr.errors import listing, raise_faults
 from pypsa_ffr.network.area import Area
@@ -19,6 +19,7 @@ class Offer:
     injection: Terms  # MW
     inertia: Terms  # MW·s
     response: Terms  # MW
+    held: Terms  # MW kept ready: the response, and the power behind synthetic inertia
 
 
 def check_model(builder: Builder, area: Area) -> None:
@@ -50,8 +51,8 @@ def _release(builder: Builder, fleet: Fleet, attr: str, most: np.ndarray) -> Ter
         variable = builder.model.variables[name]
         names = variable.indexes["name"]
         at = fleet.names.get_indexer(names)
-        upper = builder.array(np.where(at >= 0, most[..., at], 0.0), name_axis(names))
-        variable.upper.values[...] = np.maximum(variable.upper.values, upper.values)
+        upper = in_order(variable.upper)
+        np.maximum(upper, np.where(at >= 0, most[..., at], 0.0).reshape(upper.shape), out=upper)
     return builder.read(name, fleet.names) * (most > 0)
 
 
@@ -68,20 +69,19 @@ def add_offer(builder: Builder, area: Area, fleet: Fleet) -> Offer:
     # A cap on a fixed capacity is the variable's bound already, unless another area raised it.
     capped = responds & (online.is_variable | (component == "Link"))
     cap = response - online * fleet.response_max_pu
-    builder.constrain(f"{component}-response-upper", cap, "<=", axes, capped)
+    builder.constrain(f"{component}-response-cap", cap, "<=", axes, capped)
 
     forms = (fleet.inertia_max > 0) & fleet.grid_forming
     synthetic = _release(builder, fleet, "synthetic_inertia", times(fleet.inertia_max, forms))
     cap = synthetic - committed * fleet.inertia_constant
-    builder.constrain(f"{component}-synthetic_inertia-upper", cap, "<=", axes, forms)
+    builder.constrain(f"{component}-synthetic_inertia-cap", cap, "<=", axes, forms)
 
     settings = area.settings
-    inertial_power = synthetic * (2 * (settings.rocof_max or 0.0) / settings.f_nom)
+    held = response + synthetic * (2 * (settings.rocof_max or 0.0) / settings.f_nom)
     headroom = committed * fleet.upper_pu - injection
-    held = response + inertial_power - headroom
     limited = (responds | forms) & (headroom.is_variable | forms)
-    builder.constrain(f"{component}-response-headroom", held, "<=", axes, limited)
-    return Offer(injection, synchronous + synthetic, response)
+    builder.constrain(f"{component}-response-headroom", held - headroom, "<=", axes, limited)
+    return Offer(injection, synchronous + synthetic, response, held)
 
 
 def _injection(builder: Builder, fleet: Fleet) -> Terms:
@@ -114,9 +114,12 @@ def _committed(builder: Builder, fleet: Fleet) -> Terms:
         return committed
     axes = name_axis(names)
     online = builder.variable(scoped(f"{PREFIX}-{component}-online", builder.area), axes, mask=both)
-    largest = status * np.where(both, _largest_capacity(builder, fleet), 0.0)
+    largest = np.where(both, _largest_capacity(builder, fleet), 0.0)
     builder.constrain(f"{component}-online-p_nom", online - built, "<=", axes, both)
-    builder.constrain(f"{component}-online-status", online - largest, "<=", axes, both)
+    builder.constrain(f"{component}-online-status", online - status * largest, "<=", axes, both)
+    # A consumer with a minimum draw would gain headroom by understating what is online.
+    least, draws = built - (1 - status) * largest, both & (fleet.upper_pu < 0)
+    builder.constrain(f"{component}-online-whole", online - least, ">=", axes, draws)
     return committed + online
 
 
@@ -131,13 +134,15 @@ def _largest_capacity(builder: Builder, fleet: Fleet) -> np.ndarray:
 
 def _spinning(builder: Builder, fleet: Fleet, injection: Terms) -> Terms:
     """MW that must be spinning to give the dispatch, for assets with no other evidence."""
+    # A machine that may be overloaded spins no more than its rating.
+    per_mw = fleet.follows_dispatch / np.maximum(fleet.upper_pu, -fleet.lower_pu).clip(1)
     if fleet.component != "StorageUnit":
-        return injection * (np.where(fleet.upper_pu > 0, 1.0, -1.0) * fleet.follows_dispatch)
+        return injection * np.where(fleet.upper_pu > 0, per_mw, -per_mw)
     dispatch, store = (power * abs(fleet.gain) for power in _storage_power(builder, fleet))
     reverses = fleet.follows_dispatch & (fleet.lower_pu < 0) & (fleet.upper_pu > 0)
     if (reverses := reverses & (fleet.gain != 0)).any():
         _forbid_circulation(builder, fleet, dispatch, store, reverses)
-    return (dispatch + store) * fleet.follows_dispatch
+    return (dispatch + store) * per_mw
 
 
 def _forbid_circulation(

@@ -4,11 +4,13 @@ A variable stands for x² and lies above tangents to it. For a committable unit 
 offset is scaled by the status, which is exact when it is off and tightens the relaxation.
 """
 
+from itertools import zip_longest
+
 import linopy
 import numpy as np
 import pandas as pd
 
-from pypsa_ffr.constraints.builder import Builder, name_axis, scoped
+from pypsa_ffr.constraints.builder import Builder, in_order, name_axis, scoped
 from pypsa_ffr.constraints.objective import Objective
 from pypsa_ffr.constraints.terms import Terms
 from pypsa_ffr.network.fleet import anywhere
@@ -18,7 +20,7 @@ from pypsa_ffr.network.tables import Tables, divide, times
 TOLERANCE = 9e-4
 # Tangents reach to at most this many times the peak demand.
 WIDEST_RANGE = 10
-# Below this share of an asset's range (or of the peak demand, if less), the error is held to its size there.
+# Below this share of an asset's range (or of the peak demand, if less), the error stops shrinking.
 SMALLEST_SHARE = 0.01
 # A continuous model with fewer variables keeps its squares; HiGHS stalls on large ones.
 LARGEST_EXACT_MODEL = 2000
@@ -81,7 +83,8 @@ def _replace(
         least(divide(idle, weight)).clip(0),
         strict=True,
     )
-    points = pd.DataFrame([touching_points(*curve, peak) for curve in curves]).to_numpy(float)
+    ragged = (touching_points(*curve, peak) for curve in curves)
+    points = np.array(list(zip_longest(*ragged, fillvalue=np.nan)), float).T
     used, points = ~np.isnan(points), np.nan_to_num(points)
 
     # Dividing by the largest point keeps the stand-in and its rows on the scale of MW.
@@ -119,7 +122,8 @@ def _bounds(
 
 
 def _peak_demand(tables: Tables) -> float:
-    return max(float(abs(tables.read("Load", "p_set", tables.names("Load"))).sum(-1).max()), 1.0)
+    """MW; 1 GW in a network without Loads."""
+    return float(abs(tables.read("Load", "p_set", tables.names("Load"))).sum(-1).max()) or 1e3
 
 
 def touching_points(
@@ -147,7 +151,7 @@ def understated_cost(model: linopy.Model) -> float:
         if "square_of" in stand_in.attrs:
             labels = stand_in.labels
             x = model.variables[stand_in.attrs["square_of"]].solution
-            x = x.sel(name=labels.indexes["name"]).transpose(*labels.dims).to_numpy()
-            missing = x**2 / np.array(stand_in.attrs["scale"]) - stand_in.solution.to_numpy()
-            total += np.nansum(objective.slopes(labels.to_numpy()) * missing)
+            x = in_order(x.sel(name=labels.indexes["name"]))
+            missing = x**2 / np.array(stand_in.attrs["scale"]) - in_order(stand_in.solution)
+            total += np.nansum(objective.slopes(in_order(labels)) * missing)
     return float(total)

@@ -27,6 +27,12 @@ class StoreDraw:
     bus_duration: np.ndarray  # (scenario, snapshot, bus): the shortest of its links', in h
 
 
+def far_buses(tables: Tables, links: Fleet) -> pd.Index:
+    """The end of each Link that is outside the area."""
+    static = tables.static("Link").loc[links.names]
+    return pd.Index(np.where(anywhere(links.gain > 0), static["bus0"], static["bus1"]), object)
+
+
 @dataclass(frozen=True)
 class Area:
     """Arrays without an asset axis have the shape (scenario, snapshot, 1)."""
@@ -91,17 +97,16 @@ class Area:
         fleet, tables = self.fleets.get("Link"), self.tables
         if fleet is None:
             return None
-        links, stores = tables.static("Link").loc[fleet.names], tables.static("Store")
-        delivers = anywhere(fleet.gain > 0)
-        far = np.where(delivers, links["bus0"], links["bus1"])
-        fed = fleet.responds & anywhere(fleet.upper_pu > 0) & np.isin(far, stores["bus"].to_numpy())
+        stores, delivers = tables.static("Store"), anywhere(fleet.gain > 0)
+        far = far_buses(tables, fleet)
+        fed = fleet.holds_power & anywhere(fleet.upper_pu > 0) & far.isin(stores["bus"])
         if not fed.any():
             return None
-        buses = pd.Index(pd.unique(far[fed]))
+        buses = far[fed].unique()
         stores = stores[stores["bus"].isin(buses)]
         far_gain = np.where(delivers, 1.0, tables.read("Link", "efficiency", fleet.names, 1.0))
         duration = tables.read("Link", "response_duration", fleet.names)
-        link_at = (buses.to_numpy()[:, None] == far) & fleet.responds
+        link_at = (buses.to_numpy()[:, None] == far.to_numpy()) & fleet.holds_power
         return StoreDraw(
             stores=stores.index,
             buses=buses,

@@ -9,8 +9,9 @@ import pandas as pd
 from scipy.sparse import coo_array, csgraph
 
 from pypsa_ffr.errors import listing, raise_faults, suggestion
-from pypsa_ffr.network.area import Area
+from pypsa_ffr.network.area import Area, far_buses
 from pypsa_ffr.network.attributes import ATTRIBUTES, PROVIDERS, attributes_of
+from pypsa_ffr.network.deferral import deferral_faults
 from pypsa_ffr.network.fleet import Fleet, anywhere, is_internal, read_fleet
 from pypsa_ffr.network.tables import Tables
 
@@ -28,7 +29,7 @@ def check_area(area: Area, other_faults: Iterable[str] = ()) -> None:
     if len(area.buses):
         # A value that is not a number has its fault by now, and may spoil the sums below.
         with np.errstate(invalid="ignore"):
-            faults += _area_faults(whole)
+            faults += [*_area_faults(whole), *deferral_faults(whole.tables)]
             for fleet in whole.fleets.values():
                 faults += _unsupported(whole, fleet)
     raise_faults(faults)
@@ -72,9 +73,10 @@ def attribute_faults(tables: Tables, component: str) -> Iterator[str]:
             value = values[rejected][0]
             shown = "text, not a number" if value == -np.inf else f"{value:g}"
             yield f"{_named(component, names[bad])}: {attr} is {shown}; {spec.remedy}."
-        elif attr in _TIMING or spec.kind is bool:
-            if (bad := anywhere(values != values[:1, :1])).any():
-                yield f"{_named(component, names[bad])}: {attr} varies; give each asset one value."
+        elif (attr in _TIMING or spec.kind is bool) and (
+            bad := anywhere(values != values[:1, :1])
+        ).any():
+            yield f"{_named(component, names[bad])}: {attr} varies; give each asset one value."
     delay, time = (tables.read(component, attr, names)[0, 0] for attr in _TIMING)
     if (bad := (time <= delay) & np.isfinite(time + abs(delay).clip(max=1))).any():
         yield (
@@ -145,9 +147,21 @@ def _unsupported(area: Area, fleet: Fleet) -> Iterator[str]:
             "a delay or a piecewise efficiency is not supported on a provider or contingency; "
             "use a plain efficiency"
         ] = _has_delay_or_curve(tables, names)
+        reasons[
+            "it is fed by a StorageUnit alone, whose energy would go unchecked; use a Store "
+            "there, or put the StorageUnit on a bus of the area"
+        ] = _is_fed_by_storage_unit(tables, fleet)
     for reason, bad in reasons.items():
         if bad.any():
             yield f"{_named(component, names[bad])}: {reason}."
+
+
+def _is_fed_by_storage_unit(tables: Tables, links: Fleet) -> np.ndarray:
+    far = far_buses(tables, links)
+    others = (("Generator", "bus"), ("Store", "bus"), ("Line", "bus0"), ("Line", "bus1"))
+    backed = np.any([far.isin(tables.static(c)[bus]) for c, bus in others], axis=0)
+    supplies = links.holds_power & anywhere(links.upper_pu > 0)
+    return supplies & far.isin(tables.static("StorageUnit")["bus"]) & ~backed
 
 
 def _has_delay_or_curve(tables: Tables, names: pd.Index) -> np.ndarray:

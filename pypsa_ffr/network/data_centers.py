@@ -1,7 +1,7 @@
 """Data centres: Loads that can drop part of their consumption, and may defer batch work."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,7 @@ _OWN = {
 }
 _CONSTANT = ("bus", "p_nom", "deadline", "response_delay", "response_time")
 
-Value = pd.Series | pd.DataFrame  # by name, or by snapshot and name
+Value: TypeAlias = pd.Series | pd.DataFrame  # by name, or by snapshot and name
 
 
 def add_data_center(

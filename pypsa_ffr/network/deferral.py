@@ -5,12 +5,15 @@ end is a Store whose level is minus the backlog. The Store's lower bound is the 
 arrived within the deadline, so older work has always been done.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_ffr.network.attributes import DEFERRAL
-from pypsa_ffr.network.fleet import deferral_links
+from pypsa_ffr.errors import listing
+from pypsa_ffr.network.attributes import DEFERRAL, deferral_name
+from pypsa_ffr.network.fleet import anywhere, deferral_links
 from pypsa_ffr.network.tables import Tables, divide
 
 
@@ -52,6 +55,23 @@ def update_deferral(n: pypsa.Network, loads: pd.Index) -> None:
     }
     for (component, attr), values in bounds.items():
         tables.assign(component, attr, pd.DataFrame(values, n.snapshots, names))
+
+
+def deferral_faults(tables: Tables) -> Iterator[str]:
+    """Links that could defer work which their Load, since edited or removed, does not have."""
+    static = tables.static("Link")
+    links = static.index[static["carrier"] == DEFERRAL]
+    if links.empty:
+        return
+    loads = links.str.removesuffix(deferral_name(""))
+    batch = tables.read("Load", "p_set", loads) * tables.read("Load", "flexible_share", loads)
+    deferrable = -tables.read("Link", "p_nom", links) * tables.read("Link", "p_min_pu", links)
+    excess = deferrable * tables.active("Link", links) - batch * tables.active("Load", loads)
+    if (bad := anywhere(excess > 1e-6 * (1 + deferrable))).any():
+        yield (
+            f"Link {listing(links[bad])}: it defers more than its data centre's flexible work. "
+            "Remove the Load and the Link, Store and Bus of this name, and add it again."
+        )
 
 
 def _not_yet_due(batch: np.ndarray, hours: np.ndarray, deadline: np.ndarray) -> np.ndarray:

@@ -59,6 +59,11 @@ class Fleet:
         return anywhere(self.response_max > 0)
 
     @cached_property
+    def holds_power(self) -> np.ndarray:
+        """Assets that keep headroom, for response or for synthetic inertia."""
+        return self.responds | (self.grid_forming & self.has_inertia)
+
+    @cached_property
     def follows_dispatch(self) -> np.ndarray:
         """Machines of which only the dispatch is known to be spinning."""
         return self.has_inertia & ~(self.committable | self.always_online | self.grid_forming)
@@ -167,16 +172,23 @@ def _plant_limits(tables: Tables, component: str, names: pd.Index, gain: np.ndar
     modular = committable & anywhere(read("p_nom_mod") > 0)
     size = np.where(modular, read("p_nom_mod"), np.where(extendable, 0.0, read("p_nom")))
     largest = np.where(extendable, read("p_nom_max"), read("p_nom"))
+    in_outage = committable & _out(tables, component, names)
     return {
         "size": times(abs(gain), size),
         "capacity_max": times(abs(gain), largest),
         "lower_pu": np.where(gain < 0, -read("p_max_pu"), read("p_min_pu")),
         "upper_pu": np.where(gain < 0, -read("p_min_pu"), read("p_max_pu")),
-        "inertia_constant": read("inertia_constant"),
+        "inertia_constant": read("inertia_constant") * ~in_outage,
         "response_max_pu": read("response_max_pu"),
         "committable": committable,
         "sized_by_solver": extendable & ~modular,
     }
+
+
+def _out(tables: Tables, component: str, names: pd.Index) -> np.ndarray:
+    """Outages: `p_max_pu` is zero for a while. If it is always zero, the unit is a condenser."""
+    available = Tables(tables.n).read(component, "p_max_pu", names) > 0
+    return ~available[:, tables.positions] & anywhere(available)
 
 
 def _load_limits(tables: Tables, component: str, names: pd.Index, gain: np.ndarray) -> dict:

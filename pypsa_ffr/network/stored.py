@@ -9,12 +9,16 @@ import pypsa
 
 from pypsa_ffr.errors import InputError, listing, raise_faults, suggestion
 from pypsa_ffr.nadir import model_from_dict
+from pypsa_ffr.network.attributes import PROVIDERS, attributes_of
 from pypsa_ffr.network.settings import Settings
-from pypsa_ffr.network.tables import Tables
+from pypsa_ffr.network.tables import Tables, as_numbers
 
 META_KEY = "pypsa_ffr"
 FORMAT_VERSION = 1
 MARKER = "frequency_constrained"
+PENDING = "frequency_pending"
+
+_DAMAGED = f"n.meta[{META_KEY!r}] is damaged. Give the settings again."
 
 
 def to_json(settings: Settings) -> dict[str, Any]:
@@ -39,8 +43,11 @@ def _labels(snapshots: pd.Index) -> list[str]:
 
 def _decode_series(stored: dict, snapshots: pd.Index) -> pd.Series:
     """Match the stored labels with the snapshots, or else with their timesteps."""
-    values = pd.Series(stored["values"], stored["snapshots"], dtype=float)
-    matched = values.reindex(_labels(snapshots))
+    try:
+        values = pd.Series(stored["values"], stored["snapshots"], dtype=float)
+        matched = values.reindex(_labels(snapshots))
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(_DAMAGED) from error
     if matched.isna().all():
         matched = values.reindex(_labels(snapshots.get_level_values(-1)))
     return matched.set_axis(snapshots).dropna()
@@ -68,7 +75,7 @@ def _stored_areas(n: pypsa.Network) -> dict[str, dict]:
         )
     areas = stored.get("areas") if version == FORMAT_VERSION else None
     if not (areas and isinstance(areas, dict) and all(isinstance(a, dict) for a in areas.values())):
-        raise InputError(f"n.meta[{META_KEY!r}] is damaged. Give the settings again.")
+        raise InputError(_DAMAGED)
     return areas
 
 
@@ -101,3 +108,29 @@ def mark(tables: Tables, buses: pd.Index, rows: np.ndarray) -> None:
 def marked(tables: Tables, buses: pd.Index) -> np.ndarray:
     """For each snapshot, whether the hook was applied to any of `buses`."""
     return tables.read("Bus", MARKER, buses).any(axis=(0, 2))
+
+
+def stamp(tables: Tables, bus: pd.Index) -> None:
+    """Note on `bus` that the present results are older than the model."""
+    tables.write("Bus", PENDING, bus, _checksum(tables), np.ones((*tables.shape, 1), bool))
+
+
+def pending(tables: Tables) -> np.ndarray:
+    """For each snapshot, whether it still has the results that were stamped as old."""
+    stamped = tables.read("Bus", PENDING, tables.names("Bus"))
+    return np.isclose(stamped, _checksum(tables), rtol=1e-6).any(axis=(0, 2))
+
+
+def _checksum(tables: Tables) -> np.ndarray:
+    """A number of 1 or more that changes with the dispatch."""
+    dispatch = tables.read("Generator", "p", tables.names("Generator"))
+    return 1 + np.sqrt(abs(dispatch)).sum(axis=-1, keepdims=True)
+
+
+def tidy_flags(tables: Tables) -> None:
+    """Make our True/False columns boolean: with gaps they take types that netCDF refuses."""
+    for component in PROVIDERS:
+        static = tables.n.components[component].static
+        for attr, spec in attributes_of(component).items():
+            if spec.kind is bool and attr in static and static[attr].dtype != bool:
+                static[attr] = as_numbers(static[attr]) > 0

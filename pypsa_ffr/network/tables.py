@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 import pypsa
+from numpy.typing import ArrayLike
 
 from pypsa_ffr.errors import InputError, listing
 from pypsa_ffr.network.attributes import ATTRIBUTES
@@ -73,7 +74,7 @@ class Tables:
         return np.broadcast_to(values, (*self.shape, len(names)))
 
     def write(
-        self, component: str, attr: str, names: pd.Index, value: float, where: np.ndarray
+        self, component: str, attr: str, names: pd.Index, value: ArrayLike, where: np.ndarray
     ) -> None:
         """Set a time-varying table to `value` at `where`; new entries elsewhere are zero."""
         dynamic, keys = self.n.components[component].dynamic, self.keys(names)
@@ -83,8 +84,11 @@ class Tables:
         columns = old.columns.union(keys, sort=False)
         values = old.reindex(columns=columns, fill_value=0.0).to_numpy(float, copy=True)
         block = np.ix_(self.positions, columns.get_indexer(keys))
-        chosen = where.swapaxes(0, 1).reshape(len(self.snapshots), -1)
-        values[block] = np.where(chosen, value, values[block])
+        chosen, new = (
+            array.swapaxes(0, 1).reshape(len(self.snapshots), -1)
+            for array in np.broadcast_arrays(where, value)
+        )
+        values[block] = np.where(chosen, new, values[block])
         dynamic[attr] = pd.DataFrame(values, self.n.snapshots, columns)
 
     def assign(self, component: str, attr: str, value: pd.Series | pd.DataFrame) -> None:
@@ -157,12 +161,13 @@ def _as_number(value: object) -> float:
 
 def select_snapshots(n: pypsa.Network, snapshots: Sequence | pd.Index | None) -> pd.Index:
     """`snapshots` as a part of `n.snapshots`; all of them for None."""
-    from_user = n.snapshots if snapshots is None else snapshots
-    if isinstance(n.snapshots, pd.DatetimeIndex):
-        from_user = pd.to_datetime(from_user, errors="coerce")
-    positions = n.snapshots.get_indexer(from_user)
+    if snapshots is None:
+        return n.snapshots
+    given = snapshots if pd.api.types.is_list_like(snapshots) else [snapshots]
+    is_dated = isinstance(n.snapshots, pd.DatetimeIndex)
+    labels = pd.to_datetime(given, errors="coerce") if is_dated else given
+    positions = n.snapshots.get_indexer(labels)
     if len(positions) == 0 or (positions < 0).any():
-        given = [] if snapshots is None else snapshots
         unknown = listing(s for s, at in zip(given, positions, strict=False) if at < 0)
         raise InputError(
             f"The snapshots {unknown or 'given'} are not in the network, which runs from "

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import triu
 
-from pypsa_ffr.constraints.builder import PREFIX, scoped
+from pypsa_ffr.constraints.builder import PREFIX, in_order, scoped
 from pypsa_ffr.errors import SolveError
 from pypsa_ffr.network.area import Area
 from pypsa_ffr.network.tables import divide
@@ -37,7 +37,7 @@ def price(area: Area, model: linopy.Model, holdings: list[Holding], fixed: bool)
         constraint = scoped(f"{PREFIX}-{name}-balance", area.settings.name)
         if constraint not in model.constraints:
             return np.zeros((*area.tables.shape, 0))
-        labels = model.constraints[constraint].labels.to_numpy()
+        labels = in_order(model.constraints[constraint].labels)
         return divide(duals[labels.reshape(*area.tables.shape, -1)], weights) + 0.0
 
     inertia, response = of_balance("inertia"), of_balance("response")
@@ -90,5 +90,6 @@ def _revenue(
         parts = {"inertia": held.inertia * inertia_pay, "response": held.response * pay}
         sums = {part: values.sum(axis=(0, 1)) for part, values in parts.items()}
         earned[fleet.component] = pd.DataFrame(sums, fleet.names)
-    revenue = pd.concat(earned, names=["component", "name"])
+    nobody = {"": pd.DataFrame(columns=["inertia", "response"], dtype=float)}
+    revenue = pd.concat(earned or nobody, names=["component", "name"])
     return revenue.assign(total=revenue.sum(axis=1))

@@ -12,6 +12,9 @@ from pypsa_ffr.network.area import Area, StoreDraw
 from pypsa_ffr.network.fleet import Fleet, deferral_links
 from pypsa_ffr.network.tables import Tables, divide, times
 
+# By this share, plus as many MW, a unit that is on may be under its minimum output.
+_SLACK = 1e-4
+
 
 @dataclass(frozen=True)
 class Holding:
@@ -29,23 +32,25 @@ def read_holding(area: Area, fleet: Fleet, scheduled: np.ndarray) -> Holding:
     def claimed(attr: str) -> np.ndarray:
         return np.where(scheduled, tables.read(fleet.component, attr, fleet.names), np.inf)
 
-    injection, committed = _injection(tables, fleet), _committed(tables, fleet)
+    injection = _injection(tables, fleet)
+    committed = _committed(tables, fleet, injection)
     online = np.where(fleet.follows_dispatch, np.minimum(abs(injection), committed), committed)
     headroom = (times(committed, fleet.upper_pu) - injection).clip(0)
-    inertia = times(online, fleet.inertia_constant)
-    if settings.rocof_max is not None:
-        power_per_inertia = 2 * settings.rocof_max / settings.f_nom
-        backed = np.minimum(headroom / power_per_inertia, claimed("synthetic_inertia").clip(0))
-        inertia = np.where(fleet.grid_forming, np.minimum(inertia, backed), inertia)
-        headroom = headroom - fleet.grid_forming * inertia * power_per_inertia
-
-    cap = np.minimum(times(online, fleet.response_max_pu), headroom)
-    response = np.minimum(cap, claimed("response")).clip(0)
     if fleet.component == "StorageUnit":
-        response = np.minimum(response, _sustained_by_storage_unit(tables, fleet))
+        headroom = np.minimum(headroom, _sustained_by_storage_unit(tables, fleet))
+
+    inertia = times(online, fleet.inertia_constant)
+    power_per_inertia = 2 * (settings.rocof_max or 0.0) / settings.f_nom
+    backed = np.minimum(divide(headroom, power_per_inertia), claimed("synthetic_inertia").clip(0))
+    synthetic = np.where(fleet.grid_forming, np.minimum(inertia, backed), 0.0)
+    inertial_power = synthetic * power_per_inertia
+
+    cap = np.minimum(times(online, fleet.response_max_pu), headroom - inertial_power)
+    response = np.minimum(cap, claimed("response")).clip(0)
     if fleet.component == "Link" and area.store_draw is not None:
-        response = response * _share_sustained_by_stores(tables, area.store_draw, response)
-    return Holding(injection, inertia, response)
+        share = _share_sustained_by_stores(tables, area.store_draw, response + inertial_power)
+        response, synthetic = response * share, synthetic * share
+    return Holding(injection, np.where(fleet.grid_forming, synthetic, inertia), response)
 
 
 def _injection(tables: Tables, fleet: Fleet) -> np.ndarray:
@@ -56,12 +61,20 @@ def _injection(tables: Tables, fleet: Fleet) -> np.ndarray:
     return fleet.gain * tables.read(fleet.component, attr, fleet.names)
 
 
-def _committed(tables: Tables, fleet: Fleet) -> np.ndarray:
-    built = abs(fleet.gain) * tables.read(fleet.component, "p_nom_opt", fleet.names)
+def _committed(tables: Tables, fleet: Fleet, injection: np.ndarray) -> np.ndarray:
+    """MW that are switched on: no more than was solved for, nor than the output bears out."""
+    if fleet.component == "Load":
+        return fleet.size
+    component, names = fleet.component, fleet.names
+    built = times(abs(fleet.gain), tables.read(component, "p_nom_opt", names))
     size = np.where(fleet.sized_by_solver, built, fleet.size)
-    return times(
-        size, np.where(fleet.committable, tables.status(fleet.component, fleet.names), 1.0)
-    )
+    committed = times(size, np.where(fleet.committable, tables.status(component, names), 1.0))
+    # A schedule from another tool has no p_nom_opt.
+    knows_sizes = tables.read(component, "p_nom_opt", tables.names(component)).any()
+    committed = np.minimum(committed, built if knows_sizes else fleet.capacity_max)
+    least = times(committed, fleet.lower_pu)
+    too_low = fleet.committable & (least > 0) & (injection < least * (1 - _SLACK) - _SLACK)
+    return np.where(too_low, divide(injection.clip(0), fleet.lower_pu), committed)
 
 
 def _sustained_by_storage_unit(tables: Tables, fleet: Fleet) -> np.ndarray:
@@ -84,8 +97,8 @@ def _sustained_by_storage_unit(tables: Tables, fleet: Fleet) -> np.ndarray:
     return np.where(duration > 0, abs(fleet.gain) * divide(deliverable, duration), np.inf)
 
 
-def _share_sustained_by_stores(tables: Tables, draw: StoreDraw, response: np.ndarray) -> np.ndarray:
-    """The share of each link's response that the stores at its far end can carry."""
+def _share_sustained_by_stores(tables: Tables, draw: StoreDraw, held: np.ndarray) -> np.ndarray:
+    """The share of each link's held power that the stores at its far end can carry."""
 
     def read(attr: str) -> np.ndarray:
         return tables.read("Store", attr, draw.stores) * tables.active("Store", draw.stores)
@@ -94,6 +107,6 @@ def _share_sustained_by_stores(tables: Tables, draw: StoreDraw, response: np.nda
     at_end = (read("e") - times(size, read("e_min_pu"))) @ draw.store_at.T
     outflow = read("p") @ draw.store_at.T
     at_start = at_end + outflow * (tables.hours() - draw.bus_duration).clip(0)
-    usable, needed = np.minimum(at_end, at_start).clip(0), (response * draw.energy) @ draw.link_at.T
+    usable, needed = np.minimum(at_end, at_start).clip(0), (held * draw.energy) @ draw.link_at.T
     lacking = divide((needed - usable).clip(0), needed)
     return 1 - (lacking @ draw.link_at) * (draw.energy > 0)

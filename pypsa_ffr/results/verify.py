@@ -6,47 +6,16 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_ffr.constraints.builder import model_snapshots
 from pypsa_ffr.constraints.commitment import has_fractional_status
-from pypsa_ffr.constraints.formulation import applied_areas
 from pypsa_ffr.errors import listing
-from pypsa_ffr.network import stored
 from pypsa_ffr.network.area import Area
-from pypsa_ffr.network.attributes import PROVIDERS
 from pypsa_ffr.network.checks import check_area
 from pypsa_ffr.network.settings import Settings
-from pypsa_ffr.network.tables import Tables, attached_model, select_snapshots
+from pypsa_ffr.network.tables import Tables, select_snapshots
+from pypsa_ffr.results.coverage import Coverage, imbalance
 from pypsa_ffr.results.metrics import Events
 from pypsa_ffr.results.report import Report
 from pypsa_ffr.results.schedule import Holding, read_holding
-
-_DISPATCH = (("Load", "p"), ("Generator", "p"), ("StorageUnit", "p"), ("Link", "p0"))
-
-
-class Coverage:
-    """For each of the network's snapshots, what its results rest on."""
-
-    def __init__(self, area: Area) -> None:
-        tables, n = area.tables, area.tables.n
-        marked = stored.marked(tables, area.buses)
-        has_response = any(tables.has_series(component, "response") for component in PROVIDERS)
-        is_marked = tables.has_series("Bus", stored.MARKER)
-        self.scheduled = marked.copy() if is_marked else np.full(len(marked), has_response)
-        dispatched = [tables.read(c, a, tables.names(c)).any(axis=(0, 2)) for c, a in _DISPATCH]
-        self.solved = np.any(dispatched, axis=0)
-        self.due = marked | self.solved
-        self.failure = ""
-
-        model = attached_model(n)
-        if model is not None and model.status != "initialized":
-            last = n.snapshots.isin(model_snapshots(n, model))
-            self.due |= last
-            if model.status != "ok" or model.termination_condition == "unknown":
-                self.solved[last] = False
-                self.failure = f"the last solve ended as {model.termination_condition!r}"
-            elif model.termination_condition != "user_interrupt":
-                self.solved[last] = True
-                self.scheduled[last] &= bool(applied_areas(model))
 
 
 def audited(
@@ -76,10 +45,11 @@ def read_holdings(area: Area, coverage: Coverage) -> list[Holding]:
 def verify(n: pypsa.Network, settings: Settings, snapshots: Sequence | pd.Index | None) -> Report:
     area, coverage = audited(n, settings, snapshots)
     table = tabulate(area, read_events(area, read_holdings(area, coverage)))
-    solved = np.tile(coverage.solved[area.tables.positions], area.tables.shape[0])
+    missed = imbalance(area)
+    solved = (coverage.solved[area.tables.positions] & (missed == 0)).ravel()
     table.insert(table.columns.get_loc("secure"), "solved", solved)
     table["secure"] &= solved
-    return Report(table, settings, area.services, tuple(_notes(area, coverage)))
+    return Report(table, settings, area.services, tuple(_notes(area, coverage, missed)))
 
 
 def read_events(area: Area, holdings: list[Holding]) -> Events:
@@ -133,13 +103,20 @@ def tabulate(area: Area, events: Events) -> pd.DataFrame:
     return table.assign(secure=secure)
 
 
-def _notes(area: Area, coverage: Coverage) -> Iterator[str]:
+def _notes(area: Area, coverage: Coverage, missed: np.ndarray) -> Iterator[str]:
     tables = area.tables
     solved, scheduled = coverage.solved[tables.positions], coverage.scheduled[tables.positions]
     if not solved.all():
         cause = f" ({coverage.failure})" if coverage.failure else ""
         yield f"no results{cause} for {listing(tables.snapshots[~solved], 3)}"
-    if unscheduled := int((solved & ~scheduled).sum()):
-        yield f"{unscheduled} snapshots were solved without the hook: all headroom counts as response"
+    if (stale := solved & missed.any(axis=0)).any():
+        yield (
+            f"supply misses demand by up to {missed[:, stale].max():,.6g} MW in "
+            f"{listing(tables.snapshots[stale], 3)}: the results are out of date, so solve again"
+        )
+    if len(tables.snapshots) < len(tables.n.snapshots):
+        yield f"this covers {len(solved)} of the network's {len(tables.n.snapshots)} snapshots"
+    if count := int((solved & ~scheduled).sum()):
+        yield f"{count} snapshots were solved without the hook: all headroom counts as response"
     if has_fractional_status(tables):
         yield "commitment is fractional, and is counted as it stands"
