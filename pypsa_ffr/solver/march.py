@@ -1,0 +1,123 @@
+"""Scheduling window after window, each given the ones before it."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pypsa_ffr.solver.basis import Basis
+from pypsa_ffr.solver.control import Control
+from pypsa_ffr.solver.lp import TOLERANCE, Relaxation
+from pypsa_ffr.solver.problem import Problem
+from pypsa_ffr.solver.rounding import round_window
+from pypsa_ffr.solver.window import Window
+
+# Makes a free start-up or shut-down happen only when the status changes.
+SWITCH_COST = 1e-3
+# A dive is searched further if it costs more than this many times the gap.
+SEARCH_ABOVE = 3.0
+
+
+class Infeasible(Exception):
+    """No schedule exists for the snapshots from `start` up to `stop`."""
+
+    def __init__(self, start: int, stop: int) -> None:
+        self.start, self.stop = start, stop
+
+
+@dataclass(frozen=True)
+class Day:
+    """What the relaxation of one window taught about the snapshots that were kept from it."""
+
+    basis: Basis
+    seam_rows: np.ndarray  # rows that reach from these snapshots into the next day, no further
+    seam_duals: np.ndarray
+
+
+@dataclass
+class March:
+    """A schedule `x` for the snapshots from `start` up to `done`; NaN elsewhere."""
+
+    problem: Problem
+    control: Control
+    day: int  # snapshots kept from each window, which looks half as far again
+    start: int
+    guide: np.ndarray | None = None
+    days: list[Day] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.x = self.problem.unknown()
+        self.done = self.start
+        self._basis: Basis | None = None
+
+    def advance_to(self, end: int) -> None:
+        steps = self.problem.steps
+        while self.done < end:
+            start, keep = self.done, min(self.done + self.day, end)
+            lp, duals = self._settle(start, keep, min(keep + self.day // 2, steps), steps)
+            rows = lp.window.rows
+            seam = (duals != 0) & (start <= rows.first) & (rows.first < keep)
+            seam &= (keep <= rows.last) & (rows.last < keep + self.day)
+            assert self._basis is not None
+            kept = self._basis.moved(start, keep, self.day)
+            self.days.append(Day(kept, lp.window.positions[seam], duals[seam]))
+            self.done = keep
+            self.control.advance(keep - start)
+
+    def append(self, later: "March") -> None:
+        """Take on the schedule of the next snapshots, and solve again where the two disagree."""
+        seam, span = self.done, self.problem.column_span(later.start, later.done)
+        self.x[span] = later.x[span]
+        self.days += later.days
+        try:
+            while len(broken := self._broken_times(seam, later.done)):
+                stop = min(int(broken.min()) + self.day, later.done)
+                start = max(min(int(broken.min()), stop - self.day) - self.day // 4, self.start)
+                self._basis = next(d.basis for d in self.days if d.basis.stop >= stop)
+                self._settle(start, stop, stop, later.done, whole_throughout=True)
+        except BaseException:
+            self.x[span] = np.nan
+            raise
+        self.done = later.done
+
+    def _broken_times(self, seam: int, end: int) -> np.ndarray:
+        """The last snapshots of the rows across `seam` that the schedule breaks."""
+        at = self.problem.rows_across(seam)
+        rows = self.problem.rows.take(at[self.problem.rows.last[at] < end])
+        activity, slack = rows.matrix @ self.x, 10 * TOLERANCE
+        return rows.last[(activity < rows.lower - slack) | (activity > rows.upper + slack)]
+
+    def _settle(
+        self, start: int, keep: int, stop: int, end: int, whole_throughout: bool = False
+    ) -> tuple[Relaxation, np.ndarray]:
+        """Schedule up to `keep`, looking as far as `stop`; widen both ways until that works."""
+        reach = self.day // 2
+        while True:
+            window = Window(self.problem, start, stop, self.x, self.guide)
+            lp = self._relax(window)
+            if lp.solve():
+                self._basis, duals = lp.basis_and_duals()
+                if self._keep(lp, stop if whole_throughout else keep):
+                    return lp, duals
+            if (start == self.start and stop == end) or self._is_hopeless(start, stop):
+                raise Infeasible(start, stop)
+            start, stop, reach = max(start - reach, self.start), min(stop + reach, end), 2 * reach
+
+    def _relax(self, window: Window) -> Relaxation:
+        columns, basis = window.columns, self._basis
+        cost = np.where(columns.switch & (columns.cost == 0), SWITCH_COST, columns.cost)
+        basis = basis and basis.moved(window.start, window.stop, self.day)
+        return Relaxation(window, cost, self.control, basis)
+
+    def _keep(self, lp: Relaxation, keep: int) -> bool:
+        """Round `lp` up to the snapshot `keep`, and store that part."""
+        columns, span = lp.window.columns, lp.window.span
+        kept = columns.time < keep
+        allowance = SEARCH_ABOVE * self.control.gap * abs(lp.cost[kept] @ lp.x[kept])
+        if (x := round_window(lp, keep, allowance)) is not None:
+            self.x[span][kept] = np.where(columns.whole, x.round(), x)[kept]
+        return x is not None
+
+    def _is_hopeless(self, start: int, stop: int) -> bool:
+        """Whether these snapshots have no schedule, whatever comes before and after."""
+        lp = self._relax(Window(self.problem, start, stop, self.problem.unknown()))
+        return not lp.solve() or round_window(lp, stop, np.inf) is None
