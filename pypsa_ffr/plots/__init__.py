@@ -1,0 +1,11 @@
+"""Plots of studies, schedules and nadir models.
+
+Each returns its matplotlib Axes, or a Figure if it has several. None changes the backend or
+`rcParams`. Pass `ax` (or `figure`) to draw into your own layout; otherwise pyplot makes one.
+"""
+
+from pypsa_ffr.plots.frequency import schedule, trace
+from pypsa_ffr.plots.limit import boundary
+from pypsa_ffr.plots.value import cost, mfv, wind_share
+
+__all__ = ["boundary", "cost", "mfv", "schedule", "trace", "wind_share"]

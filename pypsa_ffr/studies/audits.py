@@ -1,0 +1,58 @@
+"""The reports of a case as compressed CSV, with a JSON description that restores them."""
+
+import gzip
+import io
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from pypsa_ffr.network.settings import Settings
+from pypsa_ffr.network.stored import to_json
+from pypsa_ffr.physics import Service
+from pypsa_ffr.results.report import Report
+from pypsa_ffr.studies.case import SCALARS
+from pypsa_ffr.studies.text import as_csv, unescape
+
+
+def encode(reports: Mapping[str, Report]) -> tuple[dict[str, Any], bytes]:
+    """The description of each area, and one table for all."""
+    tables = [report.table.reset_index().assign(area=name) for name, report in reports.items()]
+    data = gzip.compress(as_csv(pd.concat(tables)).encode(), mtime=0)
+    return {name: _describe(report) for name, report in reports.items()}, data
+
+
+def decode(areas: Mapping[str, Any], data: bytes) -> dict[str, Report]:
+    """The inverse of `encode`."""
+    rows = pd.read_csv(io.BytesIO(gzip.decompress(data)), dtype=str, keep_default_na=False)
+    names = rows["area"].map(unescape)
+    return {name: _report(name, area, rows[names == name]) for name, area in areas.items()}
+
+
+def _describe(report: Report) -> dict[str, Any]:
+    types = report.table.reset_index().dtypes
+    return {
+        "settings": {k: v for k, v in to_json(report.settings).items() if k in SCALARS},
+        "services": report.services,
+        "notes": report.notes,
+        "levels": report.table.index.nlevels,
+        "columns": {name: str(dtype) for name, dtype in types.items()},
+    }
+
+
+def _report(name: str, area: Mapping[str, Any], rows: pd.DataFrame) -> Report:
+    table = pd.DataFrame({c: _column(rows[c], dtype) for c, dtype in area["columns"].items()})
+    return Report(
+        table.set_index(list(table.columns[: area["levels"]])),
+        Settings(name=name, **area["settings"]),
+        tuple(Service(*service) for service in area["services"]),
+        tuple(area["notes"]),
+    )
+
+
+def _column(text: pd.Series, dtype: str) -> pd.Series:
+    if dtype == "bool":
+        return text == "True"
+    if dtype.startswith("float"):
+        return text.map(lambda cell: float(cell or "nan"))
+    return text.map(unescape).astype(dtype)

@@ -1,0 +1,129 @@
+"""The parts of a horizon that a study solves, each as a network that stands on its own."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pypsa
+
+from pypsa_ffr.errors import InputError, listing, raise_faults
+from pypsa_ffr.hooks import Chain, chain
+from pypsa_ffr.network import stored
+from pypsa_ffr.network.tables import Tables, copy_network, select_snapshots
+from pypsa_ffr.security import FrequencySecurity, Snapshots
+
+WEEK = 168  # h
+
+_OWN_RESULTS = ("response", "synthetic_inertia", stored.MARKER, stored.PENDING)
+_INVESTMENT_COSTS = ("capital_cost", "overnight_cost", "fom_cost")
+
+
+@dataclass(frozen=True)
+class Part:
+    """An unsolved network, and the factor that scales its totals up to what it stands for."""
+
+    n: pypsa.Network
+    weight: float = 1.0
+
+
+def split(n: pypsa.Network, snapshots: Snapshots, weeks: int | None) -> list[Part]:
+    """The `snapshots` of `n` as one part, or as sample `weeks`. `n` is not changed."""
+    whole = _unsolved(n, select_snapshots(n, snapshots))
+    if weeks is None:
+        return [Part(whole)]
+    raise_faults(_week_faults(whole, weeks))
+    return [Part(_unsolved(whole, week), weight) for week, weight in _sample(whole, weeks)]
+
+
+def labelled(hooks: Chain, snapshots: pd.Index) -> Chain:
+    """`hooks` with each list of MW as a Series, so that it fits any part of `snapshots`."""
+
+    def series(name: str, value: Any) -> Any:
+        if not np.ndim(value) or isinstance(value, pd.Series):
+            return value
+        if len(value) != len(snapshots):
+            raise InputError(
+                f"{name} has {len(value)} values for {len(snapshots)} snapshots; give one "
+                "number, or one for each of the network's snapshots."
+            )
+        return pd.Series(np.asarray(value, float), snapshots)
+
+    def label(area: FrequencySecurity) -> FrequencySecurity:
+        return replace(area, loss=series("loss", area.loss), demand=series("demand", area.demand))
+
+    return chain(*(label(h) if isinstance(h, FrequencySecurity) else h for h in hooks.hooks))
+
+
+def outputs(component: pypsa.Components) -> pd.Index:
+    """The attributes that PyPSA computes."""
+    return component.defaults.index[component.defaults["status"] == "Output"]
+
+
+def _unsolved(n: pypsa.Network, snapshots: pd.Index) -> pypsa.Network:
+    """A copy on `snapshots` without results, from which PyPSA would take a starting state."""
+    n = copy_network(n)
+    for component in n.components:
+        for attr, table in list(component.dynamic.items()):
+            if attr in outputs(component):
+                component.dynamic[attr] = table.iloc[:, :0]
+            elif attr in _OWN_RESULTS or attr.startswith("mu_"):
+                del component.dynamic[attr]
+    if not snapshots.equals(n.snapshots):
+        n.set_snapshots(snapshots)
+    return n
+
+
+def _sample(n: pypsa.Network, weeks: int) -> Iterator[tuple[pd.Index, float]]:
+    """The middle week of each of `weeks` equal spans, and the span's weight over the week's."""
+    hours, weights = (n.snapshot_weightings[c].to_numpy() for c in ("stores", "objective"))
+    middles = hours.cumsum() - hours / 2
+    span = hours.sum() / weeks
+    for start in span * np.arange(weeks):
+        first = start + (span - WEEK) / 2
+        # Where there is room, a week starts at the horizon's own time of day.
+        first = first // 24 * 24 if first // 24 * 24 >= start else first
+        in_span = (middles >= start) & (middles < start + span)
+        in_week = (middles >= first) & (middles < first + WEEK)
+        if not weights[in_week].sum() > 0:
+            raise InputError(
+                f"weeks is {weeks}, and the week from hour {first:.0f} has no snapshot with a "
+                "weight. Leave weeks out."
+            )
+        yield n.snapshots[in_week], float(weights[in_span].sum() / weights[in_week].sum())
+
+
+def _week_faults(n: pypsa.Network, weeks: int) -> Iterator[str]:
+    hours = n.snapshot_weightings["stores"].sum()
+    if not isinstance(weeks, Integral) or isinstance(weeks, bool) or weeks < 1:
+        yield f"weeks is {weeks!r}; use a whole number of 1 or more, or None for every snapshot."
+    elif weeks * WEEK > hours + 1e-6:
+        yield (
+            f"weeks is {weeks}, and the horizon of {hours:g} h holds {int(hours // WEEK)}; "
+            "ask for no more, or leave weeks out."
+        )
+    if ties := list(_ties(n)):
+        yield (
+            f"weeks is {weeks!r}, but a week cannot be solved on its own with {'; '.join(ties)}. "
+            "Remove these, or leave weeks out."
+        )
+
+
+def _ties(n: pypsa.Network) -> Iterator[str]:
+    """What holds over the whole horizon, and so cannot be scaled up from a week."""
+    tables = Tables(n, n.snapshots[:1])
+    if n.has_periods:
+        yield "investment periods"
+    if len(names := tables.names("GlobalConstraint")):
+        yield f"the global constraints {listing(names)}"
+    names = tables.names("Generator")
+    sums = [tables.read("Generator", attr, names, np.inf) for attr in ("e_sum_min", "e_sum_max")]
+    if (limited := np.isfinite(sums).any(axis=(0, 1, 2))).any():
+        yield f"the energy limits of {listing(names[limited])}"
+    for component in n.components:
+        static = component.static
+        extendable = static.filter(like="_nom_extendable").any(axis=1)
+        if (built := extendable & (static.filter(_INVESTMENT_COSTS) > 0).any(axis=1)).any():
+            yield f"investment in {listing(static.index[built].unique('name'))}"

@@ -1,0 +1,106 @@
+"""What a study records of a scenario's inputs."""
+
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, replace
+from importlib.metadata import version
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from pypsa_ffr import __version__
+from pypsa_ffr.network.fleet import deferral_links
+from pypsa_ffr.network.tables import Tables
+from pypsa_ffr.security import FrequencySecurity
+from pypsa_ffr.studies.fingerprint import digest
+from pypsa_ffr.studies.scenario import Scenario
+
+_UNITS = {
+    "loss": "MW",
+    "loss_inertia_constant": "s",
+    "rocof_max": "Hz/s",
+    "nadir_max": "Hz",
+    "qss_max": "Hz",
+    "f_nom": "Hz",
+    "damping": "of demand per Hz",
+    "deadband": "Hz",
+    "demand": "MW",
+    "shortfall_cost": "per MW and hour",
+}
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """Plain values, so that a stored study can be checked and reported without its network."""
+
+    digests: dict[str, str]
+    assumptions: dict[str, str]
+    response_times: list[float]  # all that were asked for; share 0 has a row for each
+    shares_nest: bool  # whether a secure schedule stays secure at a larger share
+
+    def with_times(self, times: Iterable[float]) -> Self:
+        return replace(self, response_times=sorted({*self.response_times, *times}))
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> Self:
+        times = [float(time) for time in data["response_times"]]
+        return cls(dict(data["digests"]), dict(data["assumptions"]), times, data["shares_nest"])
+
+
+def record(scenario: Scenario, centers: pd.Index, times: list[float]) -> Inputs:
+    """The inputs of a sweep over the data centres `centers`."""
+    parts, hooks = scenario.parts, scenario.hooks
+    digests = {
+        "the network": digest([centers, *(part.n for part in parts)]),
+        "the snapshots or weeks": digest([(part.n.snapshots, part.weight) for part in parts]),
+        "security": digest(hooks.areas),
+        "extra_functionality": digest([hook for hook in hooks.hooks if hook not in hooks.areas]),
+        "gap": digest(scenario.gap),
+    }
+    # Work that may be deferred does not damp, so there a larger share takes some damping away.
+    defers = deferral_links(centers).isin(Tables(parts[0].n).names("Link")).any()
+    damps = any(area.damping and area.demand is None for area in hooks.areas)
+    return Inputs(digests, _assumptions(scenario, centers), times, not (defers and damps))
+
+
+def _assumptions(scenario: Scenario, centers: pd.Index) -> dict[str, str]:
+    parts, areas, n = scenario.parts, scenario.hooks.areas, scenario.parts[0].n
+    tables = Tables(n)
+    sizes = ", ".join(
+        f"{len(tables.names(c))} {n.components[c].list_name}" for c in ("Bus", "Generator", "Load")
+    )
+    peak = max(Tables(p.n).read("Load", "p_set", centers).sum(axis=-1).max() for p in parts)
+    spans = [
+        f"{part.n.snapshots[0]} to {part.n.snapshots[-1]}"
+        + f" (× {part.weight:.4g})" * (part.weight != 1)
+        for part in parts
+    ]
+    lines = {
+        "network": f"{n.name}: {sizes}",
+        "data centres": f"{len(centers)}, drawing up to {peak:,.0f} MW",
+        "snapshots": f"{sum(len(part.n.snapshots) for part in parts)}: {'; '.join(spans)}",
+    }
+    for area in areas:
+        prefix = f"{area.name}: " * (len(areas) > 1)
+        lines |= {prefix + name: text for name, text in _settings(area).items()}
+    libraries = [f"{name} {version(name)}" for name in ("pypsa", "highspy")]
+    return lines | {
+        "other hooks": str(len(scenario.hooks.hooks) - len(areas)),
+        "target gap": f"{100 * scenario.gap:g} %",
+        "software": ", ".join([f"pypsa_ffr {__version__}", *libraries]),
+    }
+
+
+def _settings(area: FrequencySecurity) -> dict[str, str]:
+    lines = {}
+    for name, unit in _UNITS.items():
+        if (value := getattr(area, name)) is not None:
+            low, high = np.min(value), np.max(value)
+            lines[name] = f"{low:g} {unit}" if low == high else f"{low:g} to {high:g} {unit}"
+    method = area.nadir_method
+    return lines | {
+        "nadir_method": method if isinstance(method, str) else f"fitted {method.method}"
+    }

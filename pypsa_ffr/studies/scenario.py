@@ -1,0 +1,95 @@
+"""A network with its hooks and horizon, checked and ready to be solved many times."""
+
+import logging
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from numbers import Real
+
+import pypsa
+
+from pypsa_ffr.errors import InputError, raise_faults
+from pypsa_ffr.hooks import Chain, chain
+from pypsa_ffr.network.area import Area
+from pypsa_ffr.network.checks import check_area
+from pypsa_ffr.network.tables import Tables
+from pypsa_ffr.results.report import CombinedReport, Report
+from pypsa_ffr.security import Hook, Snapshots
+from pypsa_ffr.solver import Solution, solve
+from pypsa_ffr.studies.horizon import Part, labelled, split
+
+# Bytes, measured on the shipped year: a process with its libraries, and one asset in one snapshot.
+_IDLE_MEMORY = 5e8
+_CELL_MEMORY = 700
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """All that a worker needs. The networks of `parts` are never solved themselves."""
+
+    parts: list[Part]
+    hooks: Chain
+    gap: float
+
+    @property
+    def memory(self) -> float:
+        """An estimate of the bytes that a solve takes."""
+        n = max((part.n for part in self.parts), key=lambda n: len(n.snapshots))
+        kinds = [c for c in n.components if c.name != "Load" and not c.name.endswith("Type")]
+        return _IDLE_MEMORY + _CELL_MEMORY * len(n.snapshots) * sum(len(c.static) for c in kinds)
+
+    def check(self) -> None:
+        """Raise what every solve would raise for its inputs."""
+        for part in self.parts:
+            for area in self.hooks.areas:
+                check_area(Area(Tables(part.n), area))
+
+
+def prepare(
+    n: pypsa.Network,
+    security: Hook,
+    *,
+    snapshots: Snapshots,
+    weeks: int | None,
+    gap: float,
+    extra_functionality: Hook | None,
+) -> Scenario:
+    """A scenario on copies of `n`."""
+    hooks = chain(security, extra_functionality)
+    if not isinstance(n, pypsa.Network):
+        raise InputError(f"n is {n!r:.60}; pass a pypsa.Network.")
+    raise_faults(_faults(hooks, gap))
+    return Scenario(split(n, snapshots, weeks), labelled(hooks, n.snapshots), float(gap))
+
+
+def _faults(hooks: Chain, gap: float) -> Iterator[str]:
+    if not hooks.areas:
+        yield "security holds no FrequencySecurity; pass one, or a chain with one."
+    if not (isinstance(gap, Real) and 0 <= float(gap) < 1):
+        yield f"gap is {gap!r}; use a share from 0 to below 1, such as 0.005."
+
+
+def solve_alone(n: pypsa.Network, hooks: Chain, gap: float) -> tuple[Solution, dict[str, Report]]:
+    """Solve on one thread, since their number affects the result. Also gives each area's audit."""
+    solution = solve(n, hooks, gap=gap, workers=1, progress=False)
+    report = solution.report
+    assert report is not None
+    areas = report.areas if isinstance(report, CombinedReport) else {report.settings.name: report}
+    return solution, areas
+
+
+@contextmanager
+def quiet() -> Iterator[None]:
+    """Hold back what would be logged again for every solve."""
+    loggers = [logging.getLogger(name) for name in ("pypsa", "linopy", "pypsa_ffr.solver")]
+    levels = [logger.level for logger in loggers]
+    for logger in loggers:
+        logger.setLevel(logging.ERROR)
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", category=FutureWarning, module=r"(pypsa|linopy)\.")
+            yield
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)

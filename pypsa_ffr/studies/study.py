@@ -1,0 +1,136 @@
+"""The outcome of a sweep."""
+
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from pypsa_ffr.errors import InputError, listing
+from pypsa_ffr.nadir import NadirModel, NadirProblem, model_from_dict
+from pypsa_ffr.results.report import CombinedReport, Report
+from pypsa_ffr.studies.case import Case, Result
+from pypsa_ffr.studies.folder import Folder
+from pypsa_ffr.studies.inputs import Inputs
+from pypsa_ffr.studies.table import marginal_values, tabulate
+
+
+class Study:
+    """What `sweep` and `load_study` return.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        A row for each case; docs/studies.md lists the columns. `cost` is that of the cheapest
+        secure schedule known for the case, and NaN if its own solve failed or was insecure.
+    assumptions : pandas.DataFrame
+        The inputs in words, with a column for each scenario.
+    """
+
+    def __init__(
+        self,
+        cases: Sequence[Case],
+        results: Mapping[Case, Result],
+        inputs: Mapping[str, Inputs],
+        folder: Folder | None,
+    ) -> None:
+        self._results, self._folder = results, folder
+        self._nest = {name: each.shares_nest for name, each in inputs.items()}
+        self._table = tabulate(cases, results, self._nest)
+        self.table = self._shown(self._table).copy()
+        lines = {name or "value": each.assumptions for name, each in inputs.items()}
+        self.assumptions = pd.DataFrame(lines).fillna("")
+
+    @property
+    def failed(self) -> pd.DataFrame:
+        """The cases that have no schedule, each with its `error`."""
+        rows = self._table[self._table["status"] == "failed"]
+        return self._shown(rows[[*Case._fields, "error"]])
+
+    def mfv(self) -> pd.DataFrame:
+        """The Marginal Flexibility Value: the saving per percentage point of flexible share.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each `response_time` and step from `share_from` to `share_to`. The solver's
+            bounds allow `mfv` to lie from `mfv_low` to `mfv_high`. It is the sum of
+            `mfv_operation` and `mfv_shedding`, the part that is only less load shed. All are NaN
+            unless both ends of the step are secure.
+        """
+        return self._shown(marginal_values(self._table, self._nest))
+
+    def report(
+        self, flexible_share: float, response_time: float, scenario: str | None = None
+    ) -> Report | CombinedReport:
+        """The audit, by snapshot, of the schedule behind a row of `table`."""
+        case = self._source(flexible_share, response_time, scenario)
+        reports = self._folder.reports(case) if self._folder else self._results[case].reports
+        return CombinedReport(reports) if len(reports) > 1 else next(iter(reports.values()))
+
+    def nadir_models(
+        self, flexible_share: float, response_time: float, scenario: str | None = None
+    ) -> dict[str, tuple[NadirProblem, NadirModel]]:
+        """For each area, the nadir limit and its model behind a row (in its last sample week)."""
+        stored = self._results[self._source(flexible_share, response_time, scenario)].nadir
+        return {
+            name: (NadirProblem.from_dict(area["problem"]), model_from_dict(area["model"]))
+            for name, area in stored.items()
+        }
+
+    def to_html(self, path: str | PathLike[str], methods: pd.DataFrame | None = None) -> Path:
+        """Write a self-contained report, and its tables as CSV beside it.
+
+        `methods` is a table from `compare`, to show as well.
+        """
+        from pypsa_ffr.html import write_report
+
+        return write_report(self, path, methods)
+
+    def __repr__(self) -> str:
+        counts = self._table["status"].value_counts()
+        shown = self._shown(self._table[[*Case._fields, "cost", "wind_share", "status"]])
+        return f"Study: {', '.join(f'{k} {status}' for status, k in counts.items())}\n{shown!r}"
+
+    def _shown(self, table: pd.DataFrame) -> pd.DataFrame:
+        return table if any(self._nest) else table.drop(columns="scenario")
+
+    def _source(self, share: float, time: float, scenario: str | None) -> Case:
+        """The case that was solved for the schedule of this one."""
+        table, names = self._table, list(self._nest)
+        name = names[0] if scenario is None and len(names) == 1 else str(scenario)
+        if name not in names:
+            raise InputError(f"scenario is {scenario!r}; use one of {listing(names)}.")
+        table = table[table["scenario"] == name]
+        shares, times = table["flexible_share"], table["response_time"]
+        rows = table[np.isclose(shares, share) & np.isclose(times, time)]
+        if rows.empty:
+            raise InputError(
+                f"The study has no case with share {share} at {time} s. Its shares are "
+                f"{listing(shares.unique(), 12)}, and its times {listing(times.unique(), 12)}."
+            )
+        row = rows.iloc[0]
+        if row["error"]:
+            raise InputError(f"{Case(name, share, time)} has no schedule. {row['error']}")
+        return Case(name, float(row["schedule_share"]), float(row["schedule_time"])).solved_as
+
+
+def load_study(folder: str | PathLike[str]) -> Study:
+    """Every case that sweeps have finished in `folder`. It needs no network, and runs no code."""
+    store = Folder(folder)
+    store.check_version()
+    inputs, results = store.scenarios(), {}
+    for name, each in inputs.items():
+        results |= {c: result for c in store.cases(name) if (result := store.read(c, each))}
+    if not results:
+        raise InputError(f"The study in {store.path} has no finished case yet; run its sweep.")
+    cases = [
+        case._replace(response_time=time)
+        for case in results
+        for time in (
+            [case.response_time] if case.flexible_share else inputs[case.scenario].response_times
+        )
+    ]
+    cases.sort(key=lambda case: (case.scenario, case.response_time, case.flexible_share))
+    return Study(cases, results, {case.scenario: inputs[case.scenario] for case in cases}, store)

@@ -1,0 +1,84 @@
+"""A study's table from its results, and the Marginal Flexibility Value from the table."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pypsa_ffr.studies.case import Case, Result
+from pypsa_ffr.studies.figures import COST_PARTS
+
+_FIGURES = (
+    *("cost", "lower_bound", *COST_PARTS, "wind_share", "curtailment", "load_shed"),
+    *("secure_hours", "hours", "data_center_response"),
+)
+_ORIGIN = ("secure", "status", "schedule_share", "schedule_time", "solved_cost", "solved_bound")
+_MFV = ("mfv", "mfv_low", "mfv_high", "mfv_operation", "mfv_shedding")
+
+
+def tabulate(
+    cases: Sequence[Case], results: Mapping[Case, Result], shares_nest: Mapping[str, bool]
+) -> pd.DataFrame:
+    """A row for each case, with the best secure schedule that is known for it."""
+    own = {case: results[case.solved_as] for case in cases}
+    table = pd.DataFrame(_row(case, own, shares_nest[case.scenario]) for case in cases)
+    services = sorted(column for column in table if column.startswith("response "))
+    solved = table["status"] != "failed"
+    table.loc[solved, services] = table.loc[solved, services].fillna(0.0)
+    return table.reindex(
+        columns=[*Case._fields, *_FIGURES, *services, *_ORIGIN, "seconds", "error"]
+    )
+
+
+def _row(case: Case, own: Mapping[Case, Result], shares_nest: bool) -> dict[str, Any]:
+    result = own[case]
+    if result.error:
+        return {**case._asdict(), "secure": False, "status": "failed", "error": result.error}
+    figures = result.figures
+    weaker = [c for c in own if own[c].secure and _is_weaker(c, case, shares_nest)]
+    source = min([case, *weaker], key=lambda c: own[c].figures["cost"])  # a tie keeps its own
+    secure = own[source].secure
+    # Each case has its own cuts, so its bound says nothing of another's schedules. Only the
+    # least bound of all the cases whose schedules would serve here holds for the best of them.
+    bound = min(own[c].figures["lower_bound"] for c in [case, *weaker])
+    return {
+        **case._asdict(),
+        **own[source].figures,
+        "cost": own[source].figures["cost"] if secure else np.nan,
+        "lower_bound": bound if secure else np.nan,
+        "secure": secure,
+        "status": "secure" if secure else "insecure",
+        "schedule_share": source.flexible_share,
+        "schedule_time": source.response_time if source.flexible_share else case.response_time,
+        "solved_cost": figures["cost"],
+        "solved_bound": figures["lower_bound"],
+        "seconds": figures.get("seconds"),
+        "error": "",
+    }
+
+
+def _is_weaker(other: Case, case: Case, shares_nest: bool) -> bool:
+    """Whether a secure schedule of `other` is secure in `case`, at the same cost."""
+    share = other.flexible_share
+    fits = share <= case.flexible_share if shares_nest else share == case.flexible_share
+    is_slower = other.response_time >= case.response_time or not share
+    return other.scenario == case.scenario and fits and is_slower
+
+
+def marginal_values(table: pd.DataFrame, shares_nest: Mapping[str, bool]) -> pd.DataFrame:
+    """The saving per percentage point for each step between neighbouring shares."""
+    columns = ["scenario", "response_time", "share_from", "share_to", *_MFV]
+    return pd.DataFrame(_steps(table, shares_nest), columns=columns)
+
+
+def _steps(table: pd.DataFrame, shares_nest: Mapping[str, bool]) -> Iterator[tuple]:
+    for (scenario, time), rows in table.groupby(["scenario", "response_time"], sort=False):
+        for less, more in pairwise(rows.sort_values("flexible_share").itertuples()):
+            saving, shedding = less.cost - more.cost, less.shedding_cost - more.shedding_cost
+            least = max(less.lower_bound - more.cost, 0.0 if shares_nest[scenario] else -np.inf)
+            values = [saving, least, less.cost - more.lower_bound, saving - shedding, shedding]
+            points = 100 * (more.flexible_share - less.flexible_share)
+            per_point = np.array(values) / (points if less.secure and more.secure else np.nan)
+            yield scenario, time, less.flexible_share, more.flexible_share, *per_point
