@@ -115,6 +115,9 @@ def _draw_inertia(ax: Axes, x: np.ndarray, report: Report) -> None:
     if limit := report.settings.rocof_max:
         least = _values(report, "loss") * report.settings.f_nom / (2 * limit)
         ax.plot(x, least, label="least for RoCoF", **_steps(x) | LIMIT)
+    ax.margins(y=0.1)
+    ax.update_datalim([(ax.get_xlim()[0], 0)], updatex=False)
+    ax.autoscale_view()
     ax.set_ylim(bottom=0)
     finish(ax, "", "Inertia (MW·s)")
 

@@ -1,0 +1,58 @@
+"""Writing the report and the CSV files."""
+
+from importlib.resources import files
+from os import PathLike
+from pathlib import Path
+
+import jinja2
+import pandas as pd
+
+from pypsa_ffr.errors import InputError
+from pypsa_ffr.files import atomic_path
+from pypsa_ffr.html import pictures, tables
+from pypsa_ffr.studies import Study
+from pypsa_ffr.studies.text import as_csv
+
+
+def write_report(
+    study: Study, path: str | PathLike[str], methods: pd.DataFrame | None = None
+) -> Path:
+    """Write `path`, and `<stem>-cases.csv`, `-mfv.csv` and `-methods.csv` beside it."""
+    path = Path(path).expanduser()
+    if path.is_dir():
+        raise InputError(f"{path} is a folder; name a file, such as {path / 'report.html'}.")
+    exports = {"cases": study.table, "mfv": study.mfv()}
+    if methods is not None:
+        exports["methods"] = methods.reset_index()
+    paths = {name: path.with_name(f"{path.stem}-{name}.csv") for name in exports}
+    page = _render(study, exports, [csv.name for csv in paths.values()])
+    for name, table in exports.items():
+        _write(paths[name], as_csv(table).encode("utf-8-sig"))  # Excel needs the mark
+    _write(path, page.encode())
+    return path
+
+
+def _render(study: Study, exports: dict[str, pd.DataFrame], csv_names: list[str]) -> str:
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    template = (files("pypsa_ffr.html") / "report.html.jinja").read_text("utf-8")
+    cases = exports["cases"]
+    return environment.from_string(template).render(
+        counts=cases["status"].value_counts().to_dict(),
+        summary=tables.summary(cases),
+        failed=tables.shown(study.failed),
+        costs=tables.shown(cases, tables.COSTS),
+        operation=tables.shown(cases, tables.OPERATION),
+        mfv=tables.shown(exports["mfv"]),
+        methods=tables.shown(exports.get("methods", pd.DataFrame())),
+        assumptions=tables.assumptions(study.assumptions),
+        pictures=pictures.of_study(study),
+        details=pictures.of_cases(study),
+        csv_names=csv_names,
+    )
+
+
+def _write(path: Path, data: bytes) -> None:
+    with atomic_path(path) as draft:
+        draft.write_bytes(data)

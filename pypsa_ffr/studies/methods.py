@@ -1,0 +1,93 @@
+"""Swapping the nadir method of a hook, and measuring its cuts in a solved model."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from typing import TypeAlias
+
+import linopy
+import numpy as np
+import pandas as pd
+
+from pypsa_ffr.constraints.builder import scoped
+from pypsa_ffr.constraints.limits import PREFIX
+from pypsa_ffr.errors import InputError
+from pypsa_ffr.hooks import Chain, chain
+from pypsa_ffr.nadir import NadirModel
+from pypsa_ffr.results.report import Report
+from pypsa_ffr.security import FrequencySecurity
+
+Method: TypeAlias = str | NadirModel
+Methods: TypeAlias = Method | Iterable[Method] | Mapping[str, Method]
+
+# A cut binds if it has less slack than this share of the loss.
+BINDING = 1e-5
+
+
+def by_name(methods: Methods) -> dict[str, Method]:
+    """Names, fitted models, or a mapping that labels them."""
+    if isinstance(methods, Mapping):
+        pairs = [(str(label), method) for label, method in methods.items()]
+    else:
+        is_many = isinstance(methods, Iterable) and not isinstance(methods, str)
+        listed: list = list(methods) if is_many else [methods]  # type: ignore[arg-type]
+        pairs = [(str(getattr(method, "method", method)), method) for method in listed]
+    if not pairs or len(dict(pairs)) < len(pairs):
+        raise InputError(
+            f"methods has the names {[label for label, _ in pairs]}; give one or more, each once. "
+            "A mapping of labels to methods tells two fitted models apart."
+        )
+    return dict(pairs)
+
+
+def with_method(hooks: Chain, method: Method) -> Chain:
+    """`hooks` with `method` in every area."""
+    if all(area.nadir_max is None for area in hooks.areas):
+        raise InputError("nadir_max is None, so there are no nadir methods to compare; set it.")
+    return chain(
+        *(
+            replace(hook, nadir_method=method) if isinstance(hook, FrequencySecurity) else hook
+            for hook in hooks.hooks
+        )
+    )
+
+
+def measure_cuts(model: linopy.Model, reports: Mapping[str, Report]) -> pd.Series:
+    """Counts that add up over solves; `cut_figures` turns their sum into means."""
+    counts = dict.fromkeys(("cuts", "extra_binaries", "binding", "error", "unused"), 0.0)
+    for name, report in reports.items():
+        if (limit := report.settings.nadir_max) is None:
+            continue
+        slacks = np.hstack([np.full((len(report.table), 1), np.nan), *_slacks(model, report)])
+        binds = (slacks < BINDING * report.table[["loss"]].to_numpy()).any(axis=1)
+        unused = 1 - report.table["nadir"].to_numpy()[binds] / limit
+        counts["cuts"] += np.isfinite(slacks).sum()
+        counts["binding"] += binds.sum()
+        counts["error"] += abs(unused).sum()
+        counts["unused"] += unused.sum()
+        if (leaves := scoped(f"{PREFIX}-nadir-leaf", name)) in model.variables:
+            counts["extra_binaries"] += model.variables[leaves].size
+    return pd.Series({**counts, "snapshots": len(report.table)})
+
+
+def cut_figures(counts: pd.Series) -> dict[str, float]:
+    """A mean over the binding snapshots is NaN if there are none."""
+    binding = counts["binding"] or np.nan
+    return {
+        "cuts": counts["cuts"] / counts["snapshots"],
+        "extra_binaries": int(counts["extra_binaries"]),
+        "binding_share": counts["binding"] / counts["snapshots"],
+        "mean_error": counts["error"] / binding,
+        "mean_unused": counts["unused"] / binding,
+    }
+
+
+def _slacks(model: linopy.Model, report: Report) -> Iterator[np.ndarray]:
+    """MW by which the solution clears each cut, with a row for each of the report's."""
+    area = report.settings.name
+    names = [scoped(f"{PREFIX}-nadir", area)]
+    while (name := scoped(f"{PREFIX}-nadir-leaf_{len(names) - 1}", area)) in model.constraints:
+        names.append(name)
+    for constraint in (model.constraints[name] for name in names if name in model.constraints):
+        slack = (constraint.lhs.solution - constraint.rhs).where(constraint.labels >= 0)
+        slack = slack.transpose("scenario", "snapshot", ..., missing_dims="ignore")
+        yield slack.to_numpy().reshape(len(report.table), -1)
