@@ -2,7 +2,7 @@
 
 import pypsa_ffr as ffr
 
-GAP = 0.01
+GAP = 0.05
 
 
 def windy_day(flexible_share):
@@ -21,5 +21,5 @@ def test_day_fails_without_the_hook(optimize):
 
 
 def test_day_is_secure_and_flexible_load_is_cheaper(secure_cost):
-    rigid, flexible = (secure_cost(*windy_day(share), mip_rel_gap=GAP) for share in (0.0, 0.3))
-    assert flexible < rigid * (1 - GAP)
+    least_when_rigid = secure_cost(*windy_day(0.0), linearized_unit_commitment=True)
+    assert secure_cost(*windy_day(0.3), mip_rel_gap=GAP) < least_when_rigid

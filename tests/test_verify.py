@@ -111,6 +111,13 @@ def test_failed_solve_hides_the_older_results_in_a_file_too(n, tmp_path):
     assert SECURITY.verify(reopened(n, tmp_path)).table["solved"].all()
 
 
+def test_solver_out_of_time_is_not_solved(n):
+    options = {"time_limit": 0.0, "presolve": "off", **QUIET}
+    assert n.optimize(extra_functionality=SECURITY, **options) == ("ok", "time_limit")
+    with pytest.raises(ffr.InputError, match=r"not solved.*time_limit"):
+        SECURITY.verify(n)
+
+
 def test_failed_window_of_a_rolling_horizon(n):
     n.generators_t.p_set["wind"] = pd.Series([500.0, None], n.snapshots)
     n.optimize.optimize_with_rolling_horizon(horizon=1, extra_functionality=SECURITY, **QUIET)

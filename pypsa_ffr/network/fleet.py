@@ -1,7 +1,7 @@
 """The assets of one component that matter to an area's frequency, as seen from that area."""
 
 import re
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -43,12 +43,6 @@ class Fleet:
     always_online: np.ndarray
     grid_forming: np.ndarray
     contingency: np.ndarray
-
-    def select(self, chosen: np.ndarray) -> "Fleet":
-        """Only the assets where `chosen` is true."""
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
-        arrays = {k: v[..., chosen] for k, v in values.items() if isinstance(v, np.ndarray)}
-        return replace(self, names=self.names[chosen], **arrays)
 
     @cached_property
     def has_inertia(self) -> np.ndarray:

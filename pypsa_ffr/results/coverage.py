@@ -53,7 +53,9 @@ class Coverage:
         self.due |= last
         if model.status == "initialized":
             return
-        if model.status != "ok" or model.termination_condition == "unknown":
+        # PyPSA also says "ok" if the solver gave up, or ran out of time before any solution.
+        is_empty = model.termination_condition == "time_limit" and model.objective.value == np.inf
+        if model.status != "ok" or model.termination_condition == "unknown" or is_empty:
             self.solved[last] = False
             self.failure = f"the last solve ended as {model.termination_condition!r}"
         elif model.termination_condition != "user_interrupt":

@@ -1,0 +1,37 @@
+"""PyPSA's example networks, from the folder that PYPSA_FFR_NETWORKS names."""
+
+import os
+from pathlib import Path
+
+import pypsa
+import pytest
+
+import pypsa_ffr as ffr
+
+
+@pytest.mark.parametrize(
+    ("name", "bus", "loss", "snapshots"),
+    [
+        ("ac-dc-meshed", "London", 100, 10),
+        ("storage-hvdc", "0", 100, 12),
+        ("stochastic-network", "DE", 0.05, 16),
+        ("scigrid-de", "1", 1500, 2),
+    ],
+)
+def test_solves_and_verifies(optimize, name, bus, loss, snapshots):
+    path = Path(os.environ.get("PYPSA_FFR_NETWORKS", "")) / f"{name}.nc"
+    if not path.is_file():
+        pytest.skip(f"set PYPSA_FFR_NETWORKS to a folder that holds {name}.nc")
+    n = pypsa.Network(path)
+    ffr.set_typical_attributes(n)
+    ffr.add_data_center(n, "campus", bus, p_nom=min(loss, 100), flexible_share=0.3)
+    if "co2_limit" in n.global_constraints.index:
+        # The cap leaves too little gas spinning, so the planner needs something to invest in.
+        battery = {"p_nom_extendable": True, "capital_cost": 500, "cyclic_state_of_charge": True}
+        services = {"grid_forming": True, "inertia_constant": 5.0, "response_max_pu": 1.0}
+        n.add("StorageUnit", "battery", bus=bus, **battery, **services)
+    security = ffr.FrequencySecurity(loss=loss, rocof_max=1, nadir_max=0.8, qss_max=0.5)
+    optimize(n, security, snapshots=n.snapshots[:snapshots], mip_rel_gap=0.005)
+    report = security.verify(n)
+    assert report.secure, report
+    assert len(report.table) == snapshots * max(len(n.scenarios), 1)
