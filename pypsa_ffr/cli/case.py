@@ -1,0 +1,100 @@
+"""The network and the limits that the arguments describe."""
+
+import logging
+from argparse import ArgumentTypeError, Namespace
+from pathlib import Path
+
+import pandas as pd
+import pypsa
+
+from pypsa_ffr.cli import readers
+from pypsa_ffr.cli.limits import read_security
+from pypsa_ffr.cli.network_file import open_network
+from pypsa_ffr.cli.period import WEEK, choose_snapshots, span
+from pypsa_ffr.cli.values import positive
+from pypsa_ffr.errors import InputError
+from pypsa_ffr.examples import ieee118
+from pypsa_ffr.hooks import Chain
+from pypsa_ffr.network.data_centers import add_data_center, data_centers, set_data_centers
+from pypsa_ffr.network.tables import Tables
+from pypsa_ffr.network.typical import set_typical_attributes
+from pypsa_ffr.studies.horizon import labelled, split
+
+logger = logging.getLogger(__name__)
+
+FLEXIBLE_SHARE = 0.3  # of a data centre that is added
+
+
+def load(path: Path | None, scenario: str | None) -> pypsa.Network:
+    """A user's network, or a scenario of the shipped case."""
+    if path is None:
+        return ieee118(scenario or "benchmark")
+    if scenario is not None:
+        raise InputError(f"--scenario is for the shipped case; leave out either it or {path}.")
+    return open_network(path)
+
+
+def one_case(args: Namespace, whole: bool) -> tuple[pypsa.Network, Chain]:
+    """The case of `run` and `compare`: a week, unless `whole` or --days says otherwise."""
+    n = load(args.network, args.scenario)
+    n, security = prepare(n, args, None if whole or n.has_periods else WEEK)
+    given = {"flexible_share": args.flexible_share, "response_time": args.response_time}
+    _set_on_all(n, {attr: value for attr, value in given.items() if value is not None})
+    return n, security
+
+
+def prepare(n: pypsa.Network, args: Namespace, days: float | None) -> tuple[pypsa.Network, Chain]:
+    """An unsolved copy of `n` on the chosen period, edited as the options say, and its hook."""
+    security = labelled(read_security(n, args), n.snapshots)
+    snapshots = choose_snapshots(n, args.start, args.days or days)
+    _introduce(n, snapshots)
+    n = split(n, snapshots, None)[0].n
+    _add_data_centers(n, args.data_center)
+    set_attributes(n, args)
+    if (profile := readers.profile(args, n.snapshots)) is not None:
+        _set_on_all(n, {"profile": profile})
+        print(f"Profile: {profile.name!r} of {args.profile}, {profile.mean():.1%} on average")
+    return n, security
+
+
+def set_attributes(n: pypsa.Network, args: Namespace) -> None:
+    """Typical values where the network has none, and then those of the user's table."""
+    if args.typical:
+        print(f"{set_typical_attributes(n)!r}\n")
+    readers.set_attributes(n, args)
+
+
+def _introduce(n: pypsa.Network, snapshots: pd.Index) -> None:
+    count = f"{len(snapshots)} of {len(n.snapshots)} snapshots"
+    print(f"{n.name or 'Network'}: {count}, {span(snapshots)}")
+    invests = any(c.static.filter(like="_nom_extendable").any(axis=None) for c in n.components)
+    if len(snapshots) < len(n.snapshots) and (invests or len(n.global_constraints)):
+        logger.warning(
+            "Capital costs and global constraints are not scaled to this period; --all solves "
+            "the whole horizon."
+        )
+
+
+def _add_data_centers(n: pypsa.Network, sites: list[list[str]]) -> None:
+    if not sites:
+        return
+    buses, sizes = zip(*sites, strict=True)
+    try:
+        p_nom = [positive(size) for size in sizes]
+    except ArgumentTypeError as error:
+        raise InputError(f"--data-center takes a bus and then MW: {error}.") from error
+    taken = Tables(n).names("Load")
+    numbered = (f"data center {i + 1}" for i in range(len(taken) + len(sites)))
+    names = [name for name in numbered if name not in taken][: len(sites)]
+    add_data_center(n, names, list(buses), p_nom, flexible_share=FLEXIBLE_SHARE)
+
+
+def _set_on_all(n: pypsa.Network, values: dict[str, float | pd.Series]) -> None:
+    if not values:
+        return
+    if (centers := data_centers(n)).empty:
+        options = " and ".join(f"--{attr.replace('_', '-')}" for attr in values)
+        raise InputError(
+            f"The network has no data centre for {options}; add one with --data-center BUS MW."
+        )
+    set_data_centers(n, centers, **values)

@@ -1,0 +1,61 @@
+"""The files that a command writes: checked before the work, and whole or absent after it."""
+
+import os
+from argparse import Namespace
+from collections.abc import Iterable
+from pathlib import Path
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from pypsa_ffr import plots
+from pypsa_ffr.errors import InputError
+from pypsa_ffr.files import atomic_path
+from pypsa_ffr.plots.style import TALL
+from pypsa_ffr.results.report import CombinedReport, Report
+from pypsa_ffr.studies.text import as_csv
+
+AUDIT_FILES = ("audit.csv", "schedule.png")
+
+
+def check_folder(args: Namespace, folder: Path, names: Iterable[str] = ()) -> list[Path]:
+    """The paths of `names` in `folder`, once they are known to be writable and to be no input."""
+    remedy = "name another folder with --output."
+    home = folder.expanduser().resolve()
+    nearest = next(path for path in (home, *home.parents) if path.exists())
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+        raise InputError(f"{nearest} is not a folder that can be written to; {remedy}")
+    inputs = _inputs(args)
+    for path in (home, *(home / name for name in names)):
+        if path != home and path.is_dir():
+            raise InputError(f"{path} is a folder, where a file is to go; {remedy}")
+        if path.exists() and any(map(path.samefile, inputs)):
+            raise InputError(f"{path} is an input, and is never written to; {remedy}")
+    return [folder / name for name in names]
+
+
+def _inputs(args: Namespace) -> list[Path]:
+    networks = args.network if isinstance(args.network, list) else [args.network]
+    tables = [getattr(args, name, None) for name in ("profile", "attributes", "settings")]
+    return [path for path in (*networks, *tables) if path is not None and path.exists()]
+
+
+def by_area(report: Report | CombinedReport) -> dict[str, Report]:
+    return report.areas if isinstance(report, CombinedReport) else {report.settings.name: report}
+
+
+def write_audit(report: Report | CombinedReport, table: Path, plot: Path) -> None:
+    write_table(report.table, table)
+    # A bare Figure needs no backend, and so no screen.
+    figure = Figure((TALL[0] * len(by_area(report)), TALL[1]), layout="constrained")
+    with atomic_path(plot) as draft:
+        plots.schedule(report, figure=figure).savefig(draft, dpi=130)
+
+
+def write_table(table: pd.DataFrame, path: Path) -> None:
+    with atomic_path(path) as draft:
+        draft.write_bytes(as_csv(table.reset_index()).encode("utf-8-sig"))
+
+
+def announce(paths: Iterable[Path]) -> None:
+    print(f"\nWrote {', '.join(map(str, paths))}")

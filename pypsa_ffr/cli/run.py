@@ -1,0 +1,22 @@
+"""`pypsa-ffr run`."""
+
+from argparse import Namespace
+
+from pypsa_ffr.cli import case, console, output, summary
+from pypsa_ffr.files import atomic_path
+from pypsa_ffr.solver import solve
+
+
+def execute(args: Namespace) -> bool:
+    """Solve, print and write. Return whether the schedule is secure."""
+    paths = output.check_folder(args, args.output, ["solved.nc", *output.AUDIT_FILES])
+    n, security = case.one_case(args, whole=args.all)
+    progress = console.shows_progress()
+    solution = solve(n, security, gap=args.gap, workers=args.workers, progress=progress)
+    assert solution.report is not None
+    print(summary.of_solution(n, solution))
+    with atomic_path(paths[0]) as draft:
+        n.export_to_netcdf(draft)
+    output.write_audit(solution.report, *paths[1:])
+    output.announce(paths)
+    return solution.report.secure

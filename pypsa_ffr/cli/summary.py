@@ -1,0 +1,38 @@
+"""Results as text for the terminal."""
+
+import pandas as pd
+import pypsa
+
+from pypsa_ffr.cli.output import by_area
+from pypsa_ffr.solver import Solution
+from pypsa_ffr.studies.figures import summarize, totals
+
+_FORMATS = {
+    **dict.fromkeys(("cost", "shedding_cost", "constraints", "cuts"), "{:,.0f}"),
+    **dict.fromkeys(("mfv", "mfv_low", "mfv_high", "mfv_shedding", "seconds"), "{:,.1f}"),
+    **dict.fromkeys(("flexible_share", "share_from", "share_to", "response_time"), "{:g}"),
+    **dict.fromkeys(("wind_share", "pass_rate"), "{:.1%}"),
+    "mean_error": "{:.3%}",
+    "worst_nadir": "{:.4f}",
+}
+
+
+def of_solution(n: pypsa.Network, solution: Solution) -> str:
+    """Cost, wind and response, and then the audit."""
+    assert solution.report is not None
+    figures = summarize(totals(n, solution, by_area(solution.report)))
+    gap = f"at most {solution.gap:.2%} above the optimum"
+    missed = "" if solution.gap_reached else f"; the aim of {solution.target_gap:.2%} was missed"
+    lines = {
+        "cost": f"{solution.cost:,.2f} ({gap}{missed})",
+        "wind share": f"{figures['wind_share']:.1%} ({figures['curtailment']:,.0f} MWh curtailed)",
+        "load shed": f"{figures['load_shed']:,.0f} MWh",
+        "data centres": f"{figures['data_center_response']:,.0f} MW of response on average",
+    }
+    body = "".join(f"\n  {name:<13} {text}" for name, text in lines.items())
+    return f"\nSolved in {solution.seconds:.0f} s{body}\n\n{solution.report!r}"
+
+
+def of_table(table: pd.DataFrame, columns: list[str]) -> str:
+    formats = {name: _FORMATS[name].format for name in columns if name in _FORMATS}
+    return table[columns].to_string(index=False, formatters=formats, na_rep="-")

@@ -1,0 +1,59 @@
+"""`pypsa-ffr sweep`."""
+
+from argparse import Namespace
+from pathlib import Path
+
+from pypsa_ffr.cli import case, console, output, summary
+from pypsa_ffr.errors import InputError, listing
+from pypsa_ffr.studies import Study, sweep
+
+_FILES = ("report.html", "report-cases.csv", "report-mfv.csv")
+_CASES = ["flexible_share", "cost", "shedding_cost", "wind_share", "status"]
+_STEPS = ["share_from", "share_to", "mfv", "mfv_low", "mfv_high", "mfv_shedding"]
+
+
+def execute(args: Namespace) -> bool:
+    """Solve the cases that are not yet stored, and report. Return whether all are secure."""
+    paths = output.check_folder(args, args.output, _FILES)
+    folder = args.folder or args.output / "study"
+    output.check_folder(args, folder)
+    cases = {
+        name: case.prepare(case.load(*source), args, days=None)
+        for name, source in _sources(args).items()
+    }
+    print(f"Finished cases are kept in {folder}; the same command resumes from there.")
+    study = sweep(
+        {name: n for name, (n, _) in cases.items()},
+        {name: security for name, (_, security) in cases.items()},
+        flexible_share=args.flexible_share,
+        response_time=args.response_time,
+        weeks=args.weeks,
+        folder=folder,
+        gap=args.gap,
+        workers=args.workers,
+        scheduler=args.scheduler,
+        progress=console.shows_progress(),
+    )
+    _print(study)
+    study.to_html(paths[0])
+    output.announce(paths)
+    return bool(study.table["secure"].all())
+
+
+def _sources(args: Namespace) -> dict[str, tuple[Path | None, str | None]]:
+    """By scenario, the arguments of `case.load`. A file's scenario takes its name."""
+    if not args.network:
+        return {name: (None, name) for name in args.scenario or ["benchmark"]}
+    sources = {path.resolve().stem: (path, args.scenario) for path in args.network}
+    if len(sources) < len(args.network):
+        paths = listing(map(str, args.network))
+        raise InputError(f"Scenarios are named after their files, so rename one of {paths}.")
+    return dict(sources)
+
+
+def _print(study: Study) -> None:
+    keys = ["scenario", "response_time"]
+    print(f"\n{summary.of_table(study.table, keys + _CASES)}")
+    if len(steps := study.mfv()):
+        print("\nMarginal Flexibility Value: the saving per percentage point of flexible share")
+        print(summary.of_table(steps, keys + _STEPS))
