@@ -1,5 +1,6 @@
 """Small networks with a data centre, for the tests of studies and plots."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,9 @@ import pypsa
 from systems import generator, one_bus, short_of_response
 
 import pypsa_ffr as ffr
+from pypsa_ffr.studies import Study
+from pypsa_ffr.studies.case import Case, Result
+from pypsa_ffr.studies.inputs import Inputs
 
 
 def campus(hours: int = 2, **cheap: Any) -> pypsa.Network:
@@ -21,7 +25,7 @@ def campus(hours: int = 2, **cheap: Any) -> pypsa.Network:
 
 def windy(hours: int = 6, name: str = "campus") -> pypsa.Network:
     """Gas units that run for the sake of the nadir under `limits()`, and push out wind."""
-    wave = np.sin(np.arange(hours) / 3)
+    wave = np.sin(np.arange(hours) / 3).round(2)
     n = one_bus(330 + 40 * wave)
     generator(n, "wind", 600, 0, carrier="wind", p_max_pu=list(0.6 + 0.1 * wave))
     unit = {"committable": True, "p_min_pu": 0.4, "inertia_constant": 5.0, "response_time": 8.0}
@@ -35,3 +39,27 @@ def windy(hours: int = 6, name: str = "campus") -> pypsa.Network:
 def limits(**settings: Any) -> ffr.FrequencySecurity:
     usual = {"loss": 30, "rocof_max": 1.0, "nadir_max": 0.8, "qss_max": 0.5, "damping": 0.01}
     return ffr.FrequencySecurity(**usual | settings)
+
+
+SAMPLE = Path(__file__).parent / "samples" / "study-v1"
+
+
+def sample_sweep(folder: Path) -> Study:
+    """The sweep that filled `SAMPLE`."""
+    grid = {"flexible_share": [0, 0.3, 1], "response_time": [1, 5]}
+    return ffr.sweep(windy(), limits(), folder=folder, workers=1, progress=False, **grid)
+
+
+def made_up(costs: dict[tuple[float, float], Any], scenario: str = "", nest: bool = True) -> Study:
+    """A study of results by (share, time): a cost, (cost, figures or `secure`), or an error."""
+    results = {}
+    for (share, time), given in costs.items():
+        cost, more = given if isinstance(given, tuple) else (given, {})
+        if isinstance(cost, str):
+            result = Result(error=cost)
+        else:
+            usual = {"lower_bound": cost - 1, "shedding_cost": 0.0, "wind_share": 1 / cost}
+            result = Result({"cost": cost, **usual, **more}, more.get("secure", True))
+        results[Case(scenario, share, time).solved_as] = result
+    cases = [Case(scenario, *key) for key in costs]
+    return Study(cases, results, {scenario: Inputs({}, {}, [], nest)}, None)

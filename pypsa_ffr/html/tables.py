@@ -60,8 +60,8 @@ _COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "seconds": ("Time (s)", "{:,.1f}".format),
     "pass_rate": ("Pass rate (%)", _per_cent(2)),
     "binding_share": ("Nadir binds (%)", _per_cent(1)),
-    "mean_error": ("Mean error (%)", _per_cent(3)),
-    "worst_nadir": ("Worst nadir (Hz)", "{:.4f}".format),
+    "mean_error": ("Mean error (%)", _per_cent(4)),
+    "worst_nadir": ("Worst nadir (Hz)", "{:.5f}".format),
     "saving": ("Saving (%)", _per_cent(2)),
 }
 
@@ -109,7 +109,8 @@ def _origin(row: Any) -> str:
         return f"none: {row.status}"
     if (row.schedule_share, row.schedule_time) == (row.flexible_share, row.response_time):
         return "its own"
-    return f"of {100 * row.schedule_share:g} % at {row.schedule_time:g} s"
+    origin = f"of {100 * row.schedule_share:g} % at {row.schedule_time:g} s"
+    return origin.replace(" ", "\N{NO-BREAK SPACE}")
 
 
 def _heading(name: str) -> str:

@@ -36,6 +36,7 @@ def schedule(
         passed = f"{table['secure'].sum()} of {len(table)} snapshots are secure"
         inertia.set_title(f"{plain(each.settings.name)}: {passed}", loc="left")
         nadir.set_xlabel("Time" if x.dtype.kind == "M" else "Snapshot")
+    figure.align_ylabels()
     return figure
 
 
@@ -84,6 +85,7 @@ def _time_axis(ax: Axes, index: pd.Index) -> np.ndarray:
         if steps.max() <= 3 * steps.median() and index.is_monotonic_increasing:
             ax.xaxis.set_major_locator(locator := dates.AutoDateLocator())
             ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+            ax.set_xlim(index[[0, -1]].tz_localize(None))
             return index.tz_localize(None).to_numpy()
     ticks = np.unique(np.linspace(0, len(index), 4, endpoint=False).astype(int))
     ax.set_xticks(ticks, [plain(_text(index[i])).replace(" ", "\n") for i in ticks])
@@ -115,10 +117,7 @@ def _draw_inertia(ax: Axes, x: np.ndarray, report: Report) -> None:
     if limit := report.settings.rocof_max:
         least = _values(report, "loss") * report.settings.f_nom / (2 * limit)
         ax.plot(x, least, label="least for RoCoF", **_steps(x) | LIMIT)
-    ax.margins(y=0.1)
-    ax.update_datalim([(ax.get_xlim()[0], 0)], updatex=False)
-    ax.autoscale_view()
-    ax.set_ylim(bottom=0)
+    ax.set_ylim(0, 1.1 * ax.get_ylim()[1])
     finish(ax, "", "Inertia (MW·s)")
 
 
@@ -134,7 +133,7 @@ def _draw_response(ax: Axes, x: np.ndarray, report: Report) -> None:
             raster = len(x) > _MOST_VECTOR
             ax.fill_between(x, bottom, top, step="mid", linewidth=0, rasterized=raster, **style)
     ax.plot(x, _values(report, "loss"), label="loss", **_steps(x) | LIMIT)
-    ax.set_ylim(bottom=0)
+    ax.set_ylim(0, 1.1 * ax.get_ylim()[1])
     finish(ax, "", "Response (MW)")
 
 
@@ -188,12 +187,13 @@ def _event(report: Report, row: pd.Series) -> tuple[np.ndarray, np.ndarray]:
 
 def _draw_limits(ax: Axes, report: Report, deepest: float, end: float) -> None:
     settings, f_nom = report.settings, report.settings.f_nom
+    style: dict[str, Any]
     if (limit := settings.nadir_max) is not None:
         style = LIMIT | {"color": color(1)}
         ax.axhline(f_nom - limit, label=f"nadir limit, {limit:g} Hz down", **style)
     if (limit := settings.qss_max) is not None:
         style = LIMIT | {"color": color(2), "linestyle": "-."}
-        ax.axhline(f_nom - limit, label=f"QSS limit, {limit:g} Hz down", **style)
+        ax.axhline(f_nom - limit, label=f"limit once settled, {limit:g} Hz down", **style)
     if (limit := settings.rocof_max) is not None:
         span = min(max(deepest, settings.nadir_max or 0) / limit, end)
         style = LIMIT | {"linestyle": ":"}

@@ -53,7 +53,7 @@ def model_boundary(problem: NadirProblem, model: NadirModel, *, ax: Axes | None 
     if problem.rocof_max and _least_for_rocof(problem) >= inertia[0]:
         ax.axvline(_least_for_rocof(problem), label="RoCoF limit", **LIMIT)
     service = problem.services[slowest]
-    ax.set_ylim(bottom=0)
+    ax.set_ylim(0, 1.05 * ax.get_ylim()[1])
     return finish(
         ax,
         "Inertia left after the loss (MW·s)",

@@ -1,6 +1,7 @@
 """The price of a nadir method's caution, against a bound on the exactly constrained optimum."""
 
 from dataclasses import astuple, dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -82,7 +83,7 @@ def nadir_lower_bound(
     for method in named.values():
         solved, report = _relax(base, hooks, method)
         figures = cut_figures(measure_cuts(solved.model, {security.name: report}))
-        rows.append({"cost": solved.model.objective.value, **figures, "secure": report.secure})
+        rows.append({"cost": _objective(solved), **figures, "secure": report.secure})
     table = pd.DataFrame(rows, pd.Index(named, name="method")).drop(columns="mean_error")
     table.insert(1, "lower_bound", bound := _refine(base, hooks, report))
     table.insert(2, "caution", (table["cost"] - bound) / (abs(bound) or np.nan))
@@ -101,7 +102,13 @@ def _refine(n: pypsa.Network, hooks: Chain, report: Report) -> float:
         cuts, removes = _cut_off(problem, report, demand)
         if not removes:
             break
-    return float(solved.model.objective.value)
+    return _objective(solved)
+
+
+def _objective(n: pypsa.Network) -> float:
+    value = n.model.objective.value
+    assert value is not None
+    return value
 
 
 def _cut_off(problem: NadirProblem, report: Report, demand: np.ndarray) -> tuple[Cuts, bool]:
@@ -116,8 +123,9 @@ def _cut_off(problem: NadirProblem, report: Report, demand: np.ndarray) -> tuple
 def _relax(n: pypsa.Network, hooks: Chain, method: Method) -> tuple[pypsa.Network, Report]:
     """A copy of `n` that is solved with fractional commitment, and its audit."""
     n, hooks = copy_network(n), with_method(hooks, method)
+    options: dict[str, Any] = {**model_options(n), "linearized_unit_commitment": True}
     with quiet():
-        n.optimize.create_model(linearized_unit_commitment=True, **model_options(n))
+        n.optimize.create_model(**options)
         hooks(n, n.snapshots)
         linearize_costs(n)
         options = {"output_flag": False, "progress": False, "mip_rel_gap": 1e-6}

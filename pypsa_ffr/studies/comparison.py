@@ -9,6 +9,7 @@ import pypsa
 
 from pypsa_ffr.errors import raise_faults
 from pypsa_ffr.network.tables import copy_network
+from pypsa_ffr.results.report import Report
 from pypsa_ffr.security import Hook, Snapshots
 from pypsa_ffr.studies.figures import totals
 from pypsa_ffr.studies.methods import Methods, by_name, cut_figures, measure_cuts, with_method
@@ -80,7 +81,8 @@ def compare(
 
 
 def _audit(scenario: Scenario) -> dict[str, Any]:
-    weighted, counted, audits = [], [], []
+    weighted, counted = [], []
+    audits: list[Report] = []
     for part in scenario.parts:
         n = copy_network(part.n)
         solution, reports = solve_alone(n, scenario.hooks, scenario.gap)

@@ -70,7 +70,7 @@ def _assumptions(scenario: Scenario, centers: pd.Index) -> dict[str, str]:
     parts, areas, n = scenario.parts, scenario.hooks.areas, scenario.parts[0].n
     tables = Tables(n)
     sizes = ", ".join(
-        f"{len(tables.names(c))} {n.components[c].list_name}" for c in ("Bus", "Generator", "Load")
+        f"{n.components[c].list_name} {len(tables.names(c))}" for c in ("Bus", "Generator", "Load")
     )
     peak = max(Tables(p.n).read("Load", "p_set", centers).sum(axis=-1).max() for p in parts)
     spans = [

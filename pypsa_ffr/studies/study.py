@@ -26,6 +26,8 @@ class Study:
         secure schedule known for the case, and NaN if its own solve failed or was insecure.
     assumptions : pandas.DataFrame
         The inputs in words, with a column for each scenario.
+    seconds : float
+        The time that the solves took, summed over the cases.
     """
 
     def __init__(
@@ -39,8 +41,9 @@ class Study:
         self._nest = {name: each.shares_nest for name, each in inputs.items()}
         self._table = tabulate(cases, results, self._nest)
         self.table = self._shown(self._table).copy()
-        lines = {name or "value": each.assumptions for name, each in inputs.items()}
+        lines = {name or "Value": each.assumptions for name, each in inputs.items()}
         self.assumptions = pd.DataFrame(lines).fillna("")
+        self.seconds = sum(result.figures.get("seconds", 0.0) for result in results.values())
 
     @property
     def failed(self) -> pd.DataFrame:
@@ -120,7 +123,8 @@ def load_study(folder: str | PathLike[str]) -> Study:
     """Every case that sweeps have finished in `folder`. It needs no network, and runs no code."""
     store = Folder(folder)
     store.check_version()
-    inputs, results = store.scenarios(), {}
+    inputs = store.scenarios()
+    results: dict[Case, Result] = {}
     for name, each in inputs.items():
         results |= {c: result for c in store.cases(name) if (result := store.read(c, each))}
     if not results:

@@ -27,9 +27,7 @@ def tabulate(
     services = sorted(column for column in table if column.startswith("response "))
     solved = table["status"] != "failed"
     table.loc[solved, services] = table.loc[solved, services].fillna(0.0)
-    return table.reindex(
-        columns=[*Case._fields, *_FIGURES, *services, *_ORIGIN, "seconds", "error"]
-    )
+    return table.reindex(columns=[*Case._fields, *_FIGURES, *services, *_ORIGIN, "error"])
 
 
 def _row(case: Case, own: Mapping[Case, Result], shares_nest: bool) -> dict[str, Any]:
@@ -54,7 +52,6 @@ def _row(case: Case, own: Mapping[Case, Result], shares_nest: bool) -> dict[str,
         "schedule_time": source.response_time if source.flexible_share else case.response_time,
         "solved_cost": figures["cost"],
         "solved_bound": figures["lower_bound"],
-        "seconds": figures.get("seconds"),
         "error": "",
     }
 

@@ -1,0 +1,149 @@
+"""The study folder: reuse, changed inputs and damaged files."""
+
+import json
+import shutil
+from functools import partial
+
+import pandas as pd
+import pytest
+from study_systems import SAMPLE, campus, limits, sample_sweep, windy
+from systems import cover, reopened
+
+import pypsa_ffr as ffr
+from pypsa_ffr.studies import load_study, sweeping
+from pypsa_ffr.studies.fingerprint import digest
+from pypsa_ffr.studies.horizon import split
+
+CASE = {"flexible_share": 0.3, "response_time": 1, "progress": False}
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return shutil.copytree(SAMPLE, tmp_path / "study")
+
+
+@pytest.fixture
+def solved(monkeypatch):
+    """The cases that get solved."""
+    cases, solve = [], sweeping.solve_case
+
+    def noting(scenario, centers, case):
+        cases.append(tuple(case))
+        return solve(scenario, centers, case)
+
+    monkeypatch.setattr(sweeping, "solve_case", noting)
+    return cases
+
+
+def test_a_version_1_folder_is_read_and_resumed(folder, solved):
+    study = load_study(folder)
+    assert study.table["flexible_share"].tolist() == [0, 0.3, 1] * 2
+    assert study.table["secure"].all() and study.report(1, 5).secure
+    assert study.nadir_models(1, 5)["system"][1].method == "tree"
+    pd.testing.assert_frame_equal(sample_sweep(folder).table, study.table)
+    assert solved == []
+
+
+def test_a_wider_sweep_solves_only_what_is_new(tmp_path, solved):
+    sweep = partial(ffr.sweep, security=cover(), folder=tmp_path, workers=1, progress=False)
+    sweep({"a": campus()}, flexible_share=0, response_time=2)
+    study = sweep({"a": campus(), "b": campus(1)}, flexible_share=0, response_time=[1, 2])
+    assert solved == [("a", 0, 0), ("b", 0, 0)]
+    assert study.table["cost"].tolist() == pytest.approx([3600, 3600, 1800, 1800])
+    pd.testing.assert_frame_equal(load_study(tmp_path).table, study.table)
+    with pytest.raises(ffr.InputError, match="use one of 'a', 'b'"):
+        study.report(0, 1)
+
+
+def test_a_failed_case_is_stored_and_tried_again(tmp_path, solved):
+    for _ in range(2):
+        ffr.sweep(campus(), cover(500), folder=tmp_path, **CASE)
+    assert len(solved) == 2
+    assert "qss_max" in load_study(tmp_path).failed["error"].item()
+
+
+def test_results_and_swept_values_are_no_inputs(folder, solved, tmp_path):
+    n = windy()
+    n.loads.loc["campus", ["flexible_share", "response_time"]] = 0.3, 1.0
+    report = ffr.solve(n, limits(), workers=1, progress=False).report
+    for same in (n, reopened(n, tmp_path)):
+        study = ffr.sweep(same, limits(loss=30.0), folder=folder, **CASE)
+    assert solved == []
+    assert study.report(0.3, 1).table.dtypes.equals(report.table.dtypes)
+    assert study.report(0.3, 1).table.index.equals(report.table.index)
+
+
+def edited():
+    n = windy()
+    n.generators_t.p_max_pu.iloc[3, 0] += 1e-9
+    return n
+
+
+@pytest.mark.parametrize(
+    ("arguments", "changed"),
+    [
+        ({"n": edited()}, "the network"),
+        ({"security": limits(nadir_method="envelope")}, "security"),
+        ({"snapshots": windy().snapshots[:3]}, "the snapshots or weeks"),
+        ({"gap": 0.01}, "gap"),
+        ({"extra_functionality": lambda n, sns: None}, "extra_functionality"),
+    ],
+)
+def test_changed_inputs_are_refused(folder, arguments, changed):
+    before = {path: path.read_bytes() for path in folder.rglob("*.*")}
+    with pytest.raises(ffr.InputError, match=f"{changed} changed. Use another folder"):
+        ffr.sweep(**{"n": windy(), "security": limits()} | arguments, folder=folder, **CASE)
+    assert {path: path.read_bytes() for path in folder.rglob("*.*")} == before
+
+
+@pytest.mark.parametrize(
+    "attribute", [{"inertia_constant": 2.0}, {"committable": True}, {"own_column": "x"}]
+)
+def test_every_input_column_counts(attribute):
+    plain, other = (split(campus(**given), None, None)[0].n for given in ({}, attribute))
+    assert digest(plain) != digest(other)
+
+
+def test_a_hook_counts_by_its_code_and_values():
+    def capped(most):
+        return lambda n, sns: n.model.add_constraints(n.model["Generator-p"] <= most)
+
+    class Cap:
+        def __init__(self, most):
+            self.most = most
+
+        def __call__(self, n, sns):
+            capped(self.most)(n, sns)
+
+    for make in (capped, Cap, lambda x: partial(capped, x), lambda x: capped(pd.Series([x]))):
+        assert digest(make(1)) == digest(make(1)) != digest(make(2))
+    assert digest(lambda n, sns: n.a + 1) != digest(lambda n, sns: n.a + 2)
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["study.json", "scenario/inputs.json", "scenario/share-0.json", "scenario/share-0.csv.gz"],
+)
+def test_a_truncated_file_is_named(folder, name):
+    (folder / name).write_bytes((folder / name).read_bytes()[:30])
+    for read in (load_study, sample_sweep):
+        with pytest.raises(ffr.InputError, match=f"{name.split('/')[-1]} is damaged"):
+            read(folder)
+
+
+def test_a_case_from_other_inputs_is_not_mixed_in(folder):
+    path = folder / "scenario" / "share-0.json"
+    data = json.loads(path.read_text())
+    data["inputs"]["gap"] = "other"
+    path.write_text(json.dumps(data))
+    with pytest.raises(ffr.InputError, match="from other inputs"):
+        load_study(folder)
+
+
+def test_a_newer_or_missing_study(folder):
+    (folder / "study.json").write_text('{"format": "pypsa_ffr study", "version": 2}')
+    for read in (load_study, sample_sweep):
+        with pytest.raises(ffr.InputError, match=r"format version 2.*Upgrade"):
+            read(folder)
+    with pytest.raises(ffr.InputError, match=r"has no study\.json"):
+        load_study(folder / "scenario")
