@@ -62,7 +62,7 @@ def main() -> None:
     parser.add_argument("--scenario", default="benchmark", choices=ffr.examples.SCENARIOS)
     parser.add_argument("--share", type=float, default=0.3, help="flexible share, 0 to 1")
     args = parser.parse_args()
-    logging.disable(logging.INFO)
+    logging.disable(logging.WARNING)
 
     n = ffr.examples.ieee118(args.scenario, args.share)
     security = ffr.FrequencySecurity.from_network(n)

@@ -175,14 +175,21 @@ def _event(report: Report, row: pd.Series) -> tuple[np.ndarray, np.ndarray]:
     response = [row[f"response {service.label}"] for service in services]
     state = (row["inertia"], row["loss"], response, services, row["damping"], settings.f_nom)
     end = 1.5 * max((service.time for service in services), default=10.0)
-    # The physics counts time from the deadband, which the drop reaches within `lead` of the trip.
-    beyond = row["loss"] - row["damping"] * settings.deadband
-    lead = 2 * row["inertia"] * settings.deadband / (settings.f_nom * beyond) if beyond > 0 else 0
-    times = np.linspace(-lead, end, 2001)
-    drop = physics.trace(times, *state, settings.deadband)
-    first = max(int((drop > 0).argmax()) - 1, 0)
-    falling = np.minimum.accumulate(drop[first:]) >= 0
-    return (times[first:] - times[first])[falling], drop[first:][falling]
+    lead = _lead(row, settings.f_nom, settings.deadband)
+    times = np.linspace(0, lead + end, 2001)
+    drop = physics.trace(times - lead, *state, settings.deadband)
+    below = np.minimum.accumulate(drop) >= 0
+    return times[below], drop[below]
+
+
+def _lead(row: pd.Series, f_nom: float, deadband: float) -> float:
+    """Seconds from the trip to the deadband, where the clock of the physics starts."""
+    mass, relief = 2 * row["inertia"] / f_nom, row["damping"] * deadband
+    if relief >= row["loss"]:
+        return 0.0
+    if not relief:
+        return mass * deadband / row["loss"]
+    return -mass / row["damping"] * np.log1p(-relief / row["loss"])
 
 
 def _draw_limits(ax: Axes, report: Report, deepest: float, end: float) -> None:

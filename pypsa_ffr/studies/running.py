@@ -132,7 +132,8 @@ def _in_processes(tasks: Sequence[Task], workers: int) -> Done:
                     position, task = waiting[-1]
                     future = pool.submit(_attempt, packed[id(task.scenario)], task.work)
                     running[future] = waiting.pop()[0], pool
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
+            # Ctrl-C does not reliably break a wait that has no timeout.
+            for future in wait(running, timeout=0.2, return_when=FIRST_COMPLETED).done:
                 position, pool = running.pop(future)
                 idle.append(pool)
                 yield position, _outcome(future)
@@ -196,8 +197,10 @@ def _on_cluster(tasks: Sequence[Task], scheduler: Any) -> Done:
 
 def _connect(address: str) -> Any:
     from distributed import Client
+    from distributed.comm import resolve_address
 
     try:
+        resolve_address(address)  # a Client that is given a malformed one hangs on closing
         return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
