@@ -27,6 +27,7 @@ def read_security(n: pypsa.Network, args: Namespace) -> Chain:
     """Each area's settings. From weakest to strongest: stored, preset, file, area, options."""
     file = read_toml(args.settings, [*_KEYS, "preset"]) if args.settings else {}
     home = args.settings.parent if args.settings else Path()
+    layers: list[tuple[Arguments, Arguments]]  # what lies below and above the shared settings
     if own_areas := file.pop("area", []):
         layers = [({}, _expand(area, home)) for area in own_areas]
     else:

@@ -13,7 +13,7 @@ _NETWORK = "a netCDF file or a PyPSA CSV folder"
 _STATUS = "Exit status: 0 secure, 1 not secure, 2 bad input, 3 other failure, 130 Ctrl-C."
 
 # Arguments of FrequencySecurity: (kind, placeholder, help).
-_LIMITS = {
+_LIMITS: dict[str, tuple[Callable[[str], object], str, str]] = {
     "loss": (limit, "MW", "the infeed loss to survive"),
     "rocof_max": (limit, "HZ/S", "limit on the rate of change of frequency"),
     "nadir_max": (limit, "HZ", "limit on the deepest drop below nominal"),
