@@ -1,0 +1,65 @@
+"""The scripts in examples/, at a small size."""
+
+import re
+import runpy
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from pytest import approx
+
+import pypsa_ffr as ffr
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+
+@pytest.fixture
+def example(tmp_path, monkeypatch):
+    """`example(name)` is that script's `main`, to be run in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(EXAMPLES)
+    return lambda name: runpy.run_path(str(EXAMPLES / f"{name}.py"))["main"]
+
+
+def test_every_example_has_a_test():
+    assert [p.name for p in EXAMPLES.glob("*.py") if f"test_{p.stem}" not in globals()] == []
+
+
+def test_first_dispatch(example, capsys):
+    example("first_dispatch")()
+    printed = capsys.readouterr().out
+    free, rigid, flexible = (int(c.replace(",", "")) for c in re.findall(r"cost (\S+)", printed))
+    assert free < flexible < rigid
+    assert re.findall(r"system: (.+);", printed) == ["NOT secure", "secure", "secure"]
+
+
+def test_own_constraint(example):
+    n = example("own_constraint")()
+    assert ffr.stored_areas(n).verify(n).table["secure"].tolist() == [True] * 6
+    results = n.generators_t
+    spare = (250 * results.status - results.p - results.response).filter(like="gas").sum(axis=1)
+    assert spare.min() >= 120 - 1e-6
+
+
+def test_invest_in_inertia(example):
+    n = example("invest_in_inertia")()
+    security, built = ffr.FrequencySecurity.from_network(n), n.generators.p_nom_opt["condenser"]
+    assert security.verify(n).secure
+    assert built > 0 and n.storage_units.p_nom_opt["battery"] > 0
+    # At the optimum, what is built just pays for itself.
+    assert security.prices(n).revenue["total"]["Generator", "condenser"] == approx(20_000 * built)
+
+
+def test_learn_from_logs(example, capsys):
+    example("learn_from_logs")(rows=1000)
+    printed = capsys.readouterr().out
+    assert "not a certificate" in printed and "system: secure" in printed
+
+
+def test_paper_study(example):
+    example("paper_study")(["--size", "tiny", "--workers", "1", "--output", "out"])
+    shares, times = (pd.read_csv(f"out/{name}-cases.csv") for name in ("shares", "times"))
+    assert shares["secure"].all() and times["secure"].all()
+    assert shares["cost"][1] < shares["cost"][0]
+    assert pd.read_csv("out/shares-methods.csv")["method"].tolist() == ["envelope"]
+    assert Path("out/shares.html").is_file() and Path("out/times.html").is_file()
