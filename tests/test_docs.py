@@ -1,0 +1,69 @@
+"""The code and the command lines in the README and the docs."""
+
+import re
+import shlex
+import textwrap
+from collections.abc import Iterator
+from pathlib import Path
+
+import matplotlib
+import pytest
+from matplotlib import pyplot
+
+from pypsa_ffr.cli.parser import parse
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+_FENCE = re.compile(r"^( *)```(\w*).*\n((?:.*\n)*?)\1```", re.MULTILINE)
+
+
+def blocks(page: Path, *languages: str) -> Iterator[tuple[int, str]]:
+    """Each fenced block, after the number of lines above it."""
+    text = page.read_text("utf-8")
+    for match in _FENCE.finditer(text):
+        if match[2] in languages:
+            yield text.count("\n", 0, match.start(3)), textwrap.dedent(match[3])
+
+
+def command_lines(page: Path) -> Iterator[str]:
+    for _, block in blocks(page, "sh", "bash", "shell", "console", ""):
+        start = r"(?:^|&&|;|\$ ) *(?:\S*/)?pypsa-ffr( [^\n&;|>]*|$)"
+        yield from re.findall(start, block.replace("\\\n", " "), re.MULTILINE)
+
+
+COMMANDS = {f"{page.name}:{line}": line for page in PAGES for line in command_lines(page)}
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if any(blocks(p, "python"))], ids=lambda p: p.name
+)
+def test_python_runs_from_top_to_bottom(page, tmp_path, monkeypatch, request):
+    monkeypatch.chdir(tmp_path)
+    matplotlib.use("agg")
+    request.addfinalizer(lambda: pyplot.close("all"))
+    namespace = {"__name__": "__main__"}
+    for above, code in blocks(page, "python"):
+        exec(compile("\n" * above + code, str(page), "exec"), namespace)
+    assert namespace.keys() > {"__name__", "__builtins__"}
+
+
+@pytest.mark.parametrize("line", COMMANDS.values(), ids=list(COMMANDS))
+def test_command_line_parses(line):
+    try:
+        assert parse(shlex.split(line, comments=True)).command
+    except SystemExit as stop:
+        assert stop.code == 0  # --help and --version
+
+
+def test_every_command_is_shown():
+    shown = {line.split()[0] for line in COMMANDS.values()}
+    assert shown >= {"run", "verify", "sweep", "compare"}
+
+
+@pytest.mark.parametrize("command", ["run", "verify", "sweep", "compare"])
+def test_every_option_is_documented(command, capsys):
+    with pytest.raises(SystemExit):
+        parse([command, "--help"])
+    options = set(re.findall(r"^  (?:-\w.*?, )?(--[\w-]+)", capsys.readouterr().out, re.MULTILINE))
+    page = (ROOT / "docs" / "command-line.md").read_text("utf-8")
+    assert options and options <= set(re.findall(r"--[\w-]+", page))

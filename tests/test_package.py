@@ -1,0 +1,110 @@
+"""The package as a whole: its layers, its dependencies, and what importing it does."""
+
+import ast
+import re
+import subprocess
+import sys
+import tomllib
+from collections.abc import Iterator
+from importlib.metadata import packages_distributions
+from pathlib import Path
+
+import pypsa_ffr as ffr
+
+PACKAGE = Path(ffr.__file__).parent
+PROJECT = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
+LAYERS = [
+    ("errors", "files"),
+    ("physics",),
+    ("nadir",),
+    ("network", "presets", "examples"),
+    ("constraints",),
+    ("results",),
+    ("security", "hooks"),
+    ("solver",),
+    ("studies",),
+    ("plots",),
+    ("html",),
+    ("cli",),
+]
+RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names}
+
+SIDE_EFFECTS = """
+import logging, warnings
+import matplotlib, linopy, pypsa
+# What these libraries do on their own import is theirs.
+import joblib, openpyxl, scipy.optimize, sklearn.linear_model, tqdm.auto
+
+def state():
+    loggers = [logging.getLogger(name) for name in (None, "pypsa", "linopy", "pypsa_ffr")]
+    return {
+        "warnings": (list(warnings.filters), warnings.showwarning),
+        "logging": [(g.level, list(g.handlers), list(g.filters), g.propagate) for g in loggers],
+        "options": (repr(pypsa.options), repr(linopy.options)),
+        "network": dict(vars(pypsa.Network)),
+        "matplotlib": dict(dict.items(matplotlib.rcParams)),
+    }
+
+before = state()
+from pypsa_ffr import *
+from pypsa_ffr.nadir import *
+import pypsa_ffr.cli.run, pypsa_ffr.html
+print([name for name, value in state().items() if value != before[name]])
+"""
+
+
+def imports() -> Iterator[tuple[str, str]]:
+    """Each file of the package, with each name that it imports."""
+    for path in PACKAGE.rglob("*.py"):
+        file = path.relative_to(PACKAGE).as_posix()
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import):
+                yield from ((file, alias.name) for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                assert node.level == 0, f"{file} has a relative import"
+                yield from ((file, f"{node.module}.{alias.name}") for alias in node.names)
+
+
+def python(code: str) -> str:
+    return subprocess.check_output([sys.executable, "-c", code], text=True).strip()
+
+
+def plain(requirement: str) -> str:
+    return re.split(r"[^\w-]", requirement)[0].lower().replace("_", "-")
+
+
+def test_layers_import_only_downwards():
+    upwards = {
+        (file, name)
+        for file, name in imports()
+        if file != "__init__.py" and name.startswith("pypsa_ffr.") and "__version__" not in name
+        if RANK[name.split(".")[1]] > RANK[re.split(r"[/.]", file)[0]]
+    }
+    assert upwards == {("studies/study.py", "pypsa_ffr.html.write_report")}  # Study.to_html
+
+
+def test_dependencies_are_declared():
+    declared = {*map(plain, PROJECT["dependencies"] + PROJECT["optional-dependencies"]["dask"])}
+    homes = packages_distributions()
+    used = {name.split(".")[0] for _, name in imports()} - {"pypsa_ffr", *sys.stdlib_module_names}
+    assert {top for top in used if not declared & {*map(plain, homes.get(top, [top]))}} == set()
+
+
+def test_version_matches_the_project():
+    assert ffr.__version__ == PROJECT["version"]
+
+
+def test_public_names_are_documented():
+    reference = (Path(__file__).parents[1] / "docs" / "reference.md").read_text("utf-8")
+    listed = set(re.findall(r"^::: \S*?(\w+)$", reference, re.MULTILINE))
+    assert [name for name in ffr.__all__ if not getattr(ffr, name).__doc__] == []
+    assert set(ffr.__all__) <= listed
+
+
+def test_import_and_help_load_no_library():
+    code = "import sys, pypsa_ffr.cli; print({'numpy', 'pandas', 'pypsa'} & set(sys.modules))"
+    assert python(code) == "set()"
+
+
+def test_loading_every_public_name_changes_no_setting():
+    assert python(SIDE_EFFECTS) == "[]"
