@@ -27,9 +27,3 @@ class Basis:
         step = np.where(step < length, step, length - day + (step - length) % day)
         step = np.where(step < 0, step % day, step)
         return Basis(start, self.columns[:, step], self.rows[:, step])
-
-
-def join(parts: list[Basis]) -> Basis:
-    """One basis from those of consecutive snapshots."""
-    columns, rows = (np.hstack([getattr(p, side) for p in parts]) for side in ("columns", "rows"))
-    return Basis(parts[0].start, columns, rows)

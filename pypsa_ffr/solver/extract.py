@@ -66,26 +66,34 @@ def _times(labels: xr.DataArray, snapshots: pd.Index) -> np.ndarray:
 def _read_columns(model: linopy.Model, snapshots: pd.Index) -> tuple[Columns, int]:
     """All columns by time, with the line flows last, and the number of those."""
     flows, others, offset = [], [], 0
-    whole = {*model.binaries, *model.integers}
+    whole, objective = {*model.binaries, *model.integers}, Objective(model)
+    cost = objective.slopes(np.arange(objective.first.max(initial=0) + 2))
+
+    def cost_of(name: str) -> np.ndarray:
+        labels = model.variables[name].labels.to_numpy()
+        return cost.take(labels[labels >= 0], mode="clip")
+
     for name, variable in model.variables.items():
         labels = variable.labels
         used = labels.to_numpy() >= 0
         family, offset = _families(labels, offset)
-        count = int(used.sum())
+        count, unit = int(used.sum()), name.removesuffix("-status")
+        is_status = f"{unit}-start_up" in model.variables
         part = Columns(
             labels=labels.to_numpy()[used],
             time=_times(labels, snapshots)[used],
             family=family[used],
-            cost=np.zeros(count),
+            cost=cost_of(name),
             lower=_like(variable.lower, labels)[used].astype(float),
             upper=_like(variable.upper, labels)[used].astype(float),
             whole=np.full(count, name in whole),
             switch=np.full(count, name.endswith(("-start_up", "-shut_down"))),
+            start_cost=(cost_of(f"{unit}-start_up") if is_status else np.zeros(count)).astype("f4"),
+            stop_cost=(cost_of(f"{unit}-shut_down") if is_status else np.zeros(count)).astype("f4"),
         )
         (flows if name in FLOWS else others).append(part)
     groups = [Columns.join(parts) for parts in (others, flows) if parts]
     columns = Columns.join([g.take(np.argsort(g.time, kind="stable")) for g in groups])
-    columns.cost[:] = Objective(model).slopes(columns.labels)
     return columns, sum(len(part.labels) for part in flows)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from pypsa_ffr.errors import SolveError
-from pypsa_ffr.solver.bound import BLOCK_DAYS, block_bound
+from pypsa_ffr.solver.bound import bound_of
 from pypsa_ffr.solver.control import Control, Stopped
 from pypsa_ffr.solver.lp import Relaxation
 from pypsa_ffr.solver.march import Infeasible, March
@@ -22,11 +22,13 @@ logger = logging.getLogger(__name__)
 # Each stretch starts cold and adds a seam, so it should not be short.
 LEAST_STRETCH_DAYS = 3
 LONG_STRETCH_DAYS = 45
+# Days that one thread bounds in a row; each cut between such runs loosens the bound a little.
+BOUND_DAYS = 24
 # The share of the progress bar that stands for the bound.
 BOUND_SHARE = 0.2
 # A horizon with no more statuses than this is searched as a whole if the gap is still open.
-MOST_STATUSES_SEARCHED = 1500
-MOST_NODES_SEARCHED = 2000
+MOST_STATUSES_SEARCHED = 500
+MOST_NODES_SEARCHED = 500
 
 
 @dataclass(frozen=True)
@@ -101,7 +103,7 @@ class Horizon:
                     self.whole.append(march)
                 if trouble is not None:
                     raise trouble
-                cuts = [*range(first_day, len(self.whole.days), BLOCK_DAYS), len(self.whole.days)]
+                cuts = [*range(first_day, len(self.whole.days), BOUND_DAYS), len(self.whole.days)]
                 bounds += [pool.submit(self._bound, *block) for block in pairwise(cuts)]
             return sum(bound.result() for bound in bounds)
         except BaseException:
@@ -111,10 +113,9 @@ class Horizon:
             pool.shutdown(cancel_futures=True)
 
     def _bound(self, first: int, last: int) -> float:
-        days, before = self.whole.days[first:last], self.whole.days[first - 1] if first else None
-        bound = block_bound(self.problem, self.control, days, before)
-        self.control.advance(BOUND_SHARE * (days[-1].basis.stop - days[0].basis.start))
-        return bound
+        days = self.whole.days
+        before = days[first - 1].seam if first else None
+        return bound_of(self.problem, self._share(BOUND_SHARE), days[first:last], before)
 
     def _search_whole(self, bound: float, constant: float) -> float:
         span = self.problem.column_span(0, self.problem.steps)

@@ -37,6 +37,8 @@ class Columns(_Parallel):
     upper: np.ndarray
     whole: np.ndarray  # must be an integer
     switch: np.ndarray  # a start-up or shut-down, which follows from the status
+    start_cost: np.ndarray  # of a status: what its unit's start-up costs
+    stop_cost: np.ndarray  # and its shut-down
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,25 @@ from pypsa_ffr.solver.problem import Columns, Problem, Rows
 
 
 @dataclass(frozen=True)
+class Seam:
+    """Prices on the rows that reach from one day into the next."""
+
+    matrix: csr_array
+    prices: np.ndarray
+    constant: float  # the prices times the bounds that they belong to
+
+    def charges(self, window: "Window") -> np.ndarray:
+        """What the prices take off the cost of each of the window's columns."""
+        return self.prices @ self.matrix[:, window.span]
+
+
+@dataclass(frozen=True)
 class Window:
     """The snapshots from `start` up to `stop`.
 
     A column outside takes its value in `known`. Where that is NaN, it takes the value in `guide`
-    if it is continuous or part of a budget, and otherwise anything within its bounds.
+    if it is continuous or part of a budget, and otherwise anything within its bounds. An
+    `isolated` window ignores every row that reaches into other snapshots.
     """
 
     problem: Problem
@@ -22,6 +36,7 @@ class Window:
     stop: int
     known: np.ndarray
     guide: np.ndarray | None = None
+    isolated: bool = False
 
     @cached_property
     def span(self) -> slice:
@@ -34,7 +49,10 @@ class Window:
     @cached_property
     def positions(self) -> np.ndarray:
         """Where the window's rows are in the problem."""
-        return self.problem.rows_touching(self.start, self.stop)
+        at, rows = self.problem.rows_touching(self.start, self.stop), self.problem.rows
+        if self.isolated:
+            return at[(rows.first[at] >= self.start) & (rows.last[at] < self.stop)]
+        return at
 
     @cached_property
     def rows(self) -> Rows:
@@ -64,6 +82,20 @@ class Window:
             guided = np.isnan(values) & (in_budget | ~columns.whole[at])
             values = np.where(guided, self.guide[at], values)
         return np.where(np.isnan(values), [columns.lower[at], columns.upper[at]], values)
+
+    def seam(self, at: int, duals: np.ndarray, since: int | None = None) -> Seam:
+        """The `duals` of the window's rows that cross into the snapshot `at` and end inside it."""
+        first, last = self.rows.first, self.rows.last
+        since = self.start if since is None else since
+        crossing = (
+            (since <= first) & (first < at) & (at <= last) & (last < min(self.stop, 2 * at - since))
+        )
+        crossing &= duals != 0
+        rows, prices = self.problem.rows.take(self.positions[crossing]), duals[crossing]
+        bounds = np.where(prices > 0, rows.lower, rows.upper)
+        # A dual of the wrong sign is rounding noise.
+        usable = np.isfinite(bounds)
+        return Seam(rows.matrix, prices * usable, float(prices[usable] @ bounds[usable]))
 
     @cached_property
     def _injections(self) -> csr_array:
