@@ -7,6 +7,7 @@ import pypsa
 import pytest
 
 import pypsa_ffr as ffr
+from pypsa_ffr.solver import routes
 
 
 def _with_pypsa(n: pypsa.Network, hook: Callable | None, **kwargs: Any) -> float:
@@ -27,8 +28,21 @@ def optimize() -> Callable[..., float]:
 
 
 @pytest.fixture
-def secure_cost(optimize: Callable[..., float]) -> Callable[..., float]:
-    """As `optimize`, and the schedule must pass `verify`."""
+def in_windows(monkeypatch: pytest.MonkeyPatch) -> None:
+    """Make `ffr.solve` split even the smallest model, as it does a large one."""
+    monkeypatch.setattr(routes, "MOST_MIXED_VARIABLES", 0)
+    monkeypatch.setattr(routes, "MOST_CONTINUOUS_VARIABLES", 0)
+
+
+def _with_solve(n: pypsa.Network, hook: Callable, **kwargs: Any) -> float:
+    kwargs.pop("assign_all_duals", None)
+    return ffr.solve(n, hook, gap=1e-7, workers=1, progress=False, **kwargs).cost
+
+
+@pytest.fixture(params=[_with_pypsa, _with_solve], ids=["optimize", "solve"])
+def secure_cost(request: pytest.FixtureRequest, in_windows: None) -> Callable[..., float]:
+    """As `optimize`, once by PyPSA and once by `ffr.solve`. The schedule must pass `verify`."""
+    optimize = request.param
 
     def solve(n: pypsa.Network, hook: Callable, **kwargs: Any) -> float:
         cost = optimize(n, hook, **kwargs)

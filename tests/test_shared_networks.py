@@ -15,7 +15,7 @@ import pypsa_ffr as ffr
         ("ac-dc-meshed", "London", 100, 10),
         ("storage-hvdc", "0", 100, 12),
         ("stochastic-network", "DE", 0.05, 16),
-        ("scigrid-de", "1", 1500, 2),
+        ("scigrid-de", "1", 1500, 24),
     ],
 )
 def test_solves_and_verifies(optimize, name, bus, loss, snapshots):

@@ -27,6 +27,10 @@ def model_options(n: pypsa.Network) -> dict[str, bool]:
     return {"multi_investment_periods": bool(n.has_periods), "include_objective_constant": True}
 
 
+def has_integers(model: linopy.Model) -> bool:
+    return len(model.binaries) + len(model.integers) > 0
+
+
 def model_snapshots(n: pypsa.Network, model: linopy.Model) -> pd.Index:
     """The part of `n.snapshots` that `model` covers."""
     return n.snapshots[n.snapshots.get_indexer(_snapshot_coords(model).indexes["snapshot"])]

@@ -1,15 +1,21 @@
 """What each asset gives: response within its headroom and cap, and inertia while it spins."""
 
+import logging
 from dataclasses import dataclass
 
 import numpy as np
 
-from pypsa_ffr.constraints.builder import PREFIX, Builder, in_order, name_axis, scoped
+from pypsa_ffr.constraints.builder import PREFIX, Builder, has_integers, in_order, name_axis, scoped
 from pypsa_ffr.constraints.terms import Terms
 from pypsa_ffr.errors import listing, raise_faults
 from pypsa_ffr.network.area import Area
 from pypsa_ffr.network.fleet import Fleet, anywhere, deferral_links
 from pypsa_ffr.network.tables import times
+
+logger = logging.getLogger(__name__)
+
+# A linear program is given at most this many binaries; with more, it may take hours, not seconds.
+MOST_BINARIES_IN_LP = 200
 
 
 @dataclass(frozen=True)
@@ -140,7 +146,17 @@ def _spinning(builder: Builder, fleet: Fleet, injection: Terms) -> Terms:
         return injection * np.where(fleet.upper_pu > 0, per_mw, -per_mw)
     dispatch, store = (power * abs(fleet.gain) for power in _storage_power(builder, fleet))
     reverses = fleet.follows_dispatch & (fleet.lower_pu < 0) & (fleet.upper_pu > 0)
-    if (reverses := reverses & (fleet.gain != 0)).any():
+    reverses &= fleet.gain != 0
+    if reverses.sum() > MOST_BINARIES_IN_LP and not has_integers(builder.model):
+        logger.warning(
+            "StorageUnit %s: no inertia or response is scheduled, since telling pumping from "
+            "generating would add %d binaries to a linear program. Set always_online if they spin "
+            "throughout, or solve fewer snapshots at a time.",
+            listing(fleet.names[anywhere(reverses)]),
+            reverses.sum(),
+        )
+        per_mw = per_mw * ~reverses
+    elif reverses.any():
         _forbid_circulation(builder, fleet, dispatch, store, reverses)
     return (dispatch + store) * per_mw
 

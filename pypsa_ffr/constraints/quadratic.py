@@ -10,7 +10,7 @@ import linopy
 import numpy as np
 import pandas as pd
 
-from pypsa_ffr.constraints.builder import Builder, in_order, name_axis, scoped
+from pypsa_ffr.constraints.builder import Builder, has_integers, in_order, name_axis, scoped
 from pypsa_ffr.constraints.objective import Objective
 from pypsa_ffr.constraints.terms import Terms
 from pypsa_ffr.network.fleet import anywhere
@@ -39,8 +39,7 @@ _COSTED = (
 def needs_tangents(builder: Builder) -> bool:
     model = builder.model
     has_commitment = any(name.endswith("-status") for name in model.variables)
-    is_integer = len(model.binaries) + len(model.integers) > 0
-    return has_commitment or is_integer or model.nvars > LARGEST_EXACT_MODEL
+    return has_commitment or has_integers(model) or model.nvars > LARGEST_EXACT_MODEL
 
 
 def add_tangents(builder: Builder, objective: Objective) -> None:
@@ -135,7 +134,8 @@ def touching_points(
         ahead = touching_points(0, high, slope, offset, peak) if high > 0 else []
         return [-point for point in mirrored] + ahead
     floor = TOLERANCE * (SMALLEST_SHARE * min(high, peak)) ** 2
-    points, covered = [], low
+    points: list[float] = []
+    covered = low
     while covered < high or not points:
         # A tangent at a distance r from x is r² short there.
         reach = np.sqrt(max(TOLERANCE * (covered**2 + slope * covered + offset), floor))
@@ -150,7 +150,7 @@ def understated_cost(model: linopy.Model) -> float:
     for _, stand_in in model.variables.items():
         if "square_of" in stand_in.attrs:
             labels = stand_in.labels
-            x = model.variables[stand_in.attrs["square_of"]].solution
+            x = model.variables[str(stand_in.attrs["square_of"])].solution
             x = in_order(x.sel(name=labels.indexes["name"]))
             missing = x**2 / np.array(stand_in.attrs["scale"]) - in_order(stand_in.solution)
             total += np.nansum(objective.slopes(in_order(labels)) * missing)

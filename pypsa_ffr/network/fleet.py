@@ -85,7 +85,7 @@ class Fleet:
 
 def anywhere(condition: np.ndarray) -> np.ndarray:
     """For each asset, whether `condition` holds in any scenario and snapshot."""
-    return condition.any(axis=(0, 1))
+    return np.asarray(condition.any(axis=(0, 1)))
 
 
 def read_fleet(tables: Tables, component: str, buses: pd.Index | None) -> Fleet:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from numbers import Real
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from pypsa_ffr.nadir import NadirModel
 NADIR_METHODS = ("auto", "tree", "envelope", "pla", "kmeans")
 DEFAULT_NAME = "system"
 
-Megawatts = float | pd.Series | Sequence[float] | np.ndarray
+Megawatts: TypeAlias = float | pd.Series | Sequence[float] | np.ndarray
 
 # Field: (may be None, may be zero).
 _NUMBERS = {

@@ -107,7 +107,7 @@ def mark(tables: Tables, buses: pd.Index, rows: np.ndarray) -> None:
 
 def marked(tables: Tables, buses: pd.Index) -> np.ndarray:
     """For each snapshot, whether the hook was applied to any of `buses`."""
-    return tables.read("Bus", MARKER, buses).any(axis=(0, 2))
+    return np.asarray(tables.read("Bus", MARKER, buses).any(axis=(0, 2)))
 
 
 def stamp(tables: Tables, bus: pd.Index) -> None:

@@ -68,6 +68,7 @@ def _duals(model: linopy.Model, fixed: bool) -> np.ndarray:
 def _quiet_highs(matrices: linopy.matrices.MatrixAccessor) -> highspy.Highs:
     highs = highspy.Highs()
     highs.silent()
+    assert matrices.A is not None
     count, rows = len(matrices.vlabels), matrices.A.tocsr()
     highs.addVars(count, matrices.lb, matrices.ub)
     highs.changeColsCost(count, np.arange(count, dtype=np.int32), matrices.c)

@@ -1,37 +1,36 @@
 """From values for the columns back to the linopy model and PyPSA's result tables."""
 
 import numpy as np
-import pypsa
 from linopy.constants import Result, Solution, SolverStatus, Status, TerminationCondition
 
+from pypsa_ffr.network import stored
 from pypsa_ffr.network.tables import Tables
 from pypsa_ffr.solver.horizon import Outcome
 from pypsa_ffr.solver.problem import Problem
 
 
-def by_label(problem: Problem, outcome: Outcome, size: int) -> np.ndarray:
-    """The solution by linopy label, with line flows; zero in the snapshots that are not done."""
+def assign(tables: Tables, problem: Problem, outcome: Outcome) -> None:
+    """Fill the network of `tables`. Snapshots that are not solved get zeros, and are marked."""
+    n, complete = tables.n, outcome.done == problem.steps
+    if not outcome.done:
+        n.model.status, n.model.termination_condition = "warning", "other"
+        return
     x = np.where(problem.columns.time < outcome.done, outcome.x, 0.0) + 0.0
-    primal = np.full(size, np.nan)
+    primal = np.full(max(variable.range[1] for _, variable in n.model.variables.items()), np.nan)
     primal[problem.columns.labels] = x
     if problem.grid is not None:
         flows = problem.grid.flows(x)
         flows[outcome.done :] = 0.0
         primal[problem.grid.labels] = flows
-    return primal
 
-
-def assign(tables: Tables, primal: np.ndarray, objective: float, done: int, condition: str) -> None:
-    """Fill the network of `tables`, whose first `done` snapshots are solved."""
-    n: pypsa.Network = tables.n
-    status = Status(SolverStatus.ok, TerminationCondition(condition))
-    n.model.assign_result(Result(status, Solution(primal=primal, objective=objective)))
+    objective = float(problem.columns.cost @ x) if complete else np.nan
+    condition = TerminationCondition("optimal" if complete else "user_interrupt")
+    solution = Solution(primal=primal, objective=objective)
+    n.model.assign_result(Result(Status(SolverStatus.ok, condition), solution))
     n.optimize.assign_solution()
-    # Post-processing divides the prices by the weights, and would divide old ones again.
-    everywhere = np.ones((*tables.shape, len(tables.names("Bus"))), bool)
-    tables.write("Bus", "marginal_price", tables.names("Bus"), 0.0, everywhere)
+    # There are no duals, and post-processing would divide old prices by the weights again.
+    buses = tables.names("Bus")
+    tables.write("Bus", "marginal_price", buses, 0.0, np.ones((*tables.shape, len(buses)), bool))
     n.optimize.post_processing()
-    if done < len(tables.snapshots) and len(loads := tables.names("Load")):
-        unsolved = np.zeros((*tables.shape, len(loads)), bool)
-        unsolved[:, done:] = True
-        tables.write("Load", "p", loads, 0.0, unsolved)
+    if not complete:
+        stored.stamp(Tables(n, tables.snapshots[outcome.done :]), buses[:1])

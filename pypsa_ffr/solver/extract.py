@@ -65,7 +65,9 @@ def _times(labels: xr.DataArray, snapshots: pd.Index) -> np.ndarray:
 
 def _read_columns(model: linopy.Model, snapshots: pd.Index) -> tuple[Columns, int]:
     """All columns by time, with the line flows last, and the number of those."""
-    flows, others, offset = [], [], 0
+    flows: list[Columns] = []
+    others: list[Columns] = []
+    offset = 0
     whole, objective = {*model.binaries, *model.integers}, Objective(model)
     cost = objective.slopes(np.arange(objective.first.max(initial=0) + 2))
 

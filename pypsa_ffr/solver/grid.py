@@ -42,7 +42,7 @@ def eliminate_flows(
         raise NoShortcut("a nodal balance holds a variable that has no snapshot")
     equations = equations.take(np.argsort(equations.last, kind="stable"))
     block = _repeated_block(equations.matrix[:, width:], steps)
-    loops = network[VOLTAGE_LAW].family if VOLTAGE_LAW in network else []
+    loops = network[VOLTAGE_LAW].family if VOLTAGE_LAW in network else np.zeros(0)
     ptdf, islands = _factors(block, ~np.isin(equations.family[: block.shape[0]], loops))
 
     injections = equations.matrix[:, :width]

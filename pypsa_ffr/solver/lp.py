@@ -127,7 +127,7 @@ class Relaxation:
         """Of the last run; the duals are by row of the window."""
         window, problem = self.window, self.window.problem
         basic, duals = (
-            self.highs.getBasicVariables()[1],
+            self.highs.getBasicVariables()[1],  # type: ignore[attr-defined]
             np.array(self.highs.getSolution().row_dual),
         )
         family, step, position = self._keys()

@@ -3,6 +3,7 @@
 import linopy
 import numpy as np
 
+from pypsa_ffr.constraints.builder import has_integers
 from pypsa_ffr.constraints.objective import Objective
 from pypsa_ffr.network.attributes import DEFERRAL
 from pypsa_ffr.network.tables import Tables
@@ -10,12 +11,12 @@ from pypsa_ffr.solver.problem import Problem
 
 # A continuous model up to this size is solved in one piece, which gives its duals too.
 MOST_CONTINUOUS_VARIABLES = 300_000
-# So is a model with no more integer variables than this in its one window.
-MOST_INTEGERS = 1000
+# So is a model of one window with integers, up to this size.
+MOST_MIXED_VARIABLES = 2500
 # Storage of up to this many hours is planned well enough by looking half a day ahead.
 SHORT_STORAGE_HOURS = 12
-# Up to this many days, any storage is planned over the whole horizon.
-SHORT_HORIZON_DAYS = 14
+# Up to this size, any storage is planned over the whole horizon.
+MOST_COLUMNS_GUIDED = 30_000
 
 
 def snapshots_a_day(tables: Tables) -> int:
@@ -35,13 +36,13 @@ def reason_for_one_piece(model: linopy.Model, tables: Tables) -> str | None:
     for name, variable in variables.items():
         if "snapshot" not in variable.dims and (variable.lower != variable.upper).any():
             return f"the variable {name!r} belongs to no single snapshot"
-    integers = sum(variables[name].size for name in (*model.binaries, *model.integers))
+    integers = has_integers(model)
     if not integers and model.nvars <= MOST_CONTINUOUS_VARIABLES:
         return "it is a small linear program"
     if not integers and (reason := reason_for_long_memory(tables)):
         return f"it is a linear program and {reason}"
     one_window = len(tables.snapshots) <= 1.5 * snapshots_a_day(tables)
-    return "it is small" if one_window and 0 < integers <= MOST_INTEGERS else None
+    return "it is small" if one_window and model.nvars <= MOST_MIXED_VARIABLES else None
 
 
 def reason_for_guide(problem: Problem, tables: Tables) -> str | None:
@@ -50,7 +51,7 @@ def reason_for_guide(problem: Problem, tables: Tables) -> str | None:
     if (rows.timeless & (rows.first < rows.last)).any():
         return "a constraint, such as a budget or a cap, spans the horizon"
     has_storage = len(tables.names("StorageUnit")) + len(tables.names("Store")) > 0
-    if has_storage and problem.steps <= SHORT_HORIZON_DAYS * snapshots_a_day(tables):
+    if has_storage and len(problem.columns.time) <= MOST_COLUMNS_GUIDED:
         return "it has storage"
     return reason_for_long_memory(tables)
 
