@@ -108,11 +108,12 @@ def test_pumped_hydro_spins_while_it_pumps_but_cannot_circulate(secure_cost):
 
 
 def test_pumped_hydro_leaves_a_large_linear_program_linear(optimize, caplog):
-    n = short_of_inertia([100] * 201)
-    n.add("StorageUnit", "hydro", bus="grid", p_nom=40, inertia_constant=4.0)
-    assert optimize(n, steady()) == approx(201 * 2500)
+    n = short_of_response([100] * 201)
+    full = {"state_of_charge_initial": 10, "marginal_cost": 99, "response_max_pu": 1.0}
+    n.add("StorageUnit", "hydro", bus="grid", p_nom=40, inertia_constant=4.0, **full)
+    assert optimize(n, cover()) == approx(201 * 1800)
     assert n.model.type == "LP" and "'hydro': no inertia or response" in caplog.text
-    assert steady().verify(n).secure
+    assert cover().verify(n).secure
 
 
 def test_power_plant_as_link_is_measured_on_the_ac_side(secure_cost):

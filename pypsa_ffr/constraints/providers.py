@@ -73,7 +73,7 @@ def add_offer(builder: Builder, area: Area, fleet: Fleet) -> Offer:
     responds = fleet.response_max > 0
     response = _release(builder, fleet, "response", fleet.response_max)
     # A cap on a fixed capacity is the variable's bound already, unless another area raised it.
-    capped = responds & (online.is_variable | (component == "Link"))
+    capped = responds & (online.is_variable | fleet.follows_dispatch | (component == "Link"))
     cap = response - online * fleet.response_max_pu
     builder.constrain(f"{component}-response-cap", cap, "<=", axes, capped)
 
