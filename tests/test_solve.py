@@ -243,6 +243,52 @@ def test_cost_has_the_exact_squares():
     assert solution.lower_bound < solution.cost and solution.report is None
 
 
+def test_status_within_the_solvers_tolerance_of_one():
+    n = one_bus([99.999995] * 48)
+    generator(n, "gas", 100, 10, committable=True, stand_by_cost=5)
+    assert solve(n, None).cost == pytest.approx(48 * 1005)
+
+
+def test_stretch_that_is_unbounded_on_its_own_follows_its_past(no_final_search):
+    def wear(n, snapshots):
+        p = n.model["Generator-p"].sel(name="gas", drop=True)
+        change = (p - p.shift(snapshot=1)).isel(snapshot=slice(1, None))
+        moved = n.model.add_variables(coords=[snapshots[1:]], name="moved")
+        n.model.add_constraints(moved >= change, name="moved-up")
+        n.model.add_constraints(moved >= -change, name="moved-down")
+        n.model.objective += moved.sum()
+
+    n = one_bus([50, 60] * 72)
+    generator(n, "gas", 100, 10, committable=True, p_min_pu=0.2)
+    cost = solve(n, None, extra_functionality=wear, workers=2).cost
+    assert cost == pytest.approx(144 * 55 * 10 + 143 * 10)
+
+
+def test_own_variable_beyond_the_snapshots_is_solved_too():
+    def bonus(n, snapshots):
+        earned = n.model.add_variables(0, 1, coords=[n.snapshots], name="earned")
+        n.model.objective += -earned.sum()
+
+    n = one_bus([50] * 60)
+    generator(n, "gas", 100, 10, committable=True)
+    solution = solve(n, None, snapshots=n.snapshots[:48], extra_functionality=bonus, gap=0)
+    assert (solution.cost, solution.lower_bound) == pytest.approx([48 * 500 - 60] * 2)
+
+
+def test_duals_of_an_earlier_solve_are_cleared(in_windows, optimize):
+    n = one_bus([50] * 48)
+    n.add("Carrier", "coal", co2_emissions=1.0)
+    generator(n, "coal", 100, 10, carrier="coal")
+    generator(n, "clean", 100, 90)
+    n.add("GlobalConstraint", "co2", carrier_attribute="co2_emissions", sense="<=", constant=100)
+    optimize(n, None)
+    assert n.global_constraints.mu["co2"] == pytest.approx(-80)
+    n.global_constraints["constant"] = 1e6
+    n.generators["committable"] = True
+    solve(n, None)
+    assert n.global_constraints.mu["co2"] == 0 and not n.buses_t.marginal_price.any(axis=None)
+
+
 def test_bad_arguments_are_listed_together():
     n = triangle(1)
     with pytest.raises(ffr.InputError, match=r"(?s)gap is -1.*workers is 0.*solver_name"):

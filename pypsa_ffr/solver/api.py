@@ -12,7 +12,6 @@ from typing import Any
 import pypsa
 from tqdm.auto import tqdm
 
-from pypsa_ffr.constraints.builder import has_integers
 from pypsa_ffr.constraints.quadratic import understated_cost
 from pypsa_ffr.errors import SolveError, raise_faults, suggestion
 from pypsa_ffr.hooks import Chain, chain
@@ -168,7 +167,7 @@ def _solve_in_one_piece(tables: Tables, hooks: Chain, gap: float) -> float:
     if condition != "optimal":
         fail(SolveError(f"HiGHS ended as {condition!r}"), 0, tables, hooks)
     info = model.solver_model.getInfo()
-    return info.mip_dual_bound if has_integers(model) else info.objective_function_value
+    return info.mip_dual_bound if info.mip_node_count >= 0 else info.objective_function_value
 
 
 def _solve_in_windows(

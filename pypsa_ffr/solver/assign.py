@@ -28,9 +28,20 @@ def assign(tables: Tables, problem: Problem, outcome: Outcome) -> None:
     solution = Solution(primal=primal, objective=objective)
     n.model.assign_result(Result(Status(SolverStatus.ok, condition), solution))
     n.optimize.assign_solution()
-    # There are no duals, and post-processing would divide old prices by the weights again.
-    buses = tables.names("Bus")
-    tables.write("Bus", "marginal_price", buses, 0.0, np.ones((*tables.shape, len(buses)), bool))
+    _clear_duals(tables)
     n.optimize.post_processing()
     if not complete:
-        stored.stamp(Tables(n, tables.snapshots[outcome.done :]), buses[:1])
+        stored.stamp(Tables(n, tables.snapshots[outcome.done :]), tables.names("Bus")[:1])
+
+
+def _clear_duals(tables: Tables) -> None:
+    """Windows give no duals, and those of an earlier solve must not pass for new ones."""
+    tables.n.components["GlobalConstraint"].static["mu"] = 0.0
+    for component in tables.n.components:
+        duals = [attr for attr in component.dynamic if attr.startswith("mu_")]
+        duals = [attr for attr in duals if tables.has_series(component.name, attr)]
+        names = tables.names(component.name)
+        for attr in duals + ["marginal_price"] * (component.name == "Bus"):
+            tables.write(
+                component.name, attr, names, 0.0, np.ones((*tables.shape, len(names)), bool)
+            )

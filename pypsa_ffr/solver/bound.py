@@ -20,11 +20,11 @@ def bound_of(problem: Problem, control: Control, days: list[Day], before: Seam |
 
     The last seam keeps the prices that it has, since the next share is worked out with them.
     """
-    total = 0.0
+    total, unknown = 0.0, problem.unknown()
     for day in days:
         is_last = day is days[-1]
         stop = day.stop if is_last else day.basis.stop
-        window = Window(problem, day.start, stop, problem.unknown(), isolated=True)
+        window = Window(problem, day.start, stop, unknown, isolated=True)
         cost = window.columns.cost - (0.0 if before is None else before.charges(window))
         ahead = -day.seam.charges(window) if is_last else _outlook(window, day)
         basis = day.basis.moved(day.start, stop, day.stop - day.start)

@@ -16,6 +16,8 @@ from pypsa_ffr.solver.problem import TIMELESS, Columns, Problem, Rows
 
 logger = logging.getLogger(__name__)
 
+_SWITCHES = ("start_up", "shut_down")
+
 
 def extract(model: linopy.Model, snapshots: pd.Index) -> Problem:
     """The same problem, with one-variable rows as bounds and line flows left implicit.
@@ -24,7 +26,7 @@ def extract(model: linopy.Model, snapshots: pd.Index) -> Problem:
     """
     columns, flow_count = _read_columns(model, snapshots)
     network, others = {}, []
-    for name, rows in _read_rows(model, columns):
+    for name, rows in _read_rows(model, columns, snapshots):
         if is_network_equation(name):
             network[name] = rows
         else:
@@ -80,7 +82,7 @@ def _read_columns(model: linopy.Model, snapshots: pd.Index) -> tuple[Columns, in
         used = labels.to_numpy() >= 0
         family, offset = _families(labels, offset)
         count, unit = int(used.sum()), name.removesuffix("-status")
-        is_status = f"{unit}-start_up" in model.variables
+        is_status = all(_has_mask(model, f"{unit}-{kind}", used) for kind in _SWITCHES)
         part = Columns(
             labels=labels.to_numpy()[used],
             time=_times(labels, snapshots)[used],
@@ -89,7 +91,7 @@ def _read_columns(model: linopy.Model, snapshots: pd.Index) -> tuple[Columns, in
             lower=_like(variable.lower, labels)[used].astype(float),
             upper=_like(variable.upper, labels)[used].astype(float),
             whole=np.full(count, name in whole),
-            switch=np.full(count, name.endswith(("-start_up", "-shut_down"))),
+            switch=np.full(count, name.rpartition("-")[2] in _SWITCHES),
             start_cost=(cost_of(f"{unit}-start_up") if is_status else np.zeros(count)).astype("f4"),
             stop_cost=(cost_of(f"{unit}-shut_down") if is_status else np.zeros(count)).astype("f4"),
         )
@@ -99,6 +101,11 @@ def _read_columns(model: linopy.Model, snapshots: pd.Index) -> tuple[Columns, in
     return columns, sum(len(part.labels) for part in flows)
 
 
+def _has_mask(model: linopy.Model, name: str, mask: np.ndarray) -> bool:
+    """Whether the variable exists, and just where `mask` is true."""
+    return name in model.variables and np.array_equal(model.variables[name].labels >= 0, mask)
+
+
 def _like(values: xr.DataArray, labels: xr.DataArray) -> np.ndarray:
     """`values` in the order of the axes of `labels`, followed by any of its own."""
     if values.dims[: labels.ndim] != labels.dims:
@@ -106,7 +113,9 @@ def _like(values: xr.DataArray, labels: xr.DataArray) -> np.ndarray:
     return values.to_numpy()
 
 
-def _read_rows(model: linopy.Model, columns: Columns) -> Iterator[tuple[str, Rows]]:
+def _read_rows(
+    model: linopy.Model, columns: Columns, snapshots: pd.Index
+) -> Iterator[tuple[str, Rows]]:
     # The spare last entry is what label -1 reads.
     position = np.full(int(columns.labels.max()) + 2, -1, np.int32)
     position[columns.labels] = np.arange(len(columns.labels))
@@ -118,7 +127,7 @@ def _read_rows(model: linopy.Model, columns: Columns) -> Iterator[tuple[str, Row
         at = position.take(_like(constraint.vars, labels)[used], mode="wrap")
         matrix = _sparse(at, _like(constraint.coeffs, labels)[used], len(columns.labels))
         rhs, sign = _like(constraint.rhs, labels)[used], _like(constraint.sign, labels)[used]
-        first, last = _time_spans(matrix, columns.time)
+        first, last = _time_spans(matrix, columns.time, _times(labels, snapshots)[used])
         rows = Rows(
             matrix=matrix,
             lower=np.where(sign == "<=", -np.inf, rhs),
@@ -140,9 +149,11 @@ def _sparse(at: np.ndarray, coeffs: np.ndarray, width: int) -> csr_array:
     return matrix
 
 
-def _time_spans(matrix: csr_array, time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The first and last time of each row's columns; 0 for a row that has none with a time."""
-    first, last = np.zeros((2, matrix.shape[0]), np.int32)
+def _time_spans(
+    matrix: csr_array, time: np.ndarray, own: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The first and last time of each row's columns; a row without any keeps its `own`."""
+    first, last = own.clip(0), own.clip(0)
     filled, times = np.diff(matrix.indptr) > 0, time[matrix.indices]
     if filled.any():
         starts = matrix.indptr[:-1][filled]

@@ -38,12 +38,14 @@ def _span(snapshots: pd.Index) -> str:
 
 def _causes(n: pypsa.Network, hooks: Chain, snapshots: pd.Index) -> str:
     """The frequency limits that cannot be met in these snapshots, if they are the cause."""
+    hint = " security.diagnose(n) shows whether a frequency limit is the cause."
     if len(snapshots) > MOST_SNAPSHOTS_DIAGNOSED:
-        return " security.diagnose(n) shows whether a frequency limit is the cause."
+        return hint
     try:
         reports = [area.diagnose(n, snapshots, mip_rel_gap=0.01) for area in hooks.areas]
-    except (SolveError, InputError) as error:
-        return f" {error}"
+    except (SolveError, InputError):
+        # On their own, these snapshots get the whole horizon's budgets and initial state.
+        return hint
     missed = [line for report in reports for line in describe_shortfalls(report.table)]
     if not missed:
         return " The frequency limits alone can be met there; check the other constraints."

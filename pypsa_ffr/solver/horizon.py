@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from pypsa_ffr.errors import SolveError
 from pypsa_ffr.solver.bound import bound_of
-from pypsa_ffr.solver.control import Control, Stopped
+from pypsa_ffr.solver.control import Control
 from pypsa_ffr.solver.lp import Relaxation
 from pypsa_ffr.solver.march import Infeasible, March
 from pypsa_ffr.solver.problem import Problem
@@ -93,24 +93,40 @@ class Horizon:
         pool = ThreadPoolExecutor(self.workers)
         try:
             ends = _stretch_ends(self.problem.steps, self.day, self.workers)
-            marches = [self.whole, *(replace(self.whole, start=end, days=[]) for end in ends[:-1])]
-            running = [pool.submit(m.advance_to, end) for m, end in zip(marches, ends, strict=True)]
+            running = [pool.submit(self._march, *stretch) for stretch in pairwise([0, *ends])]
             bounds: list[Future[float]] = []
-            while marches:
-                march, trouble = marches.pop(0), running.pop(0).exception()
-                first_day = 0 if march is self.whole else len(self.whole.days)
-                if march is not self.whole and not isinstance(trouble, Stopped):
-                    self.whole.append(march)
-                if trouble is not None:
-                    raise trouble
+            first_day = 0
+            for end in ends:
+                self._take_on(*running.pop(0).result(), end)
                 cuts = [*range(first_day, len(self.whole.days), BOUND_DAYS), len(self.whole.days)]
                 bounds += [pool.submit(self._bound, *block) for block in pairwise(cuts)]
+                first_day = cuts[-1]
             return sum(bound.result() for bound in bounds)
         except BaseException:
             self.control.stop.set()
             raise
         finally:
             pool.shutdown(cancel_futures=True)
+
+    def _march(self, start: int, end: int) -> tuple[March, Exception | None]:
+        """One stretch, as far as it gets, and what stopped it."""
+        whole = self.whole
+        march = March(self.problem, whole.control, self.day, start) if start else whole
+        try:
+            march.advance_to(end)
+        except (Infeasible, SolveError) as trouble:
+            return march, trouble
+        return march, None
+
+    def _take_on(self, march: March, trouble: Exception | None, end: int) -> None:
+        if march is not self.whole:
+            self.whole.append(march)
+            if isinstance(trouble, SolveError):
+                # With nothing known before it, a stretch can be unbounded. Now its past is known.
+                self.whole.advance_to(end)
+                return
+        if trouble is not None:
+            raise trouble
 
     def _bound(self, first: int, last: int) -> float:
         days = self.whole.days

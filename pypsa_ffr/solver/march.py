@@ -76,9 +76,10 @@ class March:
         self.x[span] = later.x[span]
         self.days += later.days
         try:
-            while len(broken := self._broken_times(seam, later.done)):
+            stop = seam
+            while len(broken := self._broken_times(seam, stop, later.done)):
                 stop = min(int(broken.min()) + self.day, later.done)
-                start = max(min(int(broken.min()), stop - self.day) - self.day // 4, self.start)
+                start = max(stop - self.day - self.day // 4, self.start)
                 self._basis = next(d.basis for d in self.days if d.stop >= stop)
                 self._settle(start, stop, stop, later.done, whole_throughout=True)
         except BaseException:
@@ -86,10 +87,11 @@ class March:
             raise
         self.done = later.done
 
-    def _broken_times(self, seam: int, end: int) -> np.ndarray:
-        """The last snapshots of the rows across `seam` that the schedule breaks."""
+    def _broken_times(self, seam: int, since: int, end: int) -> np.ndarray:
+        """The last snapshots of the rows across `seam` that are broken, in `since:end`."""
         at = self.problem.rows_across(seam)
-        rows = self.problem.rows.take(at[self.problem.rows.last[at] < end])
+        last = self.problem.rows.last[at]
+        rows = self.problem.rows.take(at[(since <= last) & (last < end)])
         activity, slack = rows.matrix @ self.x, 10 * TOLERANCE
         return rows.last[(activity < rows.lower - slack) | (activity > rows.upper + slack)]
 

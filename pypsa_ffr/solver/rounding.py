@@ -71,15 +71,16 @@ def dive(
     """
     columns = lp.window.columns
     while lp.objective < cutoff:
-        open_ = whole[abs(lp.x[whole] - lp.x[whole].round()) > WHOLE]
+        # HiGHS may leave a value just outside the bound that rounded it.
+        x = lp.x.clip(lower, upper)
+        open_ = whole[abs(x[whole] - x[whole].round()) > WHOLE]
         if not len(open_):
             return True
         if not columns.switch[open_].all():
             open_ = open_[~columns.switch[open_]]
-        runs = _highest_runs(lp.x[open_], columns.family[open_], columns.time[open_])
+        runs = _highest_runs(x[open_], columns.family[open_], columns.time[open_])
         together, alone = open_[np.concatenate(runs)], open_[runs[0]]
         attempts = [(together, True), (alone, True), (alone, False), (alone[:1], True)]
-        x = lp.x
         if not any(_try_rounding(lp, x, at, up, lower, upper) for at, up in attempts):
             return False
     return False

@@ -7,6 +7,7 @@ from pypsa_ffr.constraints.builder import has_integers
 from pypsa_ffr.constraints.objective import Objective
 from pypsa_ffr.network.attributes import DEFERRAL
 from pypsa_ffr.network.tables import Tables
+from pypsa_ffr.solver.build import model_index
 from pypsa_ffr.solver.problem import Problem
 
 # A continuous model up to this size is solved in one piece, which gives its duals too.
@@ -27,7 +28,7 @@ def snapshots_a_day(tables: Tables) -> int:
 
 def reason_for_one_piece(model: linopy.Model, tables: Tables) -> str | None:
     """Why the model cannot or need not be split into windows; None if it is split."""
-    variables = dict(model.variables.items())
+    variables, snapshots = dict(model.variables.items()), model_index(model)
     special = len(model.variables.sos) or len(model.variables.semi_continuous)
     if special or any(c.is_indicator for _, c in model.constraints.items()):
         return "it has special ordered sets, semi-continuous variables or indicator constraints"
@@ -36,6 +37,8 @@ def reason_for_one_piece(model: linopy.Model, tables: Tables) -> str | None:
     for name, variable in variables.items():
         if "snapshot" not in variable.dims and (variable.lower != variable.upper).any():
             return f"the variable {name!r} belongs to no single snapshot"
+        if "snapshot" in variable.dims and not variable.indexes["snapshot"].isin(snapshots).all():
+            return f"the variable {name!r} covers snapshots that are not being solved"
     integers = has_integers(model)
     if not integers and model.nvars <= MOST_CONTINUOUS_VARIABLES:
         return "it is a small linear program"
