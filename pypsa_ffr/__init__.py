@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from pypsa_ffr import examples, nadir, physics, plots
+    from pypsa_ffr import examples, nadir, physics, plots, studies
     from pypsa_ffr.errors import InputError, SolveError
     from pypsa_ffr.files import read_log, read_profile
     from pypsa_ffr.hooks import chain, linearize_costs, stored_areas
@@ -35,6 +35,7 @@ __all__ = [
     "set_typical_attributes",
     "solve",
     "stored_areas",
+    "studies",
     "sweep",
 ]
 

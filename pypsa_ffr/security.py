@@ -129,7 +129,12 @@ class FrequencySecurity(Settings):
         return verify(n, self, snapshots)
 
     def diagnose(
-        self, n: pypsa.Network, snapshots: Snapshots = None, **optimize_kwargs: Any
+        self,
+        n: pypsa.Network,
+        snapshots: Snapshots = None,
+        *,
+        extra_functionality: Hook | None = None,
+        **optimize_kwargs: Any,
     ) -> Report:
         """The report of the least insecure schedule: which limits fail, where, and by how much.
 
@@ -137,11 +142,14 @@ class FrequencySecurity(Settings):
         """
         soft, trial = replace(self, shortfall_cost=DIAGNOSIS_COST), copy_network(n)
         snapshots = select_snapshots(n, snapshots)
-        if (condition := _optimize(trial, snapshots, soft, **optimize_kwargs)) != "optimal":
+        condition = _optimize(trial, snapshots, [soft, extra_functionality], **optimize_kwargs)
+        if "infeasible" in condition:
             raise SolveError(
                 f"The network is {condition} even without frequency limits; check its capacities, "
                 "commitment and other constraints."
             )
+        if condition != "optimal":
+            raise SolveError(f"The diagnosis ended as {condition!r}; try fewer snapshots.")
         return soft.verify(trial, snapshots)
 
     def prices(
@@ -233,15 +241,10 @@ class FrequencySecurity(Settings):
         others = stored.load(n) if stored.META_KEY in n.meta else {}
         others.pop(self.name, None)
         hooks = [self, *(type(self)(**arguments) for arguments in others.values()), extra]
-
-        def hook(trial: pypsa.Network, sns: pd.Index) -> None:
-            for each in filter(None, hooks):
-                each(trial, sns)
-            hold_commitment(Builder(trial))
-
+        hooks.append(lambda trial, _: hold_commitment(Builder(trial)))
         trial = copy_network(n)
         relaxed = has_fractional_status(Tables(n, snapshots))
-        condition = _optimize(trial, snapshots, hook, linearized_unit_commitment=relaxed)
+        condition = _optimize(trial, snapshots, hooks, linearized_unit_commitment=relaxed)
         if condition != "optimal":
             raise SolveError(
                 f"The schedule is {condition} when its model is built again. Price it straight "
@@ -257,7 +260,14 @@ def _for_services(cuts: Cuts, problem: NadirProblem, area: Area) -> Cuts:
     return replace(cuts, response=cuts.response[..., kept])
 
 
-def _optimize(n: pypsa.Network, snapshots: pd.Index, hook: Hook, **kwargs: Any) -> str:
+def _optimize(
+    n: pypsa.Network, snapshots: pd.Index, hooks: list[Hook | None], **kwargs: Any
+) -> str:
     """Solve quietly and return the termination condition."""
+
+    def hook(n: pypsa.Network, snapshots: pd.Index) -> None:
+        for each in filter(None, hooks):
+            each(n, snapshots)
+
     defaults = {**model_options(n), "log_to_console": False}
     return n.optimize(snapshots, extra_functionality=hook, **{**defaults, **kwargs})[1]

@@ -59,6 +59,36 @@ def test_unit_in_an_outage_is_no_condenser(secure_cost):
     assert secure_cost(n, steady()) == approx(0 + 2500)
 
 
+def test_outage_that_fills_the_horizon_is_no_condenser(optimize):
+    n = short_of_inertia()
+    available = pd.Series(0.0, n.snapshots)
+    generator(n, "coal", 100, 30, committable=True, p_max_pu=available, inertia_constant=4.0)
+    assert optimize(n, steady()) == approx(2500)
+
+
+def test_load_that_is_shed_gives_no_response(optimize):
+    n = short_of_response()
+    n.add("Bus", "park")
+    n.add("Line", "spur", bus0="grid", bus1="park", x=0.1, s_nom=5)
+    ffr.add_data_center(n, "campus", "park", 100, flexible_share=0.8)
+    generator(n, "load shedding", 100, 1000, bus="park")
+    # 5 MW get through and can be dropped, so `cheap` makes room for 15 MW.
+    assert optimize(n, cover()) == approx(85 * 10 + 20 * 50 + 95 * 1000)
+    assert cover().verify(n).secure
+    n.loads_t.response["campus"] = 80.0
+    assert cover().verify(n).table["response"].item() == approx(20)
+
+
+def test_trips_that_would_go_unsecured_are_refused(optimize):
+    n = short_of_response()
+    n.add("Bus", "offshore", carrier="DC")
+    generator(n, "Shed Hill", 10, 1, contingency=True)
+    generator(n, "array", 10, 1, bus="offshore", contingency=True)
+    n.add("Store", "tank", bus="grid", contingency=True)
+    with pytest.raises(ffr.InputError, match=r"(?s)'tank'.*'Shed Hill'.*'array'"):
+        optimize(n, cover())
+
+
 def test_grid_forming_inverter_needs_headroom(secure_cost):
     n = one_bus(100)
     generator(n, "wind", 100, 0, inertia_constant=5.0, grid_forming=True)

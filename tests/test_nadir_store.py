@@ -82,7 +82,7 @@ def test_bad_file_is_refused_by_name(content, message, tmp_path):
 
 def test_failed_save_leaves_nothing_behind(tmp_path):
     (tmp_path / "folder").mkdir()
-    for path in (tmp_path / "folder", tmp_path / "missing" / "model.json"):
+    for path in (tmp_path / "folder", SAMPLE / "model.json"):
         with pytest.raises(InputError, match="Cannot write"):
             load_model(SAMPLE).save(path)
     assert [path.name for path in tmp_path.iterdir()] == ["folder"]

@@ -7,7 +7,7 @@ from pypsa_ffr.constraints import energy
 from pypsa_ffr.constraints.builder import Builder, in_order, name_axis
 from pypsa_ffr.constraints.limits import Limits, add_totals
 from pypsa_ffr.constraints.objective import Objective
-from pypsa_ffr.constraints.providers import Offer, add_offer, add_results
+from pypsa_ffr.constraints.providers import Offer, add_offer, add_results, add_shedding_limit
 from pypsa_ffr.constraints.quadratic import add_tangents, needs_tangents
 from pypsa_ffr.nadir import Cuts
 from pypsa_ffr.network import stored
@@ -88,6 +88,8 @@ def _add_fleet(builder: Builder, objective: Objective, area: Area, fleet: Fleet)
         energy.add_storage_unit_energy(builder, fleet, offer.held)
     if fleet.component == "Link" and area.store_draw is not None:
         energy.add_store_energy(builder, area.store_draw, offer.held)
+    if fleet.component == "Load" and area.shedding is not None:
+        add_shedding_limit(builder, area.shedding, offer.response)
     return offer
 
 

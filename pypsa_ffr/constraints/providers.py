@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pypsa_ffr.constraints.builder import PREFIX, Builder, has_integers, in_order, name_axis, scoped
+from pypsa_ffr.constraints.builder import PREFIX, Builder, has_integers, name_axis, scoped
 from pypsa_ffr.constraints.terms import Terms
 from pypsa_ffr.errors import listing, raise_faults
-from pypsa_ffr.network.area import Area
+from pypsa_ffr.network.area import Area, Shedding
 from pypsa_ffr.network.fleet import Fleet, anywhere, deferral_links
 from pypsa_ffr.network.tables import times
 
@@ -57,8 +57,9 @@ def _release(builder: Builder, fleet: Fleet, attr: str, most: np.ndarray) -> Ter
         variable = builder.model.variables[name]
         names = variable.indexes["name"]
         at = fleet.names.get_indexer(names)
-        upper = in_order(variable.upper)
-        np.maximum(upper, np.where(at >= 0, most[..., at], 0.0).reshape(upper.shape), out=upper)
+        upper = builder.array(np.where(at >= 0, most[..., at], 0.0), name_axis(names))
+        upper = upper.transpose(*variable.dims).to_numpy()
+        variable.update(upper=variable.upper.clip(min=upper))
     return builder.read(name, fleet.names) * (most > 0)
 
 
@@ -172,3 +173,15 @@ def _forbid_circulation(
     most = np.where(mask, times(fleet.capacity_max, per_unit), 0.0)
     builder.constrain("StorageUnit-generating", dispatch - generating * most, "<=", axes, mask)
     builder.constrain("StorageUnit-pumping", store - (1 - generating) * most, "<=", axes, mask)
+
+
+def add_shedding_limit(builder: Builder, shedding: Shedding, response: Terms) -> None:
+    """Load that is shed cannot be dropped again."""
+    tables, loads, generators = builder.tables, shedding.loads, shedding.generators
+    usual = -tables.read("Load", "sign", loads) * tables.read("Load", "p_set", loads)
+    drawn = (builder.read("Link-p", deferral_links(loads)) + usual) * tables.active("Load", loads)
+    shed = builder.read("Generator-p", generators) * tables.read("Generator", "sign", generators)
+    left = drawn.group(shedding.load_at) - shed.group(shedding.generator_at)
+    held = response.group(shedding.flexible_at)
+    name = f"{PREFIX}-Load-served"
+    builder.constrain(name, held - left, "<=", name_axis(shedding.buses), held.is_variable)

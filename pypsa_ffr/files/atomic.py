@@ -27,7 +27,7 @@ def atomic_path(path: str | PathLike[str]) -> Iterator[Path]:
         raise InputError(f"Cannot write {path}: {error.strerror}.") from error
     try:
         yield scratch / target.name
-        if target.is_dir():
+        if target.is_dir() and (scratch / target.name).is_dir():
             target.rmdir()
         (scratch / target.name).replace(target)
     finally:

@@ -75,7 +75,7 @@ def _services(table: Table) -> dict[str, str]:
                 raise InputError(f"{table.path}: the service {name!r} ends before it starts.")
             if (other := found.setdefault((delay, time), name)) != name:
                 raise InputError(f"{table.path}: {other!r} and {name!r} are one service. Keep one.")
-    return {f"{delay:g}-{time:g}s": name for (delay, time), name in sorted(found.items())}
+    return {f"{delay:.12g}-{time:.12g}s": name for (delay, time), name in sorted(found.items())}
 
 
 def _column_faults(table: Table, found: dict[str, str], services: dict[str, str]) -> Iterator[str]:

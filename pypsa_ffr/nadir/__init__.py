@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from pypsa_ffr.nadir.cuts import Cuts
 from pypsa_ffr.nadir.envelope import Envelope
-from pypsa_ffr.nadir.methods import METHODS, nadir_model
+from pypsa_ffr.nadir.methods import nadir_model
 from pypsa_ffr.nadir.model import NadirModel
 from pypsa_ffr.nadir.outer import outer_cuts
 from pypsa_ffr.nadir.problem import NadirProblem
@@ -16,7 +16,6 @@ if TYPE_CHECKING:
     from pypsa_ffr.nadir.slope_tree import SlopeTree
 
 __all__ = [
-    "METHODS",
     "Cuts",
     "Envelope",
     "NadirModel",

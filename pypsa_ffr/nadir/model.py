@@ -4,11 +4,11 @@ import json
 import os
 from pathlib import Path
 from typing import Any, Protocol, runtime_checkable
-from uuid import uuid4
 
 from numpy.typing import ArrayLike
 
 from pypsa_ffr.errors import InputError
+from pypsa_ffr.files import atomic_path
 from pypsa_ffr.nadir.cuts import Cuts
 from pypsa_ffr.nadir.problem import NadirProblem
 
@@ -47,18 +47,14 @@ class NadirModel(Protocol):
                 f"The nadir model takes {len(text):,} bytes, and {MOST_BYTES:,} is the most that "
                 "can be loaded. Fit a tree with a smaller max_depth."
             )
-        draft = path.parent / f".{uuid4().hex}.tmp"
         try:
-            draft.write_text(text, "utf-8", newline="\n")
-            draft.replace(path)
+            with atomic_path(path) as draft:
+                draft.write_text(text, "utf-8", newline="\n")
         except OSError as error:
             raise InputError(
                 f"Cannot write the nadir model to {path}: {error.strerror}. "
-                "Name a file in a folder that exists and is writable."
+                "Name a file in a writable folder."
             ) from error
-        finally:
-            if draft.exists():
-                draft.unlink()
 
 
 def header(method: str) -> dict[str, Any]:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_ffr.network.attributes import PROVIDERS
-from pypsa_ffr.network.fleet import Fleet, anywhere, deferral_links, read_fleet
+from pypsa_ffr.network.fleet import Fleet, anywhere, deferral_links, read_fleet, sheds_load
 from pypsa_ffr.network.settings import Megawatts, Settings, by_snapshot
 from pypsa_ffr.network.tables import Tables, divide
 from pypsa_ffr.physics import Service
@@ -31,6 +31,18 @@ def far_buses(tables: Tables, links: Fleet) -> pd.Index:
     """The end of each Link that is outside the area."""
     static = tables.static("Link").loc[links.names]
     return pd.Index(np.where(anywhere(links.gain > 0), static["bus0"], static["bus1"]), object)
+
+
+@dataclass(frozen=True)
+class Shedding:
+    """The buses at which a flexible load may be shed, and so have nothing left to drop."""
+
+    buses: pd.Index
+    generators: pd.Index
+    loads: pd.Index  # all at those buses
+    generator_at: np.ndarray  # (bus, generator)
+    load_at: np.ndarray  # (bus, load)
+    flexible_at: np.ndarray  # (bus, load of the fleet)
 
 
 @dataclass(frozen=True)
@@ -115,6 +127,21 @@ class Area:
             energy=duration * divide(abs(far_gain), abs(fleet.gain)),
             bus_duration=np.where(link_at, duration[:, :, None], np.inf).min(axis=-1),
         )
+
+    @cached_property
+    def shedding(self) -> Shedding | None:
+        """None if no flexible load shares its bus with a load-shedding generator."""
+        if "Load" not in self.fleets:
+            return None
+        generators, loads = self.tables.static("Generator"), self.tables.static("Load")["bus"]
+        flexible = loads[self.fleets["Load"].names]
+        generators = generators[generators["bus"].isin(flexible)]
+        if (shedders := generators.loc[sheds_load(generators), "bus"]).empty:
+            return None
+        buses = pd.Index(shedders.unique())
+        loads = loads[loads.isin(buses)]
+        at = (buses.to_numpy()[:, None] == own.to_numpy() for own in (shedders, loads, flexible))
+        return Shedding(buses, shedders.index, loads.index, *at)
 
     def _series(self, value: Megawatts) -> np.ndarray:
         values = by_snapshot(value, self.tables.n.snapshots)[self.tables.positions]

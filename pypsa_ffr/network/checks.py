@@ -12,7 +12,7 @@ from pypsa_ffr.errors import listing, raise_faults, suggestion
 from pypsa_ffr.network.area import Area, far_buses
 from pypsa_ffr.network.attributes import ATTRIBUTES, PROVIDERS, attributes_of
 from pypsa_ffr.network.deferral import deferral_faults
-from pypsa_ffr.network.fleet import Fleet, anywhere, is_internal, read_fleet
+from pypsa_ffr.network.fleet import Fleet, anywhere, is_internal, read_fleet, sheds_load
 from pypsa_ffr.network.tables import Tables
 
 logger = logging.getLogger(__name__)
@@ -83,15 +83,36 @@ def attribute_faults(tables: Tables, component: str) -> Iterator[str]:
             f"{_named(component, names[bad])}: response_time is {time[bad][0]:g} s and "
             f"response_delay {delay[bad][0]:g} s; the time must come after the delay."
         )
-    if "contingency" not in specs and (bad := _marked_to_trip(tables, component)).any():
-        yield (
-            f"{_named(component, names[bad])}: contingency is set, but only a Generator or Link "
-            "can trip; cover this asset with loss=."
-        )
 
 
-def _marked_to_trip(tables: Tables, component: str) -> np.ndarray:
-    return anywhere(tables.read(component, "contingency", tables.names(component)) > 0)
+def _contingency_faults(area: Area) -> Iterator[str]:
+    """Assets that are marked to trip, and whose trip would go unsecured."""
+    tables, cannot = area.tables, "only a Generator or Link can trip; cover it with loss="
+    generators = tables.static("Generator")
+    in_no_area = (area.settings.buses is None) & ~generators["bus"].isin(area.buses).to_numpy()
+    cases = [
+        *((component, True, cannot) for component in ("StorageUnit", "Store", "Load")),
+        (
+            "Generator",
+            sheds_load(generators),
+            "its name or carrier marks it as load shedding; rename it",
+        ),
+        (
+            "Generator",
+            in_no_area,
+            "it is on no AC bus; mark the Link that brings its power, or name the area with buses=",
+        ),
+        (
+            "Link",
+            is_internal(tables.static("Link"), area.buses),
+            "both ends are in the area, so a trip loses nothing; give each synchronous area its "
+            "own buses=",
+        ),
+    ]
+    for component, applies, reason in cases:
+        names = tables.names(component)
+        if (bad := applies & anywhere(tables.read(component, "contingency", names) > 0)).any():
+            yield f"{_named(component, names[bad])}: contingency is set, but {reason}."
 
 
 def _area_faults(area: Area) -> Iterator[str]:
@@ -104,12 +125,7 @@ def _area_faults(area: Area) -> Iterator[str]:
             f"There is no inertia anywhere in {settings.name!r}; set inertia_constant (s) on its "
             "synchronous units, or call set_typical_attributes(n)."
         )
-    links = tables.static("Link")
-    if (bad := is_internal(links, area.buses) & _marked_to_trip(tables, "Link")).any():
-        yield (
-            f"{_named('Link', links.index[bad])}: contingency is set, but both ends are in the "
-            "area, so a trip loses nothing; give each synchronous area its own buses=."
-        )
+    yield from _contingency_faults(area)
     costed = any((f.response_cost + f.response_cost_quadratic).any() for f in area.fleets.values())
     if getattr(tables.n, "has_risk_preference", False) and (costed or settings.shortfall_cost):
         yield (

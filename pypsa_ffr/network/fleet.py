@@ -180,9 +180,9 @@ def _plant_limits(tables: Tables, component: str, names: pd.Index, gain: np.ndar
 
 
 def _out(tables: Tables, component: str, names: pd.Index) -> np.ndarray:
-    """Outages: `p_max_pu` is zero for a while. If it is always zero, the unit is a condenser."""
-    available = Tables(tables.n).read(component, "p_max_pu", names) > 0
-    return ~available[:, tables.positions] & anywhere(available)
+    """Outages: `p_max_pu` is zero for a while. If its static value is zero, it is a condenser."""
+    generates = tables.static(component).loc[names, "p_max_pu"].to_numpy() > 0
+    return generates & (tables.read(component, "p_max_pu", names) <= 0)
 
 
 def _load_limits(tables: Tables, component: str, names: pd.Index, gain: np.ndarray) -> dict:

@@ -10,8 +10,8 @@ import pandas as pd
 
 from pypsa_ffr.errors import raise_faults, suggestion
 from pypsa_ffr.nadir import NadirModel
+from pypsa_ffr.nadir.methods import METHODS
 
-NADIR_METHODS = ("auto", "tree", "envelope", "pla", "kmeans")
 DEFAULT_NAME = "system"
 
 Megawatts: TypeAlias = float | pd.Series | Sequence[float] | np.ndarray
@@ -75,10 +75,10 @@ def _faults(settings: Settings) -> Iterator[str]:
     if not isinstance(settings.name, str):
         yield f"name is {settings.name!r}; use text."
     method = settings.nadir_method
-    if not hasattr(method, "regions") and method not in NADIR_METHODS:
+    if not hasattr(method, "regions") and method not in METHODS:
         yield (
-            f"nadir_method is {method!r}; use one of {', '.join(NADIR_METHODS)} or a fitted "
-            f"model.{suggestion(method, NADIR_METHODS)}"
+            f"nadir_method is {method!r}; use one of {', '.join(METHODS)} or a fitted "
+            f"model.{suggestion(method, METHODS)}"
         )
 
 

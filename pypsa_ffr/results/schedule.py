@@ -7,8 +7,9 @@ no more than its commitment, headroom and stored energy allow.
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
-from pypsa_ffr.network.area import Area, StoreDraw
+from pypsa_ffr.network.area import Area, Shedding, StoreDraw
 from pypsa_ffr.network.fleet import Fleet, deferral_links
 from pypsa_ffr.network.tables import Tables, divide, times
 
@@ -50,6 +51,8 @@ def read_holding(area: Area, fleet: Fleet, scheduled: np.ndarray) -> Holding:
     if fleet.component == "Link" and area.store_draw is not None:
         share = _share_sustained_by_stores(tables, area.store_draw, response + inertial_power)
         response, synthetic = response * share, synthetic * share
+    if fleet.component == "Load" and area.shedding is not None:
+        response = response * _share_not_shed(tables, area.shedding, response)
     return Holding(injection, np.where(fleet.grid_forming, synthetic, inertia), response)
 
 
@@ -110,3 +113,18 @@ def _share_sustained_by_stores(tables: Tables, draw: StoreDraw, held: np.ndarray
     usable, needed = np.minimum(at_end, at_start).clip(0), (held * draw.energy) @ draw.link_at.T
     lacking = divide((needed - usable).clip(0), needed)
     return 1 - (lacking @ draw.link_at) * (draw.energy > 0)
+
+
+def _share_not_shed(tables: Tables, shedding: Shedding, response: np.ndarray) -> np.ndarray:
+    """The share of each load's response that its bus still draws after load shedding."""
+
+    def signed(component: str, attr: str, names: pd.Index) -> np.ndarray:
+        sign = tables.read(component, "sign", names) * tables.active(component, names)
+        return sign * tables.read(component, attr, names)
+
+    loads = shedding.loads
+    drawn = tables.read("Link", "p0", deferral_links(loads)) - signed("Load", "p_set", loads)
+    shed = signed("Generator", "p", shedding.generators) @ shedding.generator_at.T
+    held = response @ shedding.flexible_at.T
+    lacking = (held - (drawn @ shedding.load_at.T - shed)).clip(0, held)
+    return 1 - divide(lacking, held) @ shedding.flexible_at

@@ -106,6 +106,8 @@ def tabulate(area: Area, events: Events) -> pd.DataFrame:
 def _notes(area: Area, coverage: Coverage, missed: np.ndarray) -> Iterator[str]:
     tables = area.tables
     solved, scheduled = coverage.solved[tables.positions], coverage.scheduled[tables.positions]
+    if not area.settings.limits:
+        yield "no limit is set, so none was checked"
     if not solved.all():
         cause = f" ({coverage.failure})" if coverage.failure else ""
         yield f"no results{cause} for {listing(tables.snapshots[~solved], 3)}"

@@ -23,7 +23,7 @@ class Study:
     ----------
     table : pandas.DataFrame
         A row for each case; docs/studies.md lists the columns. `cost` is that of the cheapest
-        secure schedule known for the case, and NaN if its own solve failed or was insecure.
+        secure schedule known for the case, and NaN if there is none.
     assumptions : pandas.DataFrame
         The inputs in words, with a column for each scenario.
     seconds : float
