@@ -40,14 +40,10 @@ def _inputs(args: Namespace) -> list[Path]:
     return [path for path in (*networks, *tables) if path is not None and path.exists()]
 
 
-def by_area(report: Report | CombinedReport) -> dict[str, Report]:
-    return report.areas if isinstance(report, CombinedReport) else {report.settings.name: report}
-
-
 def write_audit(report: Report | CombinedReport, table: Path, plot: Path) -> None:
     write_table(report.table, table)
     # A bare Figure needs no backend, and so no screen.
-    figure = Figure((TALL[0] * len(by_area(report)), TALL[1]), layout="constrained")
+    figure = Figure((TALL[0] * len(report.areas), TALL[1]), layout="constrained")
     with atomic_path(plot) as draft:
         plots.schedule(report, figure=figure).savefig(draft, dpi=130)
 

@@ -3,7 +3,6 @@
 import pandas as pd
 import pypsa
 
-from pypsa_ffr.cli.output import by_area
 from pypsa_ffr.solver import Solution
 from pypsa_ffr.studies.figures import summarize, totals
 
@@ -20,7 +19,7 @@ _FORMATS = {
 def of_solution(n: pypsa.Network, solution: Solution) -> str:
     """Cost, wind and response, and then the audit."""
     assert solution.report is not None
-    figures = summarize(totals(n, solution, by_area(solution.report)))
+    figures = summarize(totals(n, solution, solution.report.areas))
     gap = f"at most {solution.gap:.2%} above the optimum"
     missed = "" if solution.gap_reached else f"; the aim of {solution.target_gap:.2%} was missed"
     lines = {

@@ -58,8 +58,7 @@ def _release(builder: Builder, fleet: Fleet, attr: str, most: np.ndarray) -> Ter
         names = variable.indexes["name"]
         at = fleet.names.get_indexer(names)
         upper = builder.array(np.where(at >= 0, most[..., at], 0.0), name_axis(names))
-        upper = upper.transpose(*variable.dims).to_numpy()
-        variable.update(upper=variable.upper.clip(min=upper))
+        variable.update(upper=variable.upper.clip(min=upper.transpose(*variable.dims).to_numpy()))
     return builder.read(name, fleet.names) * (most > 0)
 
 

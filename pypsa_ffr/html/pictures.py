@@ -14,7 +14,6 @@ from pypsa_ffr import plots
 from pypsa_ffr.errors import InputError
 from pypsa_ffr.plots.limit import model_boundary
 from pypsa_ffr.plots.style import SIZE, TALL
-from pypsa_ffr.results.report import CombinedReport
 from pypsa_ffr.studies import Study
 from pypsa_ffr.studies.case import Case
 
@@ -52,7 +51,7 @@ def of_cases(study: Study) -> dict[str, list[Picture]]:
 def _of_case(study: Study, case: Case) -> Iterator[Picture]:
     key = (case.flexible_share, case.response_time, case.scenario)
     report, models = study.report(*key), study.nadir_models(*key)
-    for area in report.areas.values() if isinstance(report, CombinedReport) else [report]:
+    for area in report.areas.values():
         figure = plots.schedule(area, figure=Figure(TALL, layout="constrained"))
         yield Picture("Inertia, response, RoCoF and nadir over time", _uri(figure))
         yield from _draw("Frequency at the deepest nadir", partial(plots.trace, area))

@@ -72,7 +72,7 @@ def trace(
 def _areas(report: Report | CombinedReport, area: str | None) -> list[Report]:
     if not isinstance(report, Report | CombinedReport):
         raise InputError(f"report is {report!r:.60}; pass the result of security.verify(n).")
-    areas = report.areas if isinstance(report, CombinedReport) else {report.settings.name: report}
+    areas = report.areas
     if area is not None and area not in areas:
         raise InputError(f"area is {area!r}; use one of {listing(areas)}.")
     return list(areas.values()) if area is None else [areas[area]]

@@ -42,6 +42,11 @@ class Report:
         """Whether every snapshot keeps every limit after every contingency."""
         return bool(self.table["secure"].all())
 
+    @property
+    def areas(self) -> dict[str, "Report"]:
+        """This report by its area's name, as a report on several areas holds them."""
+        return {self.settings.name: self}
+
     def __bool__(self) -> bool:
         return self.secure
 

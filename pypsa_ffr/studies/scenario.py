@@ -14,7 +14,7 @@ from pypsa_ffr.hooks import Chain, chain
 from pypsa_ffr.network.area import Area
 from pypsa_ffr.network.checks import check_area
 from pypsa_ffr.network.tables import Tables
-from pypsa_ffr.results.report import CombinedReport, Report
+from pypsa_ffr.results.report import Report
 from pypsa_ffr.security import Hook, Snapshots
 from pypsa_ffr.solver import Solution, solve
 from pypsa_ffr.studies.horizon import Part, labelled, split
@@ -73,10 +73,8 @@ def _faults(hooks: Chain, gap: float) -> Iterator[str]:
 def solve_alone(n: pypsa.Network, hooks: Chain, gap: float) -> tuple[Solution, dict[str, Report]]:
     """Solve on one thread, since their number affects the result. Also gives each area's audit."""
     solution = solve(n, hooks, gap=gap, workers=1, progress=False)
-    report = solution.report
-    assert report is not None
-    areas = report.areas if isinstance(report, CombinedReport) else {report.settings.name: report}
-    return solution, areas
+    assert solution.report is not None
+    return solution, solution.report.areas
 
 
 @contextmanager
