@@ -1,6 +1,6 @@
 """`ffr.solve` beside PyPSA's rolling horizon, with the same hook, in one run.
 
-    python benchmarks/speed.py ieee118    # the shipped year; about 20 minutes
+    python benchmarks/speed.py ieee118    # the shipped year; about 12 minutes
     python benchmarks/speed.py pglib      # 73 units; needs the `networks` extra
 
 Run it with nothing else on the machine.
@@ -23,7 +23,7 @@ import pypsa_ffr as ffr
 FIRST_DAYS = {"ieee118": [14, 104, 195, 287], "pglib": [7]}
 STRETCH_HOURS = 60
 # A window that is cut short makes the baseline look faster than it is.
-WINDOW_SECONDS = 120
+WINDOW_SECONDS = 60
 
 
 def quiet():

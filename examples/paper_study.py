@@ -16,15 +16,16 @@ class Size:
     scenarios: tuple[str, ...] = ("benchmark", "2030")
     shares: tuple[float, ...] = (0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.75, 1)
     times: tuple[float, ...] = (1, 2, 5, 10)  # s
+    shares_by_time: tuple[float, ...] = (0, 0.3, 1)
     methods: tuple[str, ...] = ("pla", "kmeans", "tree", "envelope")
     hours: int = 8760
     weeks: int | None = 4  # sampled for the response times and the methods
 
 
 SIZES = {
-    "full": Size(),  # hours of computing
+    "full": Size(),  # about an hour on two cores
     "small": Size(shares=(0, 0.1, 0.3, 1), times=(2, 5), hours=24, weeks=None),
-    "tiny": Size(("benchmark",), (0.1, 0.3), (5,), ("envelope",), hours=2, weeks=None),
+    "tiny": Size(("benchmark",), (0.1, 0.3), (5,), (0.3,), ("envelope",), hours=2, weeks=None),
 }
 
 
@@ -41,12 +42,11 @@ def main(argv: list[str] | None = None) -> None:
     n = networks["benchmark"]
     security = ffr.FrequencySecurity.from_network(n)  # the same in both scenarios
     common = {"snapshots": n.snapshots[: size.hours], "workers": args.workers}
-    grid = {"flexible_share": size.shares, **common}
+    shares = {"flexible_share": size.shares, "response_time": 2}
+    times = {"flexible_share": size.shares_by_time, "response_time": size.times}
 
-    by_share = ffr.sweep(networks, security, response_time=2, folder=output / "shares", **grid)
-    by_time = ffr.sweep(
-        n, security, response_time=size.times, weeks=size.weeks, folder=output / "times", **grid
-    )
+    by_share = ffr.sweep(networks, security, folder=output / "shares", **shares, **common)
+    by_time = ffr.sweep(n, security, weeks=size.weeks, folder=output / "times", **times, **common)
     methods = ffr.compare(n, security, methods=size.methods, weeks=size.weeks, **common)
 
     for table in (by_share, by_share.mfv(), by_time, methods):

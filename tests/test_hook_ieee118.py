@@ -2,7 +2,7 @@
 
 import pypsa_ffr as ffr
 
-GAP = 0.05
+OPTIONS = {"gap": 0.02, "workers": 1, "progress": False}
 
 
 def windy_day(flexible_share):
@@ -12,14 +12,22 @@ def windy_day(flexible_share):
     return n, ffr.FrequencySecurity.from_network(n)
 
 
-def test_day_fails_without_the_hook(optimize):
+def test_day_fails_without_the_hook():
     n, security = windy_day(0.3)
-    optimize(n, ffr.linearize_costs, mip_rel_gap=GAP)
+    ffr.solve(n, None, **OPTIONS)
     table = security.verify(n).table
     assert table["solved"].all()
     assert not table["secure"].all()
 
 
-def test_day_is_secure_and_flexible_load_is_cheaper(secure_cost):
-    least_when_rigid = secure_cost(*windy_day(0.0), linearized_unit_commitment=True)
-    assert secure_cost(*windy_day(0.3), mip_rel_gap=GAP) < least_when_rigid
+def test_day_is_secure_and_flexible_load_is_cheaper():
+    rigid, flexible = (ffr.solve(*windy_day(share), **OPTIONS) for share in (0.0, 0.3))
+    assert rigid.report.secure and flexible.report.secure
+    assert flexible.cost < rigid.lower_bound
+
+
+def test_pypsa_solves_the_first_hours_with_and_without_the_hook(optimize):
+    n, security = windy_day(0.3)
+    for hook, secure in ((security, True), (ffr.linearize_costs, False)):
+        optimize(n, hook, snapshots=n.snapshots[:4], mip_rel_gap=0.05)
+        assert security.verify(n).secure == secure

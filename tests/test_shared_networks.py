@@ -1,4 +1,4 @@
-"""PyPSA's example networks, from the folder that PYPSA_FFR_NETWORKS names."""
+"""PyPSA's example networks, from the folder that FFR_TEST_NETWORKS names."""
 
 import os
 from pathlib import Path
@@ -19,9 +19,9 @@ import pypsa_ffr as ffr
     ],
 )
 def test_solves_and_verifies(optimize, name, bus, loss, snapshots):
-    path = Path(os.environ.get("PYPSA_FFR_NETWORKS", "")) / f"{name}.nc"
+    path = Path(os.environ.get("FFR_TEST_NETWORKS", "")) / f"{name}.nc"
     if not path.is_file():
-        pytest.skip(f"set PYPSA_FFR_NETWORKS to a folder that holds {name}.nc")
+        pytest.skip(f"set FFR_TEST_NETWORKS to a folder that holds {name}.nc")
     n = pypsa.Network(path)
     ffr.set_typical_attributes(n)
     ffr.add_data_center(n, "campus", bus, p_nom=min(loss, 100), flexible_share=0.3)
