@@ -31,9 +31,14 @@ def has_integers(model: linopy.Model) -> bool:
     return len(model.binaries) + len(model.integers) > 0
 
 
+def model_index(model: linopy.Model) -> pd.Index:
+    """The snapshots as the model labels them."""
+    return _snapshot_coords(model).indexes["snapshot"]
+
+
 def model_snapshots(n: pypsa.Network, model: linopy.Model) -> pd.Index:
     """The part of `n.snapshots` that `model` covers."""
-    return n.snapshots[n.snapshots.get_indexer(_snapshot_coords(model).indexes["snapshot"])]
+    return n.snapshots[n.snapshots.get_indexer(model_index(model))]
 
 
 def _snapshot_coords(model: linopy.Model) -> xr.Coordinates:

@@ -12,6 +12,7 @@ from typing import Any
 import pypsa
 from tqdm.auto import tqdm
 
+from pypsa_ffr.constraints.builder import model_index
 from pypsa_ffr.constraints.quadratic import understated_cost
 from pypsa_ffr.errors import SolveError, raise_faults, suggestion
 from pypsa_ffr.hooks import Chain, chain
@@ -22,7 +23,7 @@ from pypsa_ffr.results.report import CombinedReport, Report
 from pypsa_ffr.security import FrequencySecurity, Hook, Snapshots
 from pypsa_ffr.solver import routes
 from pypsa_ffr.solver.assign import assign
-from pypsa_ffr.solver.build import build, model_index
+from pypsa_ffr.solver.build import build
 from pypsa_ffr.solver.control import Control
 from pypsa_ffr.solver.extract import extract
 from pypsa_ffr.solver.failure import fail

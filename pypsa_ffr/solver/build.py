@@ -3,9 +3,8 @@
 from typing import Any
 
 import linopy
-import pandas as pd
 
-from pypsa_ffr.constraints.builder import has_integers, model_options
+from pypsa_ffr.constraints.builder import has_integers, model_index, model_options
 from pypsa_ffr.hooks import Chain, linearize_costs
 from pypsa_ffr.network.tables import Tables
 
@@ -23,8 +22,3 @@ def build(tables: Tables, hooks: Chain, model_kwargs: dict[str, Any]) -> linopy.
     if has_integers(model):
         linearize_costs(n)
     return model
-
-
-def model_index(model: linopy.Model) -> pd.Index:
-    """The snapshots as the model labels them."""
-    return next(v.indexes["snapshot"] for _, v in model.variables.items() if "snapshot" in v.dims)

@@ -1,6 +1,5 @@
 """The whole horizon: stretches of it on several threads, stitched together and bounded."""
 
-import logging
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -16,8 +15,6 @@ from pypsa_ffr.solver.march import Infeasible, March
 from pypsa_ffr.solver.problem import Problem
 from pypsa_ffr.solver.rounding import branch
 from pypsa_ffr.solver.window import Window
-
-logger = logging.getLogger(__name__)
 
 # Each stretch starts cold and adds a seam, so it should not be short.
 LEAST_STRETCH_DAYS = 3

@@ -3,11 +3,10 @@
 import linopy
 import numpy as np
 
-from pypsa_ffr.constraints.builder import has_integers
+from pypsa_ffr.constraints.builder import has_integers, model_index
 from pypsa_ffr.constraints.objective import Objective
 from pypsa_ffr.network.attributes import DEFERRAL
 from pypsa_ffr.network.tables import Tables
-from pypsa_ffr.solver.build import model_index
 from pypsa_ffr.solver.problem import Problem
 
 # A continuous model up to this size is solved in one piece, which gives its duals too.
