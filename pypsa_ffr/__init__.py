@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from pypsa_ffr.errors import InputError, SolveError
     from pypsa_ffr.files import read_log, read_profile
     from pypsa_ffr.hooks import chain, linearize_costs, stored_areas
+    from pypsa_ffr.network.clustering import clustering_strategies
     from pypsa_ffr.network.data_centers import add_data_center
     from pypsa_ffr.network.typical import set_typical_attributes
     from pypsa_ffr.presets import preset
@@ -23,6 +24,7 @@ __all__ = [
     "SolveError",
     "add_data_center",
     "chain",
+    "clustering_strategies",
     "compare",
     "examples",
     "linearize_costs",
@@ -46,6 +48,7 @@ _HOMES = {
     "SolveError": "errors",
     "add_data_center": "network.data_centers",
     "chain": "hooks",
+    "clustering_strategies": "network.clustering",
     "compare": "studies",
     "linearize_costs": "hooks",
     "preset": "presets",

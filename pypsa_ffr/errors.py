@@ -1,7 +1,10 @@
 """The errors that this package raises, and the wording that they share."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from difflib import get_close_matches
+from typing import TypeVar
+
+_T = TypeVar("_T")
 
 
 class InputError(ValueError):
@@ -27,11 +30,28 @@ def raise_faults(faults: Iterable[str]) -> None:
         raise InputError(faults)
 
 
+def collect(calls: Iterable[Callable[[], _T]]) -> list[_T]:
+    """The results of all `calls`, or one `InputError` with the faults of those that raise one."""
+    results, faults = [], []
+    for call in calls:
+        try:
+            results.append(call())
+        except InputError as error:
+            faults += error.faults
+    raise_faults(faults)
+    return results
+
+
 def listing(items: Iterable[object], most: int = 5) -> str:
     """The first few items, separated by commas, and a count of the rest."""
     words = [repr(str(item)) if isinstance(item, str) else str(item) for item in items]
     rest = f" and {len(words) - most} more" if len(words) > most else ""
     return ", ".join(words[:most]) + rest
+
+
+def named(component: str, names: Iterable[object]) -> str:
+    """Such as "Generator 'a', 'b'"."""
+    return f"{component} {listing(names)}"
 
 
 def suggestion(word: object, known: Iterable[object]) -> str:

@@ -1,17 +1,24 @@
 """Several hooks as one, and a hook for costs alone."""
 
 from dataclasses import dataclass
+from functools import partial
+from itertools import groupby
 
 import pandas as pd
 import pypsa
 
 from pypsa_ffr.constraints.builder import Builder
 from pypsa_ffr.constraints.objective import Objective
+from pypsa_ffr.constraints.periods import note_period_weights
 from pypsa_ffr.constraints.quadratic import add_tangents
-from pypsa_ffr.errors import InputError, raise_faults
+from pypsa_ffr.errors import InputError, collect, raise_faults
 from pypsa_ffr.network import stored
+from pypsa_ffr.network.area import Area
+from pypsa_ffr.network.checks import check_area
+from pypsa_ffr.network.tables import Tables
 from pypsa_ffr.results.report import CombinedReport, Report
-from pypsa_ffr.security import FrequencySecurity, Hook, Snapshots
+from pypsa_ffr.results.verify import audited, verify
+from pypsa_ffr.security import FrequencySecurity, Hook, Snapshots, apply_areas
 
 
 @dataclass(frozen=True)
@@ -21,8 +28,21 @@ class Chain:
     hooks: tuple[Hook, ...]
 
     def __call__(self, n: pypsa.Network, snapshots: pd.Index) -> None:
-        for hook in self.hooks:
-            hook(n, snapshots)
+        """Every area is checked before the first is written to `n`."""
+        waiting = self.areas
+        for is_area, run in groupby(self.hooks, lambda hook: isinstance(hook, FrequencySecurity)):
+            hooks: list = list(run)
+            if is_area:
+                waiting = waiting[len(hooks) :]
+                apply_areas(n, snapshots, hooks, later=waiting)
+            else:
+                for hook in hooks:
+                    hook(n, snapshots)
+
+    def check(self, tables: Tables) -> None:
+        """Raise one `InputError` with the faults of all areas."""
+        areas = tuple(self.areas)
+        collect(partial(check_area, Area(tables, area, areas)) for area in areas)
 
     @property
     def areas(self) -> list[FrequencySecurity]:
@@ -33,7 +53,7 @@ class Chain:
         """Audit every area. With one area, this is that area's report."""
         if not self.areas:
             raise InputError("The chain holds no FrequencySecurity, so there is nothing to verify.")
-        reports = {area.name: area.verify(n, snapshots) for area in self.areas}
+        reports = {a.name: verify(*audited(n, a, snapshots, tuple(self.areas))) for a in self.areas}
         return CombinedReport(reports) if len(reports) > 1 else reports[self.areas[0].name]
 
 
@@ -61,5 +81,7 @@ def linearize_costs(n: pypsa.Network, snapshots: Snapshots = None) -> None:
     """
     objective = Objective(n.model)
     if objective.is_quadratic:
-        add_tangents(Builder(n, "remaining"), objective)
+        builder = Builder(n, "remaining")
+        note_period_weights(builder)
+        add_tangents(builder, objective)
         objective.write()

@@ -4,7 +4,8 @@ import hashlib
 import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal, Self, TypeAlias
+from functools import partial
+from typing import Any, Literal, NamedTuple, Self, TypeAlias
 
 import linopy
 import numpy as np
@@ -19,19 +20,20 @@ from pypsa_ffr.constraints.commitment import (
 )
 from pypsa_ffr.constraints.formulation import applied_areas, formulate
 from pypsa_ffr.constraints.providers import check_model
-from pypsa_ffr.errors import InputError, SolveError, listing
+from pypsa_ffr.errors import InputError, SolveError, collect, listing
 from pypsa_ffr.nadir import Cuts, NadirModel, NadirProblem, nadir_model
 from pypsa_ffr.network import stored
 from pypsa_ffr.network.area import Area
-from pypsa_ffr.network.checks import check_area, warn_of_doubts
+from pypsa_ffr.network.checks import check_area
+from pypsa_ffr.network.doubts import input_doubts, log_once
 from pypsa_ffr.network.reach import nadir_problem
 from pypsa_ffr.network.settings import Settings
 from pypsa_ffr.network.tables import Tables, attached_model, copy_network, select_snapshots
-from pypsa_ffr.results.coverage import imbalance
 from pypsa_ffr.results.feasibility import check_attainable
 from pypsa_ffr.results.prices import Prices, price
 from pypsa_ffr.results.report import Report
-from pypsa_ffr.results.verify import audited, read_holdings, verify
+from pypsa_ffr.results.validity import breaches
+from pypsa_ffr.results.verify import audited, is_current, read_holdings, verify
 
 Hook = Callable[[pypsa.Network, pd.Index], None]
 Snapshots: TypeAlias = Sequence | pd.Index | None
@@ -67,7 +69,8 @@ class FrequencySecurity(Settings):
     demand
         MW that damp, as a number or a series. By default, all Loads in the area.
     buses
-        The synchronous area. By default, every bus of carrier ``AC``.
+        The synchronous area. By default, every bus of carrier ``AC`` and those wired to
+        them; if there is none, every bus whose carrier is empty or names electricity.
     name
         Tells areas apart in the model, the reports and the stored settings.
     nadir_method
@@ -80,32 +83,23 @@ class FrequencySecurity(Settings):
 
     def __call__(self, n: pypsa.Network, snapshots: Snapshots = None) -> None:
         """Add the limits to `n.model`. Applying the same settings again does nothing."""
-        if (model := attached_model(n)) is None:
-            raise InputError(
-                "The network has no model yet; pass this hook to n.optimize as "
-                "extra_functionality, or call n.optimize.create_model() first."
-            )
+        apply_areas(n, snapshots, [self])
+
+    def _plan(
+        self, n: pypsa.Network, snapshots: Snapshots, others: tuple[Settings, ...]
+    ) -> "_Plan":
+        """Check and train. Nothing is changed."""
         builder = Builder(n, self.name)
-        area = Area(builder.tables, self)
+        area = Area(builder.tables, self, others)
         rows = area.tables.snapshots.isin(select_snapshots(n, snapshots))[None, :, None]
         fingerprint = f"{self._fingerprint()} {hashlib.sha256(rows.tobytes()).hexdigest()}"
-        if applied_areas(model).get(self.name) == fingerprint:
-            return
-        if self.name in applied_areas(model):
-            raise InputError(
-                f"The model has an area named {self.name!r} with other settings or snapshots; "
-                "give each FrequencySecurity its own name=."
-            )
+        if self.name in applied_areas(builder.model):
+            return _Plan(builder, area, None, rows, fingerprint)
         check_area(area)
         check_model(builder, area)
         check_attainable(area, rows)
         regions = None if self.nadir_max is None else self._nadir_regions(area)
-        warn_of_doubts(area)
-
-        stored.store(n, self, keep_others=bool(applied_areas(model)))
-        stored.mark(area.tables, area.buses, rows)
-        stored.tidy_flags(area.tables)
-        formulate(builder, area, regions, rows, fingerprint)
+        return _Plan(builder, area, regions, rows, fingerprint)
 
     @classmethod
     def from_network(cls, n: pypsa.Network, name: str | None = None) -> Self:
@@ -126,7 +120,7 @@ class FrequencySecurity(Settings):
         By default this covers each snapshot that has results or that the hook was applied to.
         Where `n` was solved without the hook, all that headroom could give counts as response.
         """
-        return verify(n, self, snapshots)
+        return verify(*audited(n, self, snapshots))
 
     def diagnose(
         self,
@@ -179,7 +173,7 @@ class FrequencySecurity(Settings):
             raise InputError(f"commitment is {commitment!r}; use 'fixed' or 'relaxed'.")
         area, coverage = audited(n, self, snapshots)
         sns, model = area.tables.snapshots, attached_model(n)
-        solved = coverage.solved[area.tables.positions] & ~imbalance(area).any(axis=0)
+        solved = is_current(area, coverage, breaches(area.tables)).all(axis=0)
         if not solved.all():
             raise InputError(
                 f"The snapshots {listing(sns[~solved], 3)} have no results, or outdated ones; "
@@ -213,7 +207,7 @@ class FrequencySecurity(Settings):
 
     def _nadir_regions(self, area: Area) -> list[Cuts] | None:
         """Trained on the range of all snapshots, so that every window shares one model."""
-        problem = self._range(Area(Tables(area.tables.n), self))
+        problem = self._range(area.whole)
         if problem.loss[1] == 0:
             return None
         demand = area.demand.ravel().clip(*problem.demand)
@@ -252,6 +246,51 @@ class FrequencySecurity(Settings):
             )
         release_commitment(trial.model)
         return trial.model
+
+
+class _Plan(NamedTuple):
+    """The arguments of `formulate`."""
+
+    builder: Builder
+    area: Area
+    regions: list[Cuts] | None
+    rows: np.ndarray
+    fingerprint: str
+
+
+def apply_areas(
+    n: pypsa.Network,
+    snapshots: Snapshots,
+    areas: Sequence[FrequencySecurity],
+    later: Sequence[FrequencySecurity] = (),
+) -> None:
+    """Add `areas` to `n.model`, once they and those to be added `later` have passed all checks."""
+    if (model := attached_model(n)) is None:
+        raise InputError(
+            "The network has no model yet; pass this hook to n.optimize as "
+            "extra_functionality, or call n.optimize.create_model() first."
+        )
+    known = (*areas, *later)
+    plans = collect(partial(area._plan, n, snapshots, known) for area in known)
+    taken = applied_areas(model)
+    for plan in plans:
+        if taken.setdefault(name := plan.builder.area, plan.fingerprint) != plan.fingerprint:
+            raise InputError(
+                f"The model has an area named {name!r} with other settings or snapshots; "
+                "give each FrequencySecurity its own name=."
+            )
+    for plan in plans[: len(areas)]:
+        if plan.builder.area not in applied_areas(model):
+            _apply(n, plan)
+
+
+def _apply(n: pypsa.Network, plan: _Plan) -> None:
+    area = plan.area
+    log_once(n, input_doubts(area))
+    stored.store(n, area.settings, keep_others=bool(applied_areas(n.model)))
+    stored.mark(area.tables, area.buses, plan.rows)
+    stored.tidy_flags(area.tables)
+    formulate(*plan)
 
 
 def _for_services(cuts: Cuts, problem: NadirProblem, area: Area) -> Cuts:

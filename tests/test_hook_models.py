@@ -224,17 +224,49 @@ def test_link_that_serves_two_areas_is_paid_once(secure_cost):
     assert secure_cost(n, both) == approx(20 * 3)
 
 
-def test_other_carriers_need_buses_and_give_no_damping(secure_cost):
+@pytest.mark.parametrize("carrier", ["electricity", "", "Power", "380 kV", "AC"])
+def test_electricity_is_found_and_other_carriers_give_no_damping(secure_cost, carrier):
     n = short_of_response()
-    n.buses["carrier"] = "electricity"
+    n.buses["carrier"] = carrier
     for carrier in ("heat", "H2"):
         n.add("Bus", carrier, carrier=carrier)
         n.add("Load", carrier, bus=carrier, p_set=500)
         generator(n, carrier, 500, 0, bus=carrier)
-    with pytest.raises(ffr.InputError, match=r"'electricity'.*buses="):
-        cover().verify(n)
-    security = ffr.FrequencySecurity(loss=20, qss_max=0.5, damping=0.02, buses=["grid"])
+    security = ffr.FrequencySecurity(loss=20, qss_max=0.5, damping=0.02)
     assert secure_cost(n, security) == approx(1800 - 100 * 0.02 * 0.5 * 40)
+
+
+def test_unknown_bus_carrier_needs_buses(secure_cost):
+    n = short_of_response()
+    n.buses["carrier"] = "Strom"
+    with pytest.raises(ffr.InputError, match=r"'Strom'.*buses="):
+        cover().verify(n)
+    assert secure_cost(n, cover(buses=["grid"])) == approx(1800)
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("cost", ["marginal_cost", "marginal_cost_quadratic", "capital_cost"])
+def test_our_costs_take_period_weights_only_if_pypsas_do(optimize, cost, weighted):
+    n = one_bus(100)
+    n.investment_periods = [2030, 2040]
+    n.investment_period_weightings["objective"] = 10.0
+    built = {"p_nom_extendable": True, "p_nom_min": 120, "p_nom_max": 120, cost: 3.0}
+    n.add("Generator", "gas", bus="grid", response_max_pu=0.5, response_cost=5.0, **built)
+    running = {"marginal_cost": 2 * 300, "marginal_cost_quadratic": 2 * 30_000}
+    own = running.get(cost, 360 * (1 + weighted))
+    found = optimize(n, cover(), multi_investment_periods=weighted)
+    assert found == approx((own + 2 * 20 * 5) * (10 if weighted else 1))
+    assert cover(10).prices(n)["0.5-10s"].tolist() == approx([5, 5], abs=1e-3)
+
+
+def test_solve_says_that_it_weights_periods(caplog):
+    n = short_of_response()
+    n.investment_periods = [2030, 2040]
+    n.investment_period_weightings["objective"] = 10.0
+    plain = ffr.solve(n, cover(), progress=False, multi_investment_periods=False)
+    assert plain.cost == approx(2 * 1800) and "weights costs" not in caplog.text
+    assert ffr.solve(n, cover(), progress=False).cost == approx(20 * 1800)
+    assert "weights costs by investment period" in caplog.text
 
 
 def test_hook_applied_twice(secure_cost):

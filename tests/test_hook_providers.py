@@ -130,20 +130,33 @@ def test_full_battery_swings_from_charge_to_discharge(secure_cost):
     assert secure_cost(n, cover()) == approx((100 + 20 - 15) * 10)
 
 
-def test_pumped_hydro_spins_while_it_pumps_but_cannot_circulate(secure_cost):
+def test_pumped_hydro_cannot_circulate_in_a_unit_commitment(secure_cost):
     n = short_of_inertia()
+    generator(n, "spare", 10, 999, committable=True)
     n.add("StorageUnit", "hydro", bus="grid", p_nom=40, max_hours=0.25, inertia_constant=4.0)
     # The reservoir takes 10 MWh, so 10 MW pump.
     assert secure_cost(n, steady()) == approx((250 - 10 * 4) * 10)
 
 
-def test_pumped_hydro_leaves_a_large_linear_program_linear(optimize, caplog):
-    n = short_of_response([100] * 201)
-    full = {"state_of_charge_initial": 10, "marginal_cost": 99, "response_max_pu": 1.0}
-    n.add("StorageUnit", "hydro", bus="grid", p_nom=40, inertia_constant=4.0, **full)
-    assert optimize(n, cover()) == approx(201 * 1800)
-    assert n.model.type == "LP" and "'hydro': no inertia or response" in caplog.text
-    assert cover().verify(n).secure
+@pytest.mark.parametrize("hours", [1, 250])
+def test_pumped_hydro_leaves_a_linear_program_linear(optimize, hours):
+    n = short_of_inertia([100] * hours)
+    cycle = {"efficiency_store": 0.6, "cyclic_state_of_charge": True}
+    n.add("StorageUnit", "hydro", bus="grid", p_nom=40, inertia_constant=4.0, **cycle)
+    # 25 MW pump and 15 MW generate, which is all of the plant's 40 MW.
+    assert optimize(n, steady()) == approx(hours * (250 - 40 * 4) * 10)
+    assert n.model.type == "LP" and steady().verify(n).secure
+    n.generators.loc["wind", "marginal_cost"] = 2.0
+    optimize(n, steady())
+    assert n.buses_t.marginal_price["grid"].tolist() == approx([2] * hours)
+
+
+def test_planner_builds_pumped_hydro_of_any_size(secure_cost):
+    n = short_of_inertia()
+    built = {"p_nom_extendable": True, "capital_cost": 3, "cyclic_state_of_charge": True}
+    n.add("StorageUnit", "hydro", bus="grid", inertia_constant=4.0, **built)
+    assert secure_cost(n, steady()) == approx(250 / 4 * 3)
+    assert "'hydro': it can pump and generate at once" in steady().verify(n).doubts[0]
 
 
 def test_power_plant_as_link_is_measured_on_the_ac_side(secure_cost):
@@ -232,11 +245,6 @@ def _far_link(n, **attributes):
     n.add("Link", "odd", bus0="far", bus1="grid", p_nom=10, **attributes)
 
 
-def _link_to_storage_unit(n):
-    _far_link(n, response_max_pu=1.0)
-    n.add("StorageUnit", "cells", bus="far", p_nom=10)
-
-
 def _internal_link(n):
     n.add("Bus", "north")
     n.add("Link", "odd", bus0="north", bus1="grid", p_nom=10, contingency=True)
@@ -251,10 +259,8 @@ def _storage(n, **attributes):
     [
         (lambda n: _far_link(n, p_min_pu=-1, inertia_constant=3.0), "both directions"),
         (lambda n: _far_link(n, delay=1, response_max_pu=1.0), "a delay"),
-        (_link_to_storage_unit, "fed by a StorageUnit"),
         (_internal_link, "both ends"),
         (lambda n: _storage(n, contingency=True), "only a Generator or Link"),
-        (lambda n: _storage(n, p_nom_extendable=True, inertia_constant=3.0), "finite p_nom_max"),
         (lambda n: generator(n, "odd", float("inf"), 1, response_max_pu=0.1), "infinite"),
         (lambda n: generator(n, "odd", 9, 1, grid_forming=True, inertia_constant=3), "rocof_max"),
         (lambda n: generator(n, "odd", 9, 1, maintainable=True, response_max_pu=1), "maintenance"),

@@ -7,6 +7,21 @@ import pypsa
 import pytest
 
 import pypsa_ffr as ffr
+from pypsa_ffr.cli import main
+
+
+def find(name):
+    path = Path(os.environ.get("FFR_TEST_NETWORKS", "")) / name
+    if not path.exists():
+        pytest.skip(f"set FFR_TEST_NETWORKS to a folder that holds {name}")
+    return path
+
+
+@pytest.mark.parametrize(("name", "preset"), [("pypsa-gb", "GB"), ("model-energy.nc", "Ireland")])
+def test_one_command_gives_a_secure_day(tmp_path, name, preset):
+    options = ["--typical", "--preset", preset, "--days", "1", "--output", str(tmp_path)]
+    assert main(["run", str(find(name)), *options]) == 0
+    assert main(["verify", str(tmp_path / "solved.nc")]) == 0
 
 
 @pytest.mark.parametrize(
@@ -19,10 +34,7 @@ import pypsa_ffr as ffr
     ],
 )
 def test_solves_and_verifies(optimize, name, bus, loss, snapshots):
-    path = Path(os.environ.get("FFR_TEST_NETWORKS", "")) / f"{name}.nc"
-    if not path.is_file():
-        pytest.skip(f"set FFR_TEST_NETWORKS to a folder that holds {name}.nc")
-    n = pypsa.Network(path)
+    n = pypsa.Network(find(f"{name}.nc"))
     ffr.set_typical_attributes(n)
     ffr.add_data_center(n, "campus", bus, p_nom=min(loss, 100), flexible_share=0.3)
     if "co2_limit" in n.global_constraints.index:

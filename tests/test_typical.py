@@ -57,6 +57,34 @@ def test_unknown_and_missing_carriers_are_counted_and_not_guessed():
     assert all(word in str(result) for word in ["coal", "(none)", "gas import"])
 
 
+def test_carriers_are_guessed_by_their_words_and_each_guess_is_listed():
+    guesses = {
+        "Large Hydro": "hydro",
+        "Small Hydro": "run of river",
+        "Pumped Storage Hydroelectric": "hydro",
+        "CCS Gas": "gas turbine",
+        "Biomass (co-firing)": "biomass or CHP",
+        "BlackCoal": "coal",
+        "Liquid Fuel": "oil",
+        "gas_ccgt_new": "combined cycle",
+        "Hydrogen": "gas turbine",
+    }
+    others = [
+        "wind turbine",
+        "tidal turbine",
+        "gas engine",
+        "EV battery",
+        "Unmet Load",
+        "Gasholder",
+    ]
+    n = plants(*guesses, *others, "coal")
+    result = set_typical_attributes(n)
+    assert result.guessed.set_index("carrier").taken_as.to_dict() == guesses
+    assert set(result.set.carrier) == {*guesses, "coal"}
+    assert set(result.unrecognised.carrier) == {"tidal turbine", "gas engine", "Gasholder"}
+    assert "Guessed" in str(result) and "run of river" in str(result)
+
+
 def test_sector_coupled_network():
     n = pypsa.Network()
     n.add("Bus", ["a", "b"])

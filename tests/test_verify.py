@@ -89,6 +89,50 @@ def test_removed_unit_makes_the_results_outdated(n):
         SECURITY.prices(n)
 
 
+@pytest.mark.parametrize(
+    ("table", "name", "column", "value", "message"),
+    [
+        ("generators", "wind", "p_max_pu", 0.0, "'wind': p is above its limit by up to 80 MW"),
+        ("generators", "wind", "p_nom", 70.0, "'wind': p is above its limit by up to 10 MW"),
+        ("generators", "wind", "p_min_pu", 0.5, "'wind': p is below its limit by up to 20 MW"),
+        ("generators", "gas", "p_min_pu", 0.5, "'gas': p is below its limit by up to 5 MW"),
+        ("generators", "wind", "active", False, "misses demand by up to 80 MW"),
+        ("storage_units", "battery", "max_hours", 0.01, "'battery': state_of_charge is above"),
+    ],
+)
+def test_results_beyond_an_assets_present_limits_are_outdated(
+    n, table, name, column, value, message
+):
+    getattr(n, table).loc[name, column] = value
+    report = SECURITY.verify(n)
+    assert not report.table["solved"].any() and not report.secure
+    assert message in str(report)
+
+
+@pytest.mark.parametrize(
+    ("table", "column", "value", "message"),
+    [
+        ("links", "efficiency", 0.9, "Link 'plant': p1 is at odds with its efficiency"),
+        ("links", "p_nom", 5.0, "Link 'plant': p is above"),
+        ("stores", "e_nom", 1.0, "Store 'tank': e is above"),
+        ("stores", "active", False, "around the bus 'fuel'"),
+        ("lines", "s_nom", 1.0, "Line 'spur': its flow is"),
+        ("lines", "active", False, "around the bus 'grid', 'north'"),
+    ],
+)
+def test_results_behind_links_and_lines_are_checked_too(optimize, table, column, value, message):
+    n = short_of_response()
+    n.add("Bus", ["north", "fuel"], carrier=["AC", "gas"])
+    n.add("Line", "spur", bus0="north", bus1="grid", x=0.1, s_nom=50)
+    n.add("Store", "tank", bus="fuel", e_nom=100, e_initial=100)
+    n.add("Link", "plant", bus0="fuel", bus1="north", p_nom=20, efficiency=0.5)
+    optimize(n, cover())
+    assert cover().verify(n).secure
+    getattr(n, table)[column] = value
+    report = cover().verify(n)
+    assert not report.secure and message in str(report)
+
+
 def test_tolerance_is_a_millionth(n):
     assert steady(10 * (1 + 1e-7)).verify(n).secure
     assert not steady(10 * (1 + 1e-5)).verify(n).secure

@@ -5,50 +5,101 @@ stopped needs no energy. The starting level is written through the energy balanc
 constraints hold whether storage is cyclic or not, and across the seams of a rolling horizon.
 """
 
-import numpy as np
+from typing import NamedTuple
 
-from pypsa_ffr.constraints.builder import PREFIX, Builder, name_axis
+import numpy as np
+import pandas as pd
+
+from pypsa_ffr.constraints.builder import Builder, name_axis
 from pypsa_ffr.constraints.terms import Terms
-from pypsa_ffr.network.area import StoreDraw
 from pypsa_ffr.network.attributes import DEFERRAL
 from pypsa_ffr.network.deferral import period_ends
-from pypsa_ffr.network.fleet import Fleet
-from pypsa_ffr.network.tables import divide, times
+from pypsa_ffr.network.tables import Tables, divide, times
 
 
-def add_storage_unit_energy(builder: Builder, fleet: Fleet, held: Terms) -> None:
-    tables, names = builder.tables, fleet.names
+class Draw(NamedTuple):
+    """What response asks of some storage, beyond its schedule."""
+
+    names: pd.Index
+    energy: Terms  # MWh by which the integral of `p` rises; negative if it falls
+    duration: np.ndarray  # h
+    gives: np.ndarray  # where the energy may be positive
+    takes: np.ndarray  # where it may be negative
+
+
+def limit_storage_units(builder: Builder, name: str, draw: Draw) -> None:
+    tables, names = builder.tables, draw.names
     level, dispatch, store, spill = (
         builder.read(f"StorageUnit-{attr}", names)
         for attr in ("state_of_charge", "p_dispatch", "p_store", "spill")
     )
-    duration, inflow, efficiency_in, efficiency_out = (
+    inflow, efficiency_in, efficiency_out = (
         tables.read("StorageUnit", attr, names)
-        for attr in ("response_duration", "inflow", "efficiency_store", "efficiency_dispatch")
+        for attr in ("inflow", "efficiency_store", "efficiency_dispatch")
     )
     drain, hours = divide(1.0, efficiency_out), tables.hours()
-    needed = held * divide(duration * drain, abs(fleet.gain))
     start = level - (store * efficiency_in - dispatch * drain - spill + inflow) * hours
-    stopped = ((store - dispatch) * drain + inflow) * np.minimum(duration, hours)
-    axes, mask = name_axis(names), needed.is_variable
-    builder.constrain("StorageUnit-response-energy", needed - level, "<=", axes, mask)
-    at_start = needed - start - stopped
-    builder.constrain("StorageUnit-response-energy_at_start", at_start, "<=", axes, mask)
+    span, axes, used = np.minimum(draw.duration, hours), name_axis(names), draw.energy.is_variable
+
+    needed, stopped = draw.energy * drain, ((store - dispatch) * drain + inflow) * span
+    builder.constrain(name, needed - level, "<=", axes, used & draw.gives)
+    builder.constrain(f"{name}_at_start", needed - start - stopped, "<=", axes, used & draw.gives)
+
+    full, bounded = _bound(builder, "StorageUnit", "p_nom", "max_hours", names)
+    excess, mask = -draw.energy * efficiency_in - full, used & draw.takes & bounded
+    charged = (store - dispatch) * (efficiency_in * span)
+    # A unit that charges and discharges at once stops wasting energy when it responds.
+    wasted = (dispatch * (drain - efficiency_in) - inflow + spill) * span
+    builder.constrain(f"{name}_room", excess + level + wasted, "<=", axes, mask)
+    builder.constrain(f"{name}_room_at_start", excess + start + charged, "<=", axes, mask)
 
 
-def add_store_energy(builder: Builder, draw: StoreDraw, held: Terms) -> None:
-    tables, stores = builder.tables, draw.stores
-    least_pu = tables.read("Store", "e_min_pu", stores) * tables.active("Store", stores)
-    fixed_size = tables.read("Store", "e_nom", stores)
-    fixed_size = times(fixed_size, tables.read("Store", "e_nom_extendable", stores) == 0)
-    floor = builder.read("Store-e_nom", stores) * least_pu + times(fixed_size, least_pu)
-    usable = (builder.read("Store-e", stores) - floor).group(draw.store_at)
-    outflow = builder.read("Store-p", stores).group(draw.store_at)
-    needed = (held * draw.energy).group(draw.link_at)
-    axes = [draw.buses.rename("bus")]
-    builder.constrain(f"{PREFIX}-Store-energy", needed - usable, "<=", axes)
-    at_start = needed - usable - outflow * (tables.hours() - draw.bus_duration).clip(0)
-    builder.constrain(f"{PREFIX}-Store-energy_at_start", at_start, "<=", axes)
+def limit_stores(builder: Builder, name: str, draw: Draw) -> None:
+    names, used = draw.names, draw.energy.is_variable
+    at_end = builder.read("Store-e", names) - draw.energy
+    rest = (builder.tables.hours() - draw.duration).clip(0)
+    at_start = at_end + builder.read("Store-p", names) * rest
+    for side, attr, sign, applies in (
+        ("", "e_min_pu", ">=", draw.gives),
+        ("_room", "e_max_pu", "<=", draw.takes),
+    ):
+        bound, bounded = _bound(builder, "Store", "e_nom", attr, names)
+        for when, level in (("", at_end), ("_at_start", at_start)):
+            mask = used & applies & bounded
+            builder.constrain(f"{name}{side}{when}", level - bound, sign, name_axis(names), mask)
+
+
+def _bound(
+    builder: Builder, component: str, capacity: str, factor: str, names: pd.Index
+) -> tuple[Terms, np.ndarray]:
+    """`capacity` times `factor` in MWh, and where that is finite."""
+    tables = builder.tables
+    is_fixed = tables.read(component, f"{capacity}_extendable", names) == 0
+    per_unit = tables.read(component, factor, names)
+    fixed = times(times(tables.read(component, capacity, names), is_fixed), per_unit)
+    finite = np.isfinite(fixed) & np.isfinite(per_unit)
+    built = builder.read(f"{component}-{capacity}", names) * np.where(finite, per_unit, 0.0)
+    return built + np.where(finite, fixed, 0.0), finite
+
+
+def starts_outside_bounds(tables: Tables, stores: pd.Index) -> tuple[np.ndarray, np.ndarray]:
+    """Where a Store must begin a snapshot below its floor, and above its ceiling.
+
+    It is asked for nothing there, since the rows for the start could not hold.
+    """
+
+    def read(attr: str) -> np.ndarray:
+        return tables.read("Store", attr, stores)
+
+    extendable, initial = read("e_nom_extendable") > 0, read("e_initial")
+    low, high = read("e_min_pu"), read("e_max_pu")
+    begins = np.roll(period_ends(tables.snapshots), 1)[:, None] & (read("e_cyclic") == 0)
+    least = np.where(extendable, np.maximum(read("e_nom_min"), 1e-9), read("e_nom"))
+    most = np.where(extendable, read("e_nom_max"), read("e_nom"))
+    # The slack lets a level that a solver left on its bound pass.
+    too_low = np.where(begins, initial < times(least, low) * (1 - 1e-9), low > np.roll(high, 1, 1))
+    too_high = np.where(begins, initial > times(most, high) * (1 + 1e-9), high < np.roll(low, 1, 1))
+    return too_low, too_high
 
 
 def clear_backlog(builder: Builder) -> None:

@@ -2,18 +2,22 @@
 
 import linopy
 import numpy as np
+import pandas as pd
 
 from pypsa_ffr.constraints import energy
+from pypsa_ffr.constraints.backing import add_backing
 from pypsa_ffr.constraints.builder import Builder, in_order, name_axis
 from pypsa_ffr.constraints.limits import Limits, add_totals
 from pypsa_ffr.constraints.objective import Objective
-from pypsa_ffr.constraints.providers import Offer, add_offer, add_results, add_shedding_limit
+from pypsa_ffr.constraints.periods import cost_weights, note_period_weights
+from pypsa_ffr.constraints.providers import Offer, add_offer, add_results, add_shedding_limits
 from pypsa_ffr.constraints.quadratic import add_tangents, needs_tangents
 from pypsa_ffr.nadir import Cuts
 from pypsa_ffr.network import stored
 from pypsa_ffr.network.area import Area
 from pypsa_ffr.network.attributes import PROVIDERS
-from pypsa_ffr.network.fleet import Fleet, anywhere, read_fleet
+from pypsa_ffr.network.fleet import Fleet, read_fleet
+from pypsa_ffr.network.tables import anywhere, divide
 
 _APPLIED = "pypsa_ffr:"
 
@@ -29,7 +33,7 @@ def formulate(
 ) -> None:
     """Add the area to the model, with its limits in the snapshots where `rows` is true."""
     if not applied_areas(builder.model):
-        _add_shared(builder)
+        _add_shared(builder, area.shedders)
     objective = Objective(builder.model)
     offers = {name: _add_fleet(builder, objective, area, f) for name, f in area.fleets.items()}
     after = add_totals(builder, area, offers)
@@ -49,10 +53,11 @@ def formulate(
     builder.model.parameters.attrs[_APPLIED + builder.area] = fingerprint
 
 
-def _add_shared(builder: Builder) -> None:
+def _add_shared(builder: Builder, shedders: pd.Index) -> None:
     """What all areas have in common, which the first one adds."""
+    note_period_weights(builder)
     for component in PROVIDERS:
-        add_results(builder, read_fleet(builder.tables, component, None))
+        add_results(builder, read_fleet(builder.tables, component, None, shedders))
         _clear_stale_results(builder, component)
     energy.clear_backlog(builder)
     _await_solution(builder)
@@ -81,15 +86,18 @@ def _clear_stale_results(builder: Builder, component: str) -> None:
 def _add_fleet(builder: Builder, objective: Objective, area: Area, fleet: Fleet) -> Offer:
     unpaid = ~_already_offered(builder, fleet)
     offer = add_offer(builder, area, fleet)
-    paid = offer.response * (builder.tables.weights() * unpaid)
+    paid = offer.response * (cost_weights(builder) * unpaid)
     objective.add(paid * fleet.response_cost)
     objective.add(paid * fleet.response_cost_quadratic, squared=True)
     if fleet.component == "StorageUnit":
-        energy.add_storage_unit_energy(builder, fleet, offer.held)
-    if fleet.component == "Link" and area.store_draw is not None:
-        energy.add_store_energy(builder, area.store_draw, offer.held)
-    if fleet.component == "Load" and area.shedding is not None:
-        add_shedding_limit(builder, area.shedding, offer.response)
+        duration = builder.tables.read("StorageUnit", "response_duration", fleet.names)
+        drawn = offer.held * divide(duration, fleet.gain)
+        draw = energy.Draw(fleet.names, drawn, duration, fleet.gain > 0, fleet.gain < 0)
+        energy.limit_storage_units(builder, "StorageUnit-response-energy", draw)
+    if fleet.component == "Link" and area.backing is not None:
+        add_backing(builder, area.backing, fleet, offer.held)
+    if fleet.component == "Load":
+        add_shedding_limits(builder, area, offer.response)
     return offer
 
 

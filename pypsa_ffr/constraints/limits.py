@@ -7,6 +7,7 @@ import pandas as pd
 
 from pypsa_ffr.constraints.builder import PREFIX, Builder, scoped
 from pypsa_ffr.constraints.objective import Objective
+from pypsa_ffr.constraints.periods import cost_weights
 from pypsa_ffr.constraints.providers import Offer
 from pypsa_ffr.constraints.terms import Terms, concatenate
 from pypsa_ffr.nadir import Cuts
@@ -142,7 +143,7 @@ class Limits:
         if cost is None:
             return Terms.constant(np.zeros((*tables.shape, 1)))
         slack = self.builder.variable(scoped(f"{PREFIX}-{limit}-shortfall", self.builder.area))
-        self.objective.add(slack * (cost * tables.weights()))
+        self.objective.add(slack * (cost * cost_weights(self.builder)))
         return slack
 
 

@@ -1,6 +1,5 @@
 """What each asset gives: response within its headroom and cap, and inertia while it spins."""
 
-import logging
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,14 +7,10 @@ import numpy as np
 from pypsa_ffr.constraints.builder import PREFIX, Builder, has_integers, name_axis, scoped
 from pypsa_ffr.constraints.terms import Terms
 from pypsa_ffr.errors import listing, raise_faults
-from pypsa_ffr.network.area import Area, Shedding
-from pypsa_ffr.network.fleet import Fleet, anywhere, deferral_links
-from pypsa_ffr.network.tables import times
-
-logger = logging.getLogger(__name__)
-
-# A linear program is given at most this many binaries; with more, it may take hours, not seconds.
-MOST_BINARIES_IN_LP = 200
+from pypsa_ffr.network.area import Area
+from pypsa_ffr.network.fleet import Fleet, deferral_links
+from pypsa_ffr.network.shedding import Shedding
+from pypsa_ffr.network.tables import anywhere, times
 
 
 @dataclass(frozen=True)
@@ -65,9 +60,9 @@ def _release(builder: Builder, fleet: Fleet, attr: str, most: np.ndarray) -> Ter
 def add_offer(builder: Builder, area: Area, fleet: Fleet) -> Offer:
     """Limit a fleet's response and inertia by its commitment and dispatch."""
     component, axes = fleet.component, name_axis(fleet.names)
-    injection = _injection(builder, fleet)
-    committed = _committed(builder, fleet)
-    online = committed * ~fleet.follows_dispatch + _spinning(builder, fleet, injection)
+    injection = injection_of(builder, fleet)
+    committed = committed_capacity(builder, fleet)
+    online = committed * ~fleet.follows_dispatch + _spinning(builder, fleet, injection, committed)
     synchronous = online * (fleet.inertia_constant * ~fleet.grid_forming)
 
     responds = fleet.response_max > 0
@@ -90,7 +85,7 @@ def add_offer(builder: Builder, area: Area, fleet: Fleet) -> Offer:
     return Offer(injection, synchronous + synthetic, response, held)
 
 
-def _injection(builder: Builder, fleet: Fleet) -> Terms:
+def injection_of(builder: Builder, fleet: Fleet) -> Terms:
     names = fleet.names
     if fleet.component == "Load":
         usual = builder.tables.read("Load", "p_set", names)
@@ -108,7 +103,7 @@ def _storage_power(builder: Builder, fleet: Fleet) -> tuple[Terms, Terms]:
     )
 
 
-def _committed(builder: Builder, fleet: Fleet) -> Terms:
+def committed_capacity(builder: Builder, fleet: Fleet) -> Terms:
     """MW of capacity that is built and, for a committable asset, switched on."""
     component, names = fleet.component, fleet.names
     size = np.where(np.isinf(fleet.size), 0.0, fleet.size)
@@ -138,7 +133,7 @@ def _largest_capacity(builder: Builder, fleet: Fleet) -> np.ndarray:
     return np.where(np.isinf(fleet.capacity_max), big_m * abs(fleet.gain), fleet.capacity_max)
 
 
-def _spinning(builder: Builder, fleet: Fleet, injection: Terms) -> Terms:
+def _spinning(builder: Builder, fleet: Fleet, injection: Terms, committed: Terms) -> Terms:
     """MW that must be spinning to give the dispatch, for assets with no other evidence."""
     # A machine that may be overloaded spins no more than its rating.
     per_mw = fleet.follows_dispatch / np.maximum(fleet.upper_pu, -fleet.lower_pu).clip(1)
@@ -147,18 +142,12 @@ def _spinning(builder: Builder, fleet: Fleet, injection: Terms) -> Terms:
     dispatch, store = (power * abs(fleet.gain) for power in _storage_power(builder, fleet))
     reverses = fleet.follows_dispatch & (fleet.lower_pu < 0) & (fleet.upper_pu > 0)
     reverses &= fleet.gain != 0
-    if reverses.sum() > MOST_BINARIES_IN_LP and not has_integers(builder.model):
-        logger.warning(
-            "StorageUnit %s: no inertia or response is scheduled, since telling pumping from "
-            "generating would add %d binaries to a linear program. Set always_online if they spin "
-            "throughout, or solve fewer snapshots at a time.",
-            listing(fleet.names[anywhere(reverses)]),
-            reverses.sum(),
-        )
-        per_mw = per_mw * ~reverses
-    elif reverses.any():
-        _forbid_circulation(builder, fleet, dispatch, store, reverses)
-    return (dispatch + store) * per_mw
+    spinning, axes = (dispatch + store) * per_mw, name_axis(fleet.names)
+    builder.constrain("StorageUnit-spinning-rating", spinning - committed, "<=", axes, reverses)
+    # A linear programme stays linear: there, one machine of a plant may pump as another generates.
+    if (single := reverses & np.isfinite(fleet.capacity_max)).any() and has_integers(builder.model):
+        _forbid_circulation(builder, fleet, dispatch, store, single)
+    return spinning
 
 
 def _forbid_circulation(
@@ -174,13 +163,20 @@ def _forbid_circulation(
     builder.constrain("StorageUnit-pumping", store - (1 - generating) * most, "<=", axes, mask)
 
 
-def add_shedding_limit(builder: Builder, shedding: Shedding, response: Terms) -> None:
-    """Load that is shed cannot be dropped again."""
+def unshed_load(builder: Builder, shedding: Shedding) -> Terms:
+    """MW that each group draws, less what is shed in it."""
     tables, loads, generators = builder.tables, shedding.loads, shedding.generators
     usual = -tables.read("Load", "sign", loads) * tables.read("Load", "p_set", loads)
     drawn = (builder.read("Link-p", deferral_links(loads)) + usual) * tables.active("Load", loads)
+    drawn *= drawn.is_variable | (usual > 0)
     shed = builder.read("Generator-p", generators) * tables.read("Generator", "sign", generators)
-    left = drawn.group(shedding.load_at) - shed.group(shedding.generator_at)
-    held = response.group(shedding.flexible_at)
-    name = f"{PREFIX}-Load-served"
-    builder.constrain(name, held - left, "<=", name_axis(shedding.buses), held.is_variable)
+    return drawn.group(shedding.load_at) - shed.group(shedding.generator_at)
+
+
+def add_shedding_limits(builder: Builder, area: Area, response: Terms) -> None:
+    """Load that is shed cannot be dropped again."""
+    for name, shedding in area.shedding.items():
+        at = shedding.loads.get_indexer(area.fleets["Load"].names)
+        held = response.group(shedding.load_at[:, at] & (at >= 0))
+        excess, axes = held - unshed_load(builder, shedding), name_axis(shedding.groups)
+        builder.constrain(f"{PREFIX}-Load-{name}", excess, "<=", axes, held.is_variable)

@@ -13,8 +13,7 @@ import pandas as pd
 from pypsa_ffr.constraints.builder import Builder, has_integers, in_order, name_axis, scoped
 from pypsa_ffr.constraints.objective import Objective
 from pypsa_ffr.constraints.terms import Terms
-from pypsa_ffr.network.fleet import anywhere
-from pypsa_ffr.network.tables import Tables, divide, times
+from pypsa_ffr.network.tables import Tables, anywhere, divide, times
 
 # The most by which tangents understate an asset's cost, as a share of that cost.
 TOLERANCE = 9e-4

@@ -41,6 +41,7 @@ def _render(study: Study, exports: dict[str, pd.DataFrame], csv_names: list[str]
     return environment.from_string(template).render(
         counts=cases["status"].value_counts().to_dict(),
         summary=tables.summary(cases),
+        doubts=study.doubts,
         failed=tables.shown(study.failed),
         costs=tables.shown(cases, tables.COSTS),
         operation=tables.shown(cases, tables.OPERATION),

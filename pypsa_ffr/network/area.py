@@ -1,48 +1,22 @@
 """One synchronous area on some snapshots: its assets, its demand and the loss it must survive."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from pypsa_ffr.network.attributes import PROVIDERS
-from pypsa_ffr.network.fleet import Fleet, anywhere, deferral_links, read_fleet, sheds_load
+from pypsa_ffr.network.backing import Backing, read_backing
+from pypsa_ffr.network.fleet import Fleet, deferral_links, read_fleet
 from pypsa_ffr.network.settings import Megawatts, Settings, by_snapshot
-from pypsa_ffr.network.tables import Tables, divide
+from pypsa_ffr.network.shedding import Shedding, read_shedding, sheds_load
+from pypsa_ffr.network.tables import Tables
+from pypsa_ffr.network.topology import default_area
 from pypsa_ffr.physics import Service
 
 FIXED_LOSS = "loss"
-
-
-@dataclass(frozen=True)
-class StoreDraw:
-    """The Stores that must back the response of Links."""
-
-    stores: pd.Index
-    buses: pd.Index
-    store_at: np.ndarray  # (bus, store): the store is on that bus
-    link_at: np.ndarray  # (bus, link): the link draws on that bus
-    energy: np.ndarray  # (scenario, snapshot, link): MWh for each MW of response
-    bus_duration: np.ndarray  # (scenario, snapshot, bus): the shortest of its links', in h
-
-
-def far_buses(tables: Tables, links: Fleet) -> pd.Index:
-    """The end of each Link that is outside the area."""
-    static = tables.static("Link").loc[links.names]
-    return pd.Index(np.where(anywhere(links.gain > 0), static["bus0"], static["bus1"]), object)
-
-
-@dataclass(frozen=True)
-class Shedding:
-    """The buses at which a flexible load may be shed, and so have nothing left to drop."""
-
-    buses: pd.Index
-    generators: pd.Index
-    loads: pd.Index  # all at those buses
-    generator_at: np.ndarray  # (bus, generator)
-    load_at: np.ndarray  # (bus, load)
-    flexible_at: np.ndarray  # (bus, load of the fleet)
 
 
 @dataclass(frozen=True)
@@ -51,18 +25,29 @@ class Area:
 
     tables: Tables
     settings: Settings
+    others: tuple[Settings, ...] = ()  # the areas that are secured together with this one
+
+    @cached_property
+    def whole(self) -> "Area":
+        """The area on all the network's snapshots."""
+        whole = self.tables.whole
+        return self if whole is self.tables else replace(self, tables=whole)
 
     @cached_property
     def buses(self) -> pd.Index:
-        buses = self.tables.static("Bus")
-        if self.settings.buses is None:
-            return buses.index[buses["carrier"] == "AC"]
-        return buses.index[buses.index.isin(self.settings.buses)]
+        return area_buses(self.tables, self.settings.buses)
+
+    @cached_property
+    def shedders(self) -> pd.Index:
+        """The network's Generators that stand for load shedding."""
+        if self.whole is not self:
+            return self.whole.shedders
+        return self.tables.names("Generator")[sheds_load(self.tables)]
 
     @cached_property
     def fleets(self) -> dict[str, Fleet]:
         """By component, leaving out those with no asset that matters."""
-        fleets = (read_fleet(self.tables, component, self.buses) for component in PROVIDERS)
+        fleets = (read_fleet(self.tables, c, self.buses, self.shedders) for c in PROVIDERS)
         return {fleet.component: fleet for fleet in fleets if len(fleet.names)}
 
     @cached_property
@@ -104,45 +89,25 @@ class Area:
         return self.settings.damping * self.demand
 
     @cached_property
-    def store_draw(self) -> StoreDraw | None:
-        """The energy that Links need from Stores at their far end; None if no Link does."""
-        fleet, tables = self.fleets.get("Link"), self.tables
-        if fleet is None:
+    def backing(self) -> Backing | None:
+        """What stands behind the Links that hold power; None if none does."""
+        if "Link" not in self.fleets:
             return None
-        stores, delivers = tables.static("Store"), anywhere(fleet.gain > 0)
-        far = far_buses(tables, fleet)
-        fed = fleet.holds_power & anywhere(fleet.upper_pu > 0) & far.isin(stores["bus"])
-        if not fed.any():
-            return None
-        buses = far[fed].unique()
-        stores = stores[stores["bus"].isin(buses)]
-        far_gain = np.where(delivers, 1.0, tables.read("Link", "efficiency", fleet.names, 1.0))
-        duration = tables.read("Link", "response_duration", fleet.names)
-        link_at = (buses.to_numpy()[:, None] == far.to_numpy()) & fleet.holds_power
-        return StoreDraw(
-            stores=stores.index,
-            buses=buses,
-            store_at=buses.to_numpy()[:, None] == stores["bus"].to_numpy(),
-            link_at=link_at,
-            energy=duration * divide(abs(far_gain), abs(fleet.gain)),
-            bus_duration=np.where(link_at, duration[:, :, None], np.inf).min(axis=-1),
-        )
+        return read_backing(self.tables, self.fleets["Link"], self.buses, self.shedders)
 
     @cached_property
-    def shedding(self) -> Shedding | None:
-        """None if no flexible load shares its bus with a load-shedding generator."""
+    def shedding(self) -> dict[str, Shedding]:
+        """Empty if no flexible load can be shed."""
         if "Load" not in self.fleets:
-            return None
-        generators, loads = self.tables.static("Generator"), self.tables.static("Load")["bus"]
-        flexible = loads[self.fleets["Load"].names]
-        generators = generators[generators["bus"].isin(flexible)]
-        if (shedders := generators.loc[sheds_load(generators), "bus"]).empty:
-            return None
-        buses = pd.Index(shedders.unique())
-        loads = loads[loads.isin(buses)]
-        at = (buses.to_numpy()[:, None] == own.to_numpy() for own in (shedders, loads, flexible))
-        return Shedding(buses, shedders.index, loads.index, *at)
+            return {}
+        return read_shedding(self.tables, self.shedders, self.fleets["Load"].names, self.buses)
 
     def _series(self, value: Megawatts) -> np.ndarray:
         values = by_snapshot(value, self.tables.n.snapshots)[self.tables.positions]
         return np.broadcast_to(values[None, :, None], (*self.tables.shape, 1))
+
+
+def area_buses(tables: Tables, buses: Sequence[str] | None) -> pd.Index:
+    """The network's buses that the setting `buses` stands for."""
+    names = tables.names("Bus")
+    return default_area(tables) if buses is None else names[names.isin(buses)]

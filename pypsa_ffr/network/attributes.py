@@ -19,8 +19,15 @@ class Attribute:
     most: float = np.inf
     kind: type = float
 
+    @property
+    def may_be_unset(self) -> bool:
+        """Whether NaN has a meaning of its own."""
+        return bool(np.isnan(list(self.defaults.values())).any())
+
     def rejects(self, values: np.ndarray) -> np.ndarray:
         """Where `values` are not valid."""
+        if self.may_be_unset:
+            values = np.where(np.isnan(values), 0.0, values)
         invalid = ~np.isfinite(values) | (values < 0) | (values > self.most)
         return invalid | (values != values.round()) if self.kind is bool else invalid
 
@@ -49,7 +56,10 @@ ATTRIBUTES = {
     "always_online": _flag(*PLANTS),
     "grid_forming": _flag(*PLANTS),
     "contingency": _flag("Generator", "Link"),
+    "load_shedding": Attribute({"Generator": np.nan}, most=1.0, kind=bool),
 }
+# The columns that make an asset a provider.
+CREDITS = ("inertia_constant", "response_max_pu", "flexible_share")
 
 
 def attributes_of(component: str) -> dict[str, Attribute]:

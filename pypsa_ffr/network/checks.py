@@ -1,29 +1,25 @@
 """Faults in a network's input. All of them are found before anything is changed."""
 
-import logging
 from collections.abc import Iterable, Iterator
-from difflib import get_close_matches
 
 import numpy as np
-import pandas as pd
-from scipy.sparse import coo_array, csgraph
 
-from pypsa_ffr.errors import listing, raise_faults, suggestion
-from pypsa_ffr.network.area import Area, far_buses
-from pypsa_ffr.network.attributes import ATTRIBUTES, PROVIDERS, attributes_of
+from pypsa_ffr.errors import listing, named, raise_faults, suggestion
+from pypsa_ffr.network.area import Area
+from pypsa_ffr.network.attributes import PROVIDERS, attributes_of
 from pypsa_ffr.network.deferral import deferral_faults
-from pypsa_ffr.network.fleet import Fleet, anywhere, is_internal, read_fleet, sheds_load
-from pypsa_ffr.network.tables import Tables
-
-logger = logging.getLogger(__name__)
+from pypsa_ffr.network.flags import contingency_faults, misplaced_columns
+from pypsa_ffr.network.fleet import Fleet, has_delay_or_curve
+from pypsa_ffr.network.tables import Tables, anywhere
 
 _TIMING = ("response_delay", "response_time")
 
 
 def check_area(area: Area, other_faults: Iterable[str] = ()) -> None:
     """Raise one `InputError` with every fault that stops the area from being secured."""
-    whole = Area(Tables(area.tables.n), area.settings)
+    whole = area.whole
     faults = [*other_faults, *_bus_faults(area), *_series_faults(area)]
+    faults += misplaced_columns(whole.tables)
     for component in PROVIDERS:
         faults += attribute_faults(whole.tables, component)
     if len(area.buses):
@@ -35,10 +31,6 @@ def check_area(area: Area, other_faults: Iterable[str] = ()) -> None:
     raise_faults(faults)
 
 
-def _named(component: str, names: pd.Index) -> str:
-    return f"{component} {listing(names)}"
-
-
 def _bus_faults(area: Area) -> Iterator[str]:
     buses = area.tables.static("Bus")
     unknown = [bus for bus in area.settings.buses or () if bus not in buses.index]
@@ -47,8 +39,8 @@ def _bus_faults(area: Area) -> Iterator[str]:
         yield f"buses names {listing(unknown)}, not in the network; use names of n.buses.{hint}"
     elif area.buses.empty:
         yield (
-            f"No bus has the carrier 'AC' (there are {listing(buses['carrier'].unique())}); "
-            "name the electricity buses with buses=."
+            f"No bus has a carrier for AC electricity (there are "
+            f"{listing(buses['carrier'].unique())}); name the electricity buses with buses=."
         )
 
 
@@ -72,47 +64,17 @@ def attribute_faults(tables: Tables, component: str) -> Iterator[str]:
         if (bad := anywhere(rejected)).any():
             value = values[rejected][0]
             shown = "text, not a number" if value == -np.inf else f"{value:g}"
-            yield f"{_named(component, names[bad])}: {attr} is {shown}; {spec.remedy}."
+            yield f"{named(component, names[bad])}: {attr} is {shown}; {spec.remedy}."
         elif (attr in _TIMING or spec.kind is bool) and (
-            bad := anywhere(values != values[:1, :1])
+            bad := anywhere(~np.isclose(values, values[:1, :1], 0, 0, equal_nan=True))
         ).any():
-            yield f"{_named(component, names[bad])}: {attr} varies; give each asset one value."
+            yield f"{named(component, names[bad])}: {attr} varies; give each asset one value."
     delay, time = (tables.read(component, attr, names)[0, 0] for attr in _TIMING)
     if (bad := (time <= delay) & np.isfinite(time + abs(delay).clip(max=1))).any():
         yield (
-            f"{_named(component, names[bad])}: response_time is {time[bad][0]:g} s and "
+            f"{named(component, names[bad])}: response_time is {time[bad][0]:g} s and "
             f"response_delay {delay[bad][0]:g} s; the time must come after the delay."
         )
-
-
-def _contingency_faults(area: Area) -> Iterator[str]:
-    """Assets that are marked to trip, and whose trip would go unsecured."""
-    tables, cannot = area.tables, "only a Generator or Link can trip; cover it with loss="
-    generators = tables.static("Generator")
-    in_no_area = (area.settings.buses is None) & ~generators["bus"].isin(area.buses).to_numpy()
-    cases = [
-        *((component, True, cannot) for component in ("StorageUnit", "Store", "Load")),
-        (
-            "Generator",
-            sheds_load(generators),
-            "its name or carrier marks it as load shedding; rename it",
-        ),
-        (
-            "Generator",
-            in_no_area,
-            "it is on no AC bus; mark the Link that brings its power, or name the area with buses=",
-        ),
-        (
-            "Link",
-            is_internal(tables.static("Link"), area.buses),
-            "both ends are in the area, so a trip loses nothing; give each synchronous area its "
-            "own buses=",
-        ),
-    ]
-    for component, applies, reason in cases:
-        names = tables.names(component)
-        if (bad := applies & anywhere(tables.read(component, "contingency", names) > 0)).any():
-            yield f"{_named(component, names[bad])}: contingency is set, but {reason}."
 
 
 def _area_faults(area: Area) -> Iterator[str]:
@@ -125,7 +87,7 @@ def _area_faults(area: Area) -> Iterator[str]:
             f"There is no inertia anywhere in {settings.name!r}; set inertia_constant (s) on its "
             "synchronous units, or call set_typical_attributes(n)."
         )
-    yield from _contingency_faults(area)
+    yield from contingency_faults(area)
     costed = any((f.response_cost + f.response_cost_quadratic).any() for f in area.fleets.values())
     if getattr(tables.n, "has_risk_preference", False) and (costed or settings.shortfall_cost):
         yield (
@@ -153,79 +115,11 @@ def _unsupported(area: Area, fleet: Fleet) -> Iterator[str]:
             counted & anywhere(tables.read(component, "maintainable", names) > 0)
         ),
     }
-    if component == "StorageUnit":
-        reasons[
-            "a reversible machine needs a finite p_nom_max, to tell pumping from generating; set "
-            "one, or make it always_online"
-        ] = fleet.follows_dispatch & reverses & anywhere(np.isinf(fleet.capacity_max))
     if component == "Link":
         reasons[
             "a delay or a piecewise efficiency is not supported on a provider or contingency; "
             "use a plain efficiency"
-        ] = _has_delay_or_curve(tables, names)
-        reasons[
-            "it is fed by a StorageUnit alone, whose energy would go unchecked; use a Store "
-            "there, or put the StorageUnit on a bus of the area"
-        ] = _is_fed_by_storage_unit(tables, fleet)
+        ] = has_delay_or_curve(tables, component, names)
     for reason, bad in reasons.items():
         if bad.any():
-            yield f"{_named(component, names[bad])}: {reason}."
-
-
-def _is_fed_by_storage_unit(tables: Tables, links: Fleet) -> np.ndarray:
-    far = far_buses(tables, links)
-    others = (("Generator", "bus"), ("Store", "bus"), ("Line", "bus0"), ("Line", "bus1"))
-    backed = np.any([far.isin(tables.static(c)[bus]) for c, bus in others], axis=0)
-    supplies = links.holds_power & anywhere(links.upper_pu > 0)
-    return supplies & far.isin(tables.static("StorageUnit")["bus"]) & ~backed
-
-
-def _has_delay_or_curve(tables: Tables, names: pd.Index) -> np.ndarray:
-    static = tables.static("Link").loc[names]
-    bad = (static.filter(regex=r"^delay\d*$").fillna(0) > 0).any(axis=1).to_numpy()
-    for attr, curves in getattr(tables.n.components["Link"], "piecewise", {}).items():
-        if attr.startswith("efficiency") and not curves.empty:
-            bad = bad | names.isin(curves.columns.get_level_values("name"))
-    return bad
-
-
-def warn_of_doubts(area: Area) -> None:
-    """Log what is allowed but may not be meant."""
-    for doubt in (*_misspelt_columns(area.tables), *_default_area_doubts(area)):
-        logger.warning(doubt)
-
-
-def _misspelt_columns(tables: Tables) -> Iterator[str]:
-    for component in PROVIDERS:
-        c = tables.n.components[component]
-        for column in c.static.columns.difference([*c.defaults.index, *ATTRIBUTES]):
-            if close := get_close_matches(str(column), ATTRIBUTES, n=1, cutoff=0.85):
-                yield f"The {component} column {column!r} is not read. Did you mean {close[0]!r}?"
-
-
-def _default_area_doubts(area: Area) -> Iterator[str]:
-    if area.settings.buses is not None:
-        return
-    if (islands := _count_islands(area)) > 1:
-        yield (
-            f"The AC buses form {islands} groups that no line or transformer joins. They are taken "
-            "as one synchronous area; if they are not, give each its own buses=."
-        )
-    if len(area.buses) == len(area.tables.names("Bus")):
-        return
-    for component in ("Generator", "StorageUnit", "Load"):
-        inside = area.fleets[component].names if component in area.fleets else []
-        if len(outside := read_fleet(area.tables, component, None).names.difference(inside)):
-            yield (
-                f"{_named(component, outside)}: not on an AC bus, so no inertia or response is "
-                "counted. Name the area with buses= if it should be."
-            )
-
-
-def _count_islands(area: Area) -> int:
-    branches = [area.tables.static(c)[["bus0", "bus1"]] for c in ("Line", "Transformer")]
-    ends = np.concatenate([branch.to_numpy(dtype=object) for branch in branches])
-    at = area.buses.get_indexer(ends.ravel()).reshape(-1, 2)
-    at = at[(at >= 0).all(axis=1)]
-    graph = coo_array((np.ones(len(at)), tuple(at.T)), shape=(len(area.buses),) * 2)
-    return csgraph.connected_components(graph, directed=False)[0]
+            yield f"{named(component, names[bad])}: {reason}."

@@ -10,8 +10,7 @@ import pypsa
 from pypsa_ffr.errors import InputError, listing, raise_faults, suggestion
 from pypsa_ffr.network.attributes import DATA_CENTER, Attribute, attributes_of
 from pypsa_ffr.network.deferral import add_deferral, update_deferral
-from pypsa_ffr.network.fleet import anywhere
-from pypsa_ffr.network.tables import Tables, as_numbers
+from pypsa_ffr.network.tables import Tables, anywhere, as_numbers
 
 _OWN = {
     "p_nom": Attribute({}),

@@ -13,8 +13,8 @@ import pypsa
 
 from pypsa_ffr.errors import listing
 from pypsa_ffr.network.attributes import DEFERRAL, deferral_name
-from pypsa_ffr.network.fleet import anywhere, deferral_links
-from pypsa_ffr.network.tables import Tables, divide
+from pypsa_ffr.network.fleet import deferral_links
+from pypsa_ffr.network.tables import Tables, anywhere, divide
 
 
 def add_deferral(n: pypsa.Network, loads: pd.Index) -> None:

@@ -1,19 +1,15 @@
 """The assets of one component that matter to an area's frequency, as seen from that area."""
 
-import re
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from pypsa_ffr.network.attributes import DEFERRAL, deferral_name
-from pypsa_ffr.network.tables import Tables, divide, times
+from pypsa_ffr.network.attributes import CREDITS, DEFERRAL, deferral_name
+from pypsa_ffr.network.tables import Tables, anywhere, divide, times
+from pypsa_ffr.network.topology import ports
 from pypsa_ffr.physics import Service
-
-_SHEDDING = re.compile(
-    r"(?<![a-z])(load.?shed(ding)?|shed(ding)?|voll|unserved|lost.?load)(?![a-z])", re.IGNORECASE
-)
 
 
 @dataclass(frozen=True)
@@ -31,6 +27,7 @@ class Fleet:
     capacity_max: np.ndarray  # the most that can be online, after any investment
     lower_pu: np.ndarray  # least injection per MW of committed capacity
     upper_pu: np.ndarray  # greatest injection per MW of committed capacity
+    injection_max: np.ndarray
     inertia_constant: np.ndarray
     response_max_pu: np.ndarray
     response_cost: np.ndarray
@@ -83,20 +80,19 @@ class Fleet:
         return self.responds & np.array([own == service for own in self.services], bool)
 
 
-def anywhere(condition: np.ndarray) -> np.ndarray:
-    """For each asset, whether `condition` holds in any scenario and snapshot."""
-    return np.asarray(condition.any(axis=(0, 1)))
-
-
-def read_fleet(tables: Tables, component: str, buses: pd.Index | None) -> Fleet:
+def read_fleet(tables: Tables, component: str, buses: pd.Index | None, shedders: pd.Index) -> Fleet:
     """The assets that can give inertia or response to the area `buses`, or may trip in it.
 
     With `buses=None`, those that could do so for any area, measured at their own `p`.
     """
-    names = _candidates(tables, component)
+    names = _candidates(tables, component, shedders)
     gain = _gain(tables, component, names, buses) * tables.active(component, names)
     inside = anywhere(gain != 0)
-    names, gain = names[inside], gain[..., inside]
+    return fleet_of(tables, component, names[inside], gain[..., inside])
+
+
+def fleet_of(tables: Tables, component: str, names: pd.Index, gain: np.ndarray) -> Fleet:
+    """The assets `names`, whose `p` times `gain` counts as their injection."""
 
     def read(attr: str) -> np.ndarray:
         return tables.read(component, attr, names)
@@ -116,40 +112,35 @@ def read_fleet(tables: Tables, component: str, buses: pd.Index | None) -> Fleet:
     )
 
 
-def _candidates(tables: Tables, component: str) -> pd.Index:
+def _candidates(tables: Tables, component: str, shedders: pd.Index) -> pd.Index:
     """Assets with one of the columns set, in any snapshot of the network."""
-    whole, names = Tables(tables.n), tables.names(component)
-    plant_columns = ("inertia_constant", "response_max_pu", "contingency")
-    columns = ("flexible_share",) if component == "Load" else plant_columns
-    chosen = np.any([anywhere(whole.read(component, a, names) > 0) for a in columns], axis=0)
+    names, columns = tables.names(component), (*CREDITS, "contingency")
+    chosen = np.any([anywhere(tables.whole.read(component, a, names) > 0) for a in columns], axis=0)
     if component == "Generator":
-        chosen &= ~sheds_load(tables.static(component))
+        chosen &= ~names.isin(shedders)
     if component == "Link":
         chosen &= (tables.static(component)["carrier"] != DEFERRAL).to_numpy()
     return names[chosen]
 
 
-def sheds_load(generators: pd.DataFrame) -> np.ndarray:
-    """Which generators stand for load shedding, by their carrier or name."""
-    labels = zip(generators.index, generators["carrier"].astype(str), strict=True)
-    return np.array(
-        [c.lower() == "load" or bool(_SHEDDING.search(f"{name} {c}")) for name, c in labels], bool
-    )
-
-
 def _gain(tables: Tables, component: str, names: pd.Index, buses: pd.Index | None) -> np.ndarray:
     """MW into the area for each MW of `p`."""
-    static = tables.static(component).loc[names]
-    if component != "Link":
-        inside = True if buses is None else static["bus"].isin(buses).to_numpy()
-        return tables.read(component, "sign", names) * inside
     if buses is None:
-        return np.ones((*tables.shape, len(names)))
-    gain = np.zeros((*tables.shape, len(names))) - static["bus0"].isin(buses).to_numpy()
-    for port in (c[3:] for c in static.columns if re.fullmatch(r"bus[1-9]\d*", c)):
-        efficiency = tables.read("Link", "efficiency" + ("" if port == "1" else port), names, 1.0)
-        gain += efficiency * static[f"bus{port}"].isin(buses).to_numpy()
-    return gain * ~is_internal(static, buses)
+        return tables.read(component, "sign", names, 1.0)
+    gain = np.sum([gain * bus.isin(buses) for bus, gain in ports(tables, component, names)], axis=0)
+    if component == "Link":
+        return gain * ~is_internal(tables.static(component).loc[names], buses)
+    return gain
+
+
+def has_delay_or_curve(tables: Tables, component: str, names: pd.Index) -> np.ndarray:
+    """Assets whose ports do not all follow `p` at once and in proportion."""
+    static = tables.static(component).loc[names]
+    found = (static.filter(regex=r"^delay\d*$").fillna(0) > 0).any(axis=1).to_numpy()
+    for attr, curves in getattr(tables.n.components[component], "piecewise", {}).items():
+        if attr.startswith(("efficiency", "rate")) and not curves.empty:
+            found = found | names.isin(curves.columns.get_level_values("name"))
+    return found
 
 
 def is_internal(links: pd.DataFrame, buses: pd.Index) -> np.ndarray:
@@ -166,23 +157,36 @@ def _plant_limits(tables: Tables, component: str, names: pd.Index, gain: np.ndar
     modular = committable & anywhere(read("p_nom_mod") > 0)
     size = np.where(modular, read("p_nom_mod"), np.where(extendable, 0.0, read("p_nom")))
     largest = np.where(extendable, read("p_nom_max"), read("p_nom"))
-    in_outage = committable & _out(tables, component, names)
+    capacity_max, known = times(abs(gain), largest), ~tables.has_gap(component, names)
+    upper_pu = np.where(gain < 0, -read("p_min_pu"), read("p_max_pu"))
+    usable = known | (committable | extendable) & (read("p_max_pu") > 0) & (gain > 0)
+    if component == "StorageUnit":
+        usable = known & (read("efficiency_dispatch") > 0)
+    has_fuel = tables.read(component, "e_sum_max", names, np.inf) > 0
     return {
         "size": times(abs(gain), size),
-        "capacity_max": times(abs(gain), largest),
+        "capacity_max": capacity_max,
         "lower_pu": np.where(gain < 0, -read("p_max_pu"), read("p_min_pu")),
-        "upper_pu": np.where(gain < 0, -read("p_min_pu"), read("p_max_pu")),
-        "inertia_constant": read("inertia_constant") * ~in_outage,
-        "response_max_pu": read("response_max_pu"),
+        "upper_pu": upper_pu,
+        # PyPSA drops the limit of a fixed asset that has a gap in it.
+        "injection_max": np.where(known | (gain == 0), times(capacity_max, upper_pu), np.inf),
+        "inertia_constant": read("inertia_constant") * usable * ~_out(tables, component, names),
+        "response_max_pu": read("response_max_pu") * usable * has_fuel,
         "committable": committable,
         "sized_by_solver": extendable & ~modular,
     }
 
 
 def _out(tables: Tables, component: str, names: pd.Index) -> np.ndarray:
-    """Outages: `p_max_pu` is zero for a while. If its static value is zero, it is a condenser."""
-    generates = tables.static(component).loc[names, "p_max_pu"].to_numpy() > 0
-    return generates & (tables.read(component, "p_max_pu", names) <= 0)
+    """Outages: an asset cannot run in a direction that it otherwise has. A condenser has none."""
+    static, out = tables.static(component).loc[names], np.zeros((*tables.shape, len(names)), bool)
+    for attr, sign in (("p_max_pu", 1), ("p_min_pu", -1)):
+        ever = anywhere(sign * tables.whole.read(component, attr, names) > 0)
+        ever |= sign * static[attr].to_numpy() > 0
+        stopped = ever & (sign * tables.read(component, attr, names) <= 0)
+        # A machine that cannot pump or import for a while may still generate.
+        out |= stopped & (tables.read(component, "p_max_pu", names) <= 0)
+    return out
 
 
 def _load_limits(tables: Tables, component: str, names: pd.Index, gain: np.ndarray) -> dict:
@@ -198,6 +202,7 @@ def _load_limits(tables: Tables, component: str, names: pd.Index, gain: np.ndarr
         "capacity_max": largest,
         "lower_pu": -np.ones_like(largest),
         "upper_pu": -divide(usual - flexible, largest),
+        "injection_max": np.zeros_like(largest),
         "inertia_constant": np.zeros_like(largest),
         "response_max_pu": np.ones_like(largest),
         "committable": no,

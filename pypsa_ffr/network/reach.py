@@ -7,7 +7,6 @@ import numpy as np
 from pypsa_ffr.nadir import NadirProblem
 from pypsa_ffr.network.area import Area
 from pypsa_ffr.network.fleet import Fleet
-from pypsa_ffr.network.tables import times
 
 # Ranges are widened to powers of this, so that small edits to a network keep the same cuts.
 RANGE_STEP = 1.03
@@ -52,7 +51,7 @@ def reach(area: Area) -> Reach:
         inertia_min=left([_firm(f) * f.inertia_constant * _spins(f) for f in fleets], taken),
         inertia_max=inertia_max,
         loss_min=lost([_firm(fleet) * fleet.lower_pu for fleet in fleets]),
-        loss_max=lost([times(fleet.capacity_max, fleet.upper_pu) for fleet in fleets]),
+        loss_max=lost([fleet.injection_max for fleet in fleets]),
         response_max=np.stack(response, -1) if response else np.zeros((*inertia_max.shape, 0)),
     )
 

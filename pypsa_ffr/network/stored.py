@@ -79,6 +79,14 @@ def _stored_areas(n: pypsa.Network) -> dict[str, dict]:
     return areas
 
 
+def stored_buses(n: pypsa.Network) -> list[Any]:
+    """The setting `buses` of each stored area; none if the settings cannot be read."""
+    try:
+        return [area.get("buses") for area in _stored_areas(n).values()]
+    except InputError:
+        return []
+
+
 def load(n: pypsa.Network) -> dict[str, dict[str, Any]]:
     """The arguments of each stored area, by its name."""
     return {name: _arguments(n, name, area) for name, area in _stored_areas(n).items()}
@@ -128,9 +136,10 @@ def _checksum(tables: Tables) -> np.ndarray:
 
 
 def tidy_flags(tables: Tables) -> None:
-    """Make our True/False columns boolean: with gaps they take types that netCDF refuses."""
+    """Give our True/False columns one type: with gaps they take types that netCDF refuses."""
     for component in PROVIDERS:
         static = tables.n.components[component].static
         for attr, spec in attributes_of(component).items():
             if spec.kind is bool and attr in static and static[attr].dtype != bool:
-                static[attr] = as_numbers(static[attr]) > 0
+                numbers = as_numbers(static[attr])
+                static[attr] = numbers if spec.may_be_unset else numbers > 0

@@ -2,7 +2,9 @@
 
 import copy
 import logging
+import re
 from collections.abc import Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,12 +13,14 @@ import pypsa
 from numpy.typing import ArrayLike
 
 from pypsa_ffr.errors import InputError, listing
-from pypsa_ffr.network.attributes import ATTRIBUTES
+from pypsa_ffr.network.attributes import ATTRIBUTES, CREDITS
 
 if TYPE_CHECKING:
     import linopy
 
 _WORDS = {"true": 1.0, "false": 0.0, "": np.nan, "nan": np.nan}
+# PyPSA's series that bound what an asset can do.
+_LIMITING = re.compile(r"[pe]_m(in|ax)_pu|efficiency_(dispatch|store)|inflow|standing_loss")
 
 
 class Tables:
@@ -27,6 +31,11 @@ class Tables:
         self.snapshots = n.snapshots if snapshots is None else snapshots
         self.positions = n.snapshots.get_indexer(self.snapshots)
         self.shape = (max(len(n.scenarios), 1), len(self.snapshots))
+
+    @cached_property
+    def whole(self) -> "Tables":
+        """The reader of all the network's snapshots."""
+        return self if len(self.snapshots) == len(self.n.snapshots) else Tables(self.n)
 
     @property
     def index(self) -> pd.Index:
@@ -55,7 +64,11 @@ class Tables:
     def read(
         self, component: str, attr: str, names: pd.Index, default: float | None = None
     ) -> np.ndarray:
-        """A read-only array of `attr`. Gaps take the static value, then the default."""
+        """A read-only array of `attr`.
+
+        A gap in a series is zero, as it is to PyPSA, or NaN if that is the `default`. Only our
+        own costs and times fall back on the static value.
+        """
         if default is None:
             default = ATTRIBUTES[attr].defaults.get(component, 0.0) if attr in ATTRIBUTES else 0.0
         c, keys = self.n.components[component], self.keys(names)
@@ -66,12 +79,23 @@ class Tables:
             values = np.where(np.isnan(static), values, static)
         series = c.dynamic.get(attr)
         if series is not None and len(names) and series.columns.isin(keys).any():
+            present = keys.isin(series.columns).reshape(scenarios, 1, -1)
             series = series.reindex(columns=keys)
             if not series.index.equals(self.snapshots):
                 series = series.reindex(self.snapshots)
             varying = as_numbers(series).reshape(steps, scenarios, -1).swapaxes(0, 1)
+            if attr in CREDITS or attr not in ATTRIBUTES:
+                values = np.where(present, default if np.isnan(default) else 0.0, values)
             values = np.where(np.isnan(varying), values, varying)
         return np.broadcast_to(values, (*self.shape, len(names)))
+
+    def has_gap(self, component: str, names: pd.Index) -> np.ndarray:
+        """Where one of PyPSA's limits on an asset is NaN, so that what it can do is unknown."""
+        attrs = filter(_LIMITING.fullmatch, self.n.components[component].defaults.index)
+        gaps = np.zeros((*self.shape, len(names)), bool)
+        for attr in attrs:
+            gaps |= np.isnan(self.read(component, attr, names, np.nan))
+        return gaps
 
     def write(
         self, component: str, attr: str, names: pd.Index, value: ArrayLike, where: np.ndarray
@@ -132,11 +156,11 @@ class Tables:
         """The time that each snapshot lasts for storage, in h; shape (1, snapshot, 1)."""
         return self.n.snapshot_weightings["stores"].to_numpy()[None, self.positions, None]
 
-    def weights(self, column: str = "objective") -> np.ndarray:
+    def weights(self, column: str = "objective", by_period: bool = True) -> np.ndarray:
         """The factor on a cost per hour in the objective; shape (scenario, snapshot, 1)."""
         n = self.n
         weights = n.snapshot_weightings[column].to_numpy()[self.positions]
-        if n.has_periods:
+        if n.has_periods and by_period:
             periods = self.snapshots.get_level_values(0)
             weights = weights * n.investment_period_weightings["objective"][periods].to_numpy()
         chances = n.scenario_weightings["weight"].to_numpy() if n.has_scenarios else np.ones(1)
@@ -193,6 +217,11 @@ def attached_model(n: pypsa.Network) -> "linopy.Model | None":
 def copy_network(n: pypsa.Network) -> pypsa.Network:
     """A copy without the optimisation model, which `n.copy` refuses once it is solved."""
     return copy.deepcopy(n, memo={id(attached_model(n)): None})
+
+
+def anywhere(condition: np.ndarray) -> np.ndarray:
+    """For each asset, whether `condition` holds in any scenario and snapshot."""
+    return np.asarray(condition.any(axis=(0, 1)))
 
 
 def times(a: np.ndarray | float, b: np.ndarray | float) -> np.ndarray:

@@ -1,13 +1,17 @@
 """Typical inertia and response by carrier. docs/presets.md gives the table and its source."""
 
-import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import pandas as pd
 import pypsa
 
 from pypsa_ffr.errors import InputError
+from pypsa_ffr.network.attributes import PLANTS
+from pypsa_ffr.network.carriers import is_no_provider, technology
+from pypsa_ffr.network.shedding import sheds_load
+from pypsa_ffr.network.tables import Tables
+from pypsa_ffr.network.topology import electric_buses
 
 
 class _Typical(NamedTuple):
@@ -18,24 +22,19 @@ class _Typical(NamedTuple):
 
 
 _ATTRIBUTES = list(_Typical._fields)
+_OUTCOMES = ("unrecognised", "skipped", "guessed")
 
-# A pattern must match the whole of a carrier's plain name, so that nothing is guessed.
 _TECHNOLOGIES = {
-    r"nuclear|smr": _Typical(5.0, 0.0),
-    r"(gas )?(ccgt|cc|combined cycle)|natural gas combined cycle": _Typical(5.0, 0.25),
-    r"(gas |h2 )?ocgt|(natural )?gas|(gas|h2|hydrogen) (ct|turbine)": _Typical(2.8, 0.25),
-    r"oil|diesel": _Typical(2.8, 0.25),
-    r"(hard |brown )?coal|lignite": _Typical(3.0, 0.1),
-    r"(solid )?biomass|biogas|waste|geothermal|(.+ )?chp": _Typical(2.8, 0.0),
-    r"(storage |reservoir )?hydro|phs|pumped (hydro|storage)": _Typical(3.5, 0.25),
-    r"ror|run of river": _Typical(3.5, 0.0),
-    r"(home )?battery( storage| discharger)?|bess|li ion": _Typical(0.0, 1.0, 0.2, 1.0),
+    "nuclear": _Typical(5.0, 0.0),
+    "combined cycle": _Typical(5.0, 0.25),
+    "gas turbine": _Typical(2.8, 0.25),
+    "oil": _Typical(2.8, 0.25),
+    "coal": _Typical(3.0, 0.1),
+    "biomass or CHP": _Typical(2.8, 0.0),
+    "hydro": _Typical(3.5, 0.25),
+    "run of river": _Typical(3.5, 0.0),
+    "battery": _Typical(0.0, 1.0, 0.2, 1.0),
 }
-_NO_PROVIDER = (
-    r"(.+ )?(on|off)?wind( .+)?|solar( .+)?|(.+ )?pv|load( shedding)?|shedding|voll"
-    r"|(hv)?dc|b2b|(.+ )?charger|v2g|h2|(h2 )?fuel cell"
-)
-_ELECTRIC_BUS = r"|ac|low voltage|electricity|electric|elec|el|power"
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,16 +52,21 @@ class TypicalAttributes:
     skipped
         The same for those that get nothing on purpose: wind, solar, load shedding, HVDC,
         and whatever does not feed an electricity bus.
+    guessed
+        The same for those whose carrier was recognised by a word in it, with what they were
+        `taken_as`.
     """
 
     set: pd.DataFrame
     unrecognised: pd.DataFrame
     skipped: pd.DataFrame
+    guessed: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __repr__(self) -> str:
         groups = self.set.groupby(["component", "carrier", *_ATTRIBUTES], dropna=False)
         sections = {
             "Set": groups["name"].nunique().reset_index(name="count"),
+            "Guessed from a word in the carrier (check these)": self.guessed,
             "Skipped (no provider, or not feeding an electricity bus)": self.skipped,
             "Not recognised (set their attributes yourself)": self.unrecognised,
         }
@@ -93,33 +97,36 @@ def set_typical_attributes(n: pypsa.Network, overwrite: bool = False) -> Typical
     """
     if not isinstance(n, pypsa.Network):
         raise InputError(f"n is a {type(n).__name__}: give a pypsa.Network.")
-    electric = _electric_buses(n)
-    changed, unknown, skipped = {}, {}, {}
-    for component in ("Generator", "StorageUnit", "Link"):
+    tables = Tables(n)
+    electric, shedders = electric_buses(tables), tables.names("Generator")[sheds_load(tables)]
+    changed, sorted_out = {}, {}
+    for component in PLANTS:
         static = n.components[component].static
-        names = _plain(static.carrier)
-        candidate = _feeds(static, component, electric) & ~names.str.fullmatch(_NO_PROVIDER)
-        values = _typical_values(names.where(candidate, ""))
-        unknown[component] = static.carrier[candidate & values.inertia_constant.isna()]
-        skipped[component] = static.carrier[~candidate]
-        changed[component] = _write(static, values, overwrite)
+        kinds = _classify(static, component, electric, shedders)
+        values = pd.DataFrame(_TECHNOLOGIES.values(), list(_TECHNOLOGIES), _ATTRIBUTES)
+        values = values.reindex(kinds["taken_as"]).set_axis(static.index)
+        changed[component], sorted_out[component] = _write(static, values, overwrite), kinds
     written = pd.concat(changed, names=["component", *n.components["Bus"].static.index.names])
-    return TypicalAttributes(written.reset_index(), _counts(unknown), _counts(skipped))
+    counts = {outcome: _counts(sorted_out, outcome) for outcome in _OUTCOMES}
+    return TypicalAttributes(written.reset_index(), **counts)
 
 
-def _plain(carriers: pd.Series) -> pd.Series:
-    """Lower-case words, without a duration ("4hr_") or carbon capture ("-95CCS", " CC")."""
-    words = carriers.fillna("").astype(str).str.lower().str.replace(r"[\W_]+", " ", regex=True)
-    return words.str.strip().str.replace(r"^\d+hr | \d*ccs$|(?<=chp) cc$", "", regex=True)
-
-
-def _electric_buses(n: pypsa.Network) -> pd.Index:
-    """Buses whose carrier is a name for AC electricity, or that an AC line or transformer joins."""
-    carriers = _plain(n.components["Bus"].static.carrier)
-    names = carriers.index.get_level_values("name")
-    branches = [n.components[component].static for component in ("Line", "Transformer")]
-    wired = names.isin([bus for table in branches for bus in (*table.bus0, *table.bus1)])
-    return names[carriers.str.fullmatch(_ELECTRIC_BUS) | (wired & (carriers != "dc"))]
+def _classify(
+    static: pd.DataFrame, component: str, electric: pd.Index, shedders: pd.Index
+) -> pd.DataFrame:
+    """For each row its `name`, `carrier`, the technology it is `taken_as`, and the `outcome`."""
+    names, rows = static.index.get_level_values(-1), []
+    sheds = names.isin(shedders) & (component == "Generator")
+    columns = names, static.carrier.fillna(""), _feeds(static, component, electric), sheds
+    for name, carrier, feeds, is_shedding in zip(*columns, strict=True):
+        match = technology(carrier, burns_hydrogen=component == "Generator") if feeds else None
+        if match:
+            outcome = "guessed" if match.guessed else "known"
+        else:
+            skip = not feeds or is_shedding or is_no_provider(carrier)
+            outcome = "skipped" if skip else "unrecognised"
+        rows.append((name, carrier, match.technology if match else "", outcome))
+    return pd.DataFrame(rows, columns=["name", "carrier", "taken_as", "outcome"])
 
 
 def _feeds(static: pd.DataFrame, component: str, electric: pd.Index) -> pd.Series:
@@ -127,18 +134,6 @@ def _feeds(static: pd.DataFrame, component: str, electric: pd.Index) -> pd.Serie
     if component == "Link":
         return static.bus1.isin(electric) & ~static.bus0.isin(electric)
     return static.bus.isin(electric) & (static.sign > 0)
-
-
-def _typical_values(names: pd.Series) -> pd.DataFrame:
-    """The values for each plain carrier name; NaN where it is unknown."""
-    known = {
-        name: typical
-        for name in names.unique()
-        for pattern, typical in _TECHNOLOGIES.items()
-        if re.fullmatch(pattern, name)
-    }
-    table = pd.DataFrame(list(known.values()), index=list(known), columns=_ATTRIBUTES, dtype=float)
-    return table.reindex(names.to_numpy()).set_axis(names.index)
 
 
 def _write(static: pd.DataFrame, values: pd.DataFrame, overwrite: bool) -> pd.DataFrame:
@@ -152,15 +147,12 @@ def _write(static: pd.DataFrame, values: pd.DataFrame, overwrite: bool) -> pd.Da
     return written.assign(carrier=static.carrier.loc[written.index])[["carrier", *_ATTRIBUTES]]
 
 
-def _counts(carriers: dict[str, pd.Series]) -> pd.DataFrame:
+def _counts(kinds: dict[str, pd.DataFrame], outcome: str) -> pd.DataFrame:
     """The number of components by type and carrier, counted once over all scenarios."""
-    rows = {
-        (component, carrier, name)
-        for component, series in carriers.items()
-        for name, carrier in zip(series.index.get_level_values(-1), series.fillna(""), strict=True)
-    }
-    table = pd.DataFrame(list(rows), columns=["component", "carrier", "name"])
-    return table.groupby(["component", "carrier"]).size().reset_index(name="count")
+    table = pd.concat(kinds, names=["component"]).reset_index(level="component")
+    keys = ["component", "carrier", *["taken_as"] * (outcome == "guessed")]
+    chosen = table[table["outcome"] == outcome]
+    return chosen.groupby(keys)["name"].nunique().reset_index(name="count")
 
 
 def _text(table: pd.DataFrame) -> str:

@@ -1,7 +1,5 @@
 """Which snapshots have results that can be trusted."""
 
-import re
-
 import numpy as np
 
 from pypsa_ffr.constraints.builder import model_snapshots
@@ -11,12 +9,7 @@ from pypsa_ffr.network.area import Area
 from pypsa_ffr.network.attributes import PROVIDERS
 from pypsa_ffr.network.tables import Tables, attached_model
 
-# Supply may miss demand by this share of both, plus as many MW: files may hold single precision.
-BALANCE_TOLERANCE = 1e-4
-
 _DISPATCH = (("Load", "p"), ("Generator", "p"), ("StorageUnit", "p"), ("Link", "p0"))
-_ONE_PORTS = (("Load", "p_set"), ("Generator", "p"), ("StorageUnit", "p"), ("Store", "p"))
-_BRANCHES = ("Line", "Transformer", "Link", "Process")
 
 
 class Coverage:
@@ -61,27 +54,3 @@ class Coverage:
         elif model.termination_condition != "user_interrupt":
             self.solved[last] = True
             self.scheduled[last] &= bool(applied_areas(model))
-
-
-def imbalance(area: Area) -> np.ndarray:
-    """MW by which the results miss the area's present demand, by scenario and snapshot.
-
-    It is zero unless the network or its results were changed after the solve.
-    """
-    tables, flows, losses = area.tables, [], 0.0
-
-    def read(component: str, bus: str, *attrs: str) -> np.ndarray:
-        static = tables.static(component)
-        names = static.index[static[bus].isin(area.buses)]
-        return np.prod([tables.read(component, a, names) for a in (*attrs, "active")], axis=0)
-
-    for component, attr in _ONE_PORTS:
-        flows.append(read(component, "bus", attr, "sign"))
-    for component in _BRANCHES:
-        for bus in filter(re.compile(r"bus\d+").fullmatch, tables.static(component).columns):
-            flows.append(-read(component, bus, f"p{bus[3:]}"))
-        # PyPSA's rolling horizon keeps transmission losses in the flows of its last window only.
-        losses += read(component, "bus0", "loss").sum(axis=-1)
-    missed = abs(sum(flow.sum(axis=-1) for flow in flows))
-    gross = sum(abs(flow).sum(axis=-1) for flow in flows)
-    return np.where(missed <= BALANCE_TOLERANCE * (gross + 1) + losses, 0.0, missed)

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.sparse import triu
 
 from pypsa_ffr.constraints.builder import PREFIX, in_order, scoped
+from pypsa_ffr.constraints.periods import weights_periods
 from pypsa_ffr.errors import SolveError
 from pypsa_ffr.network.area import Area
 from pypsa_ffr.network.tables import divide
@@ -31,7 +32,7 @@ class Prices(pd.DataFrame):
 
 def price(area: Area, model: linopy.Model, holdings: list[Holding], fixed: bool) -> Prices:
     """Prices from `model`, with its integers `fixed` at their solution or else relaxed."""
-    duals, weights = _duals(model, fixed), area.tables.weights()
+    duals, weights = _duals(model, fixed), area.tables.weights(by_period=weights_periods(model))
 
     def of_balance(name: str) -> np.ndarray:
         constraint = scoped(f"{PREFIX}-{name}-balance", area.settings.name)

@@ -1,11 +1,13 @@
 """What an audit found."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
 
 from pypsa_ffr.errors import listing
+from pypsa_ffr.network.area import FIXED_LOSS
 from pypsa_ffr.network.settings import Settings
 from pypsa_ffr.physics import Service
 from pypsa_ffr.results.metrics import SHORTFALL_UNITS
@@ -30,12 +32,18 @@ class Report:
         The delay and time of each service.
     notes
         What a reader should know about the basis of the verdict.
+    doubts
+        Sentences on what the verdict rests on that looks wrong, each naming its assets.
+    flexible_load
+        The least and the most MW that Loads could drop; None in a study that did not keep it.
     """
 
     table: pd.DataFrame
     settings: Settings
     services: tuple[Service, ...]
     notes: tuple[str, ...] = ()
+    doubts: list[str] = field(default_factory=list)
+    flexible_load: tuple[float, float] | None = None
 
     @property
     def secure(self) -> bool:
@@ -59,7 +67,19 @@ class Report:
             limit = self.settings.limits.get(name)
             bound = "no limit" if limit is None else f"limit {limit:g} {unit}"
             lines.append(f"worst {label:<5} {solved[name].max():7.3f} {unit:<4}  ({bound})")
-        return "\n  ".join([*lines, *describe_shortfalls(solved), *self.notes])
+        lines += [f"assumed: {'; '.join(self._assumptions())}", *describe_shortfalls(solved)]
+        return "\n  ".join([*lines, *self.notes, *(f"doubt: {doubt}" for doubt in self.doubts)])
+
+    def _assumptions(self) -> Iterator[str]:
+        yield f"{self.settings.f_nom:g} Hz nominal"
+        by_trip = self.table["contingency"] != FIXED_LOSS
+        fixed = self.table["loss"][~by_trip] if self.settings.loss is None else self.settings.loss
+        if np.size(fixed):
+            yield f"a loss of {_megawatts(np.min(fixed), np.max(fixed))}"
+        if by_trip.any():
+            yield f"a loss of up to {_amount(self.table['loss'][by_trip].max())} MW by a trip"
+        if self.flexible_load is not None:
+            yield f"{_megawatts(*self.flexible_load)} of flexible load"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -73,6 +93,11 @@ class CombinedReport:
         return all(report.secure for report in self.areas.values())
 
     @property
+    def doubts(self) -> list[str]:
+        """The doubts of all areas, each once."""
+        return list(dict.fromkeys(doubt for r in self.areas.values() for doubt in r.doubts))
+
+    @property
     def table(self) -> pd.DataFrame:
         """The areas' tables, under the index level `area`."""
         return pd.concat({name: r.table for name, r in self.areas.items()}, names=["area"])
@@ -82,6 +107,14 @@ class CombinedReport:
 
     def __repr__(self) -> str:
         return "\n".join(map(repr, self.areas.values()))
+
+
+def _amount(value: float) -> str:
+    return f"{value:.0f}" if value >= 100 else f"{value:.3g}"
+
+
+def _megawatts(low: float, high: float) -> str:
+    return f"{' to '.join(dict.fromkeys([_amount(low), _amount(high)]))} MW"
 
 
 def describe_shortfalls(table: pd.DataFrame) -> Iterator[str]:

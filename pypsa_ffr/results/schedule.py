@@ -7,11 +7,13 @@ no more than its commitment, headroom and stored energy allow.
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
-from pypsa_ffr.network.area import Area, Shedding, StoreDraw
+from pypsa_ffr.network.area import Area
 from pypsa_ffr.network.fleet import Fleet, deferral_links
 from pypsa_ffr.network.tables import Tables, divide, times
+from pypsa_ffr.results.delivery import deliverable
+from pypsa_ffr.results.reading import Reading
+from pypsa_ffr.results.reserves import room_to_move, spare_energy
 
 # By this share, plus as many MW, a unit that is on may be under its minimum output.
 _SLACK = 1e-4
@@ -27,104 +29,124 @@ class Holding:
 
 
 def read_holding(area: Area, fleet: Fleet, scheduled: np.ndarray) -> Holding:
-    """Where `scheduled` is false, credit all that the headroom could give."""
-    tables, settings = area.tables, area.settings
+    """Where `scheduled` is false, credit all that the headroom could give.
 
-    def claimed(attr: str) -> np.ndarray:
-        return np.where(scheduled, tables.read(fleet.component, attr, fleet.names), np.inf)
+    Of `fleet`, only the names are used.
+    """
+    assets = Reading(area.tables, fleet.component, fleet.names)
+    claims = (assets.column(attr).clip(0) for attr in ("response", "synthetic_inertia"))
+    response, synthetic = (np.where(scheduled, claim, np.inf) for claim in claims)
+    if fleet.component == "Load":
+        return _of_loads(area, assets, response)
+    return _of_plant(area, assets, response, synthetic)
 
-    injection = _injection(tables, fleet)
-    committed = _committed(tables, fleet, injection)
-    online = np.where(fleet.follows_dispatch, np.minimum(abs(injection), committed), committed)
-    headroom = (times(committed, fleet.upper_pu) - injection).clip(0)
-    if fleet.component == "StorageUnit":
-        headroom = np.minimum(headroom, _sustained_by_storage_unit(tables, fleet))
 
-    inertia = times(online, fleet.inertia_constant)
-    power_per_inertia = 2 * (settings.rocof_max or 0.0) / settings.f_nom
-    backed = np.minimum(divide(headroom, power_per_inertia), claimed("synthetic_inertia").clip(0))
-    synthetic = np.where(fleet.grid_forming, np.minimum(inertia, backed), 0.0)
+def _of_plant(
+    area: Area, plant: Reading, claimed_response: np.ndarray, claimed_inertia: np.ndarray
+) -> Holding:
+    gain, committed = plant.gain_into(area.buses), _committed(plant)
+    forms, constant = plant.column("grid_forming") > 0, plant.column("inertia_constant")
+    online = times(abs(gain), _online(plant, committed))
+    headroom = times(abs(gain), _headroom(plant, committed, gain))
+    inertia = times(online, constant * ~_in_outage(plant))
+
+    power_per_inertia = 2 * (area.settings.rocof_max or 0.0) / area.settings.f_nom
+    backed = np.minimum(divide(headroom, power_per_inertia), claimed_inertia)
+    synthetic = np.where(forms, np.minimum(inertia, backed), 0.0)
     inertial_power = synthetic * power_per_inertia
-
-    cap = np.minimum(times(online, fleet.response_max_pu), headroom - inertial_power)
-    response = np.minimum(cap, claimed("response")).clip(0)
-    if fleet.component == "Link" and area.store_draw is not None:
-        share = _share_sustained_by_stores(tables, area.store_draw, response + inertial_power)
+    cap = np.minimum(times(online, plant.column("response_max_pu")), headroom - inertial_power)
+    response = np.minimum(cap, claimed_response).clip(0)
+    if plant.component == "Link":
+        held = response + inertial_power
+        share = divide(deliverable(area, plant, held), held)
         response, synthetic = response * share, synthetic * share
-    if fleet.component == "Load" and area.shedding is not None:
-        response = response * _share_not_shed(tables, area.shedding, response)
-    return Holding(injection, np.where(fleet.grid_forming, synthetic, inertia), response)
+    return Holding(gain * plant.p, np.where(forms, synthetic, inertia), response)
 
 
-def _injection(tables: Tables, fleet: Fleet) -> np.ndarray:
-    if fleet.component == "Load":
-        shifted = tables.read("Link", "p0", deferral_links(fleet.names))
-        return fleet.gain * (tables.read("Load", "p_set", fleet.names) + shifted)
-    attr = "p0" if fleet.component == "Link" else "p"
-    return fleet.gain * tables.read(fleet.component, attr, fleet.names)
+def _committed(plant: Reading) -> np.ndarray:
+    """Capacity that is switched on: no more than was solved for, nor than the output bears out."""
+    committed = plant.committed
+    if plant.has_sizes:
+        committed = np.minimum(committed, plant.known("p_nom_opt"))
+    for least_pu, run in ((plant.known("p_min_pu"), plant.p), (-plant.known("p_max_pu"), -plant.p)):
+        least = times(committed, least_pu)
+        too_low = plant.committable & (least > 0) & (run < least * (1 - _SLACK) - _SLACK)
+        committed = np.where(too_low, divide(run.clip(0), least_pu), committed)
+    return committed
 
 
-def _committed(tables: Tables, fleet: Fleet, injection: np.ndarray) -> np.ndarray:
-    """MW that are switched on: no more than was solved for, nor than the output bears out."""
-    if fleet.component == "Load":
-        return fleet.size
-    component, names = fleet.component, fleet.names
-    built = times(abs(fleet.gain), tables.read(component, "p_nom_opt", names))
-    size = np.where(fleet.sized_by_solver, built, fleet.size)
-    committed = times(size, np.where(fleet.committable, tables.status(component, names), 1.0))
-    # A schedule from another tool has no p_nom_opt.
-    knows_sizes = tables.read(component, "p_nom_opt", tables.names(component)).any()
-    committed = np.minimum(committed, built if knows_sizes else fleet.capacity_max)
-    least = times(committed, fleet.lower_pu)
-    too_low = fleet.committable & (least > 0) & (injection < least * (1 - _SLACK) - _SLACK)
-    return np.where(too_low, divide(injection.clip(0), fleet.lower_pu), committed)
+def _online(plant: Reading, committed: np.ndarray) -> np.ndarray:
+    """Of a machine with no status or flag, only what runs is known to spin."""
+    is_machine = (plant.column("inertia_constant") > 0).any(axis=(0, 1))
+    stated = plant.committable | (plant.column("always_online") + plant.column("grid_forming") > 0)
+    running = np.maximum(abs(plant.p), plant.column("p_dispatch") + plant.column("p_store"))
+    return np.where(is_machine & ~stated, np.minimum(running, committed), committed)
 
 
-def _sustained_by_storage_unit(tables: Tables, fleet: Fleet) -> np.ndarray:
-    """MW that the state of charge carries for `response_duration`, all through the snapshot."""
-
-    def read(attr: str) -> np.ndarray:
-        return tables.read("StorageUnit", attr, fleet.names)
-
-    duration, hours, efficiency = (
-        read("response_duration"),
-        tables.hours(),
-        read("efficiency_dispatch"),
-    )
-    charge, discharge, inflow = read("p_store"), read("p_dispatch"), read("inflow")
-    gained = charge * read("efficiency_store") - divide(discharge, efficiency) + inflow
-    at_end = read("state_of_charge")
-    at_start = at_end - (gained - read("spill")) * hours
-    relief = (charge - discharge + inflow * efficiency) * np.minimum(duration, hours)
-    deliverable = np.minimum(at_end * efficiency, at_start * efficiency + relief).clip(0)
-    return np.where(duration > 0, abs(fleet.gain) * divide(deliverable, duration), np.inf)
+def _headroom(plant: Reading, committed: np.ndarray, gain: np.ndarray) -> np.ndarray:
+    """How far `p` can move, and stay, in the direction that raises the injection."""
+    rise, fall = room_to_move(plant, committed)
+    if plant.component == "StorageUnit":
+        duration = plant.column("response_duration")
+        give, take = (
+            np.where(duration > 0, divide(energy, duration), np.inf)
+            for energy in spare_energy(plant, duration)
+        )
+        rise, fall = np.minimum(rise, give), np.minimum(fall, take)
+    return np.where(gain > 0, np.where(plant.given("e_sum_max", np.inf) > 0, rise, 0.0), fall)
 
 
-def _share_sustained_by_stores(tables: Tables, draw: StoreDraw, held: np.ndarray) -> np.ndarray:
-    """The share of each link's held power that the stores at its far end can carry."""
-
-    def read(attr: str) -> np.ndarray:
-        return tables.read("Store", attr, draw.stores) * tables.active("Store", draw.stores)
-
-    size = np.where(read("e_nom_extendable") > 0, read("e_nom_opt"), read("e_nom"))
-    at_end = (read("e") - times(size, read("e_min_pu"))) @ draw.store_at.T
-    outflow = read("p") @ draw.store_at.T
-    at_start = at_end + outflow * (tables.hours() - draw.bus_duration).clip(0)
-    usable, needed = np.minimum(at_end, at_start).clip(0), (held * draw.energy) @ draw.link_at.T
-    lacking = divide((needed - usable).clip(0), needed)
-    return 1 - (lacking @ draw.link_at) * (draw.energy > 0)
+def _in_outage(plant: Reading) -> np.ndarray:
+    """Where a machine cannot generate, or run at all, although at other times it can."""
+    always = Reading(plant.tables.whole, plant.component, plant.names)
+    static = plant.tables.static(plant.component).loc[plant.names]
+    generates = (always.given("p_max_pu") > 0).any(axis=(0, 1)) | (
+        static["p_max_pu"] > 0
+    ).to_numpy()
+    motors = (always.given("p_min_pu") < 0).any(axis=(0, 1)) | (static["p_min_pu"] < 0).to_numpy()
+    most, least = plant.given("p_max_pu"), plant.given("p_min_pu")
+    return np.isnan(most) | (most <= 0) & (generates | motors & ~(least < 0))
 
 
-def _share_not_shed(tables: Tables, shedding: Shedding, response: np.ndarray) -> np.ndarray:
-    """The share of each load's response that its bus still draws after load shedding."""
+def _of_loads(area: Area, loads: Reading, claimed: np.ndarray) -> Holding:
+    usual, drawn = _consumption(area.tables, loads)
+    running = drawn - usual.clip(0) * (1 - loads.column("flexible_share"))
+    response = np.minimum(running, claimed).clip(0)
+    return Holding(-drawn, np.zeros(loads.shape), _not_shed(area, loads, response))
 
-    def signed(component: str, attr: str, names: pd.Index) -> np.ndarray:
-        sign = tables.read(component, "sign", names) * tables.active(component, names)
-        return sign * tables.read(component, attr, names)
 
-    loads = shedding.loads
-    drawn = tables.read("Link", "p0", deferral_links(loads)) - signed("Load", "p_set", loads)
-    shed = signed("Generator", "p", shedding.generators) @ shedding.generator_at.T
-    held = response @ shedding.flexible_at.T
-    lacking = (held - (drawn @ shedding.load_at.T - shed)).clip(0, held)
-    return 1 - divide(lacking, held) @ shedding.flexible_at
+def _consumption(tables: Tables, loads: Reading) -> tuple[np.ndarray, np.ndarray]:
+    """MW by `p_set`, and MW with the work that is deferred or caught up."""
+    factor = -loads.known("sign") * loads.active
+    links = deferral_links(loads.names)
+    shifted = tables.read("Link", "p0", links) * tables.active("Link", links)
+    return factor * loads.known("p_set"), factor * (loads.known("p_set") + shifted)
+
+
+def load_and_shed(area: Area) -> tuple[np.ndarray, np.ndarray]:
+    """MW that each of the area's buses draws, and MW that are shed there."""
+    tables = area.tables
+    loads, shedders = Reading(tables, "Load"), Reading(tables, "Generator", area.shedders)
+    shed = shedders.p * shedders.known("sign")
+    return _consumption(tables, loads)[1] @ _at(area, loads), shed.clip(0) @ _at(area, shedders)
+
+
+def _at(area: Area, assets: Reading) -> np.ndarray:
+    """Shape (asset, bus of the area)."""
+    buses = area.tables.static(assets.component).loc[assets.names, "bus"].to_numpy()
+    return (buses[:, None] == area.buses.to_numpy()).astype(float)
+
+
+def _not_shed(area: Area, loads: Reading, response: np.ndarray) -> np.ndarray:
+    """`response`, within the load that is still served at each bus and in the whole area."""
+    if area.shedders.empty:
+        return response
+    (drawn, shed), at = load_and_shed(area), _at(area, loads)
+    served = np.where(shed > 0, drawn - shed, np.inf)
+    response = response * (_share_within(response @ at, served) @ at.T)
+    served = np.where(shed.any(axis=-1), (drawn.clip(0) - shed).sum(axis=-1), np.inf)
+    return response * _share_within(response.sum(axis=-1), served)[..., None]
+
+
+def _share_within(held: np.ndarray, most: np.ndarray) -> np.ndarray:
+    return divide(most.clip(0, held), held)

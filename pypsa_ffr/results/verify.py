@@ -10,16 +10,22 @@ from pypsa_ffr.constraints.commitment import has_fractional_status
 from pypsa_ffr.errors import listing
 from pypsa_ffr.network.area import Area
 from pypsa_ffr.network.checks import check_area
+from pypsa_ffr.network.doubts import input_doubts
 from pypsa_ffr.network.settings import Settings
 from pypsa_ffr.network.tables import Tables, select_snapshots
-from pypsa_ffr.results.coverage import Coverage, imbalance
+from pypsa_ffr.results.coverage import Coverage
+from pypsa_ffr.results.doubts import schedule_doubts
 from pypsa_ffr.results.metrics import Events
 from pypsa_ffr.results.report import Report
 from pypsa_ffr.results.schedule import Holding, read_holding
+from pypsa_ffr.results.validity import Breach, breaches
 
 
 def audited(
-    n: pypsa.Network, settings: Settings, snapshots: Sequence | pd.Index | None
+    n: pypsa.Network,
+    settings: Settings,
+    snapshots: Sequence | pd.Index | None,
+    others: tuple[Settings, ...] = (),
 ) -> tuple[Area, Coverage]:
     """The area on the snapshots to audit, once it is known to be valid and solved."""
     coverage, faults = Coverage(Area(Tables(n), settings)), []
@@ -32,7 +38,7 @@ def audited(
         )
     if snapshots is None and coverage.due.any():
         snapshots = n.snapshots[coverage.due]
-    area = Area(Tables(n, select_snapshots(n, snapshots)), settings)
+    area = Area(Tables(n, select_snapshots(n, snapshots)), settings, others)
     check_area(area, faults)
     return area, coverage
 
@@ -42,14 +48,31 @@ def read_holdings(area: Area, coverage: Coverage) -> list[Holding]:
     return [read_holding(area, fleet, scheduled) for fleet in area.fleets.values()]
 
 
-def verify(n: pypsa.Network, settings: Settings, snapshots: Sequence | pd.Index | None) -> Report:
-    area, coverage = audited(n, settings, snapshots)
-    table = tabulate(area, read_events(area, read_holdings(area, coverage)))
-    missed = imbalance(area)
-    solved = (coverage.solved[area.tables.positions] & (missed == 0)).ravel()
-    table.insert(table.columns.get_loc("secure"), "solved", solved)
-    table["secure"] &= solved
-    return Report(table, settings, area.services, tuple(_notes(area, coverage, missed)))
+def is_current(area: Area, coverage: Coverage, found: list[Breach]) -> np.ndarray:
+    """By scenario and snapshot: whether there are results, and they fit the network."""
+    solved = np.broadcast_to(coverage.solved[area.tables.positions], area.tables.shape)
+    return solved & ~np.any([np.zeros_like(solved), *(breach.where for breach in found)], axis=0)
+
+
+def verify(area: Area, coverage: Coverage) -> Report:
+    found, holdings = breaches(area.tables), read_holdings(area, coverage)
+    table = tabulate(area, read_events(area, holdings))
+    table.insert(
+        table.columns.get_loc("secure"), "solved", is_current(area, coverage, found).ravel()
+    )
+    table["secure"] &= table["solved"]
+    notes = tuple(_notes(area, coverage, found))
+    doubts = [*input_doubts(area), *schedule_doubts(area, holdings)]
+    return Report(table, area.settings, area.services, notes, doubts, _flexible_load(area))
+
+
+def _flexible_load(area: Area) -> tuple[float, float]:
+    tables, loads = area.tables, area.fleets.get("Load")
+    if loads is None:
+        return 0.0, 0.0
+    drawn = (-loads.gain * tables.read("Load", "p_set", loads.names)).clip(0)
+    flexible = (drawn * tables.read("Load", "flexible_share", loads.names)).sum(axis=-1)
+    return float(flexible.min()), float(flexible.max())
 
 
 def read_events(area: Area, holdings: list[Holding]) -> Events:
@@ -103,7 +126,7 @@ def tabulate(area: Area, events: Events) -> pd.DataFrame:
     return table.assign(secure=secure)
 
 
-def _notes(area: Area, coverage: Coverage, missed: np.ndarray) -> Iterator[str]:
+def _notes(area: Area, coverage: Coverage, found: list[Breach]) -> Iterator[str]:
     tables = area.tables
     solved, scheduled = coverage.solved[tables.positions], coverage.scheduled[tables.positions]
     if not area.settings.limits:
@@ -111,11 +134,10 @@ def _notes(area: Area, coverage: Coverage, missed: np.ndarray) -> Iterator[str]:
     if not solved.all():
         cause = f" ({coverage.failure})" if coverage.failure else ""
         yield f"no results{cause} for {listing(tables.snapshots[~solved], 3)}"
-    if (stale := solved & missed.any(axis=0)).any():
-        yield (
-            f"supply misses demand by up to {missed[:, stale].max():,.6g} MW in "
-            f"{listing(tables.snapshots[stale], 3)}: the results are out of date, so solve again"
-        )
+    for breach in found:
+        if (stale := solved & breach.where.any(axis=0)).any():
+            when = listing(tables.snapshots[stale], 3)
+            yield f"{breach.what} in {when}: the results are out of date, so solve again"
     if len(tables.snapshots) < len(tables.n.snapshots):
         yield f"this covers {len(solved)} of the network's {len(tables.n.snapshots)} snapshots"
     if count := int((solved & ~scheduled).sum()):

@@ -16,8 +16,6 @@ from pypsa_ffr.constraints.builder import model_index
 from pypsa_ffr.constraints.quadratic import understated_cost
 from pypsa_ffr.errors import SolveError, raise_faults, suggestion
 from pypsa_ffr.hooks import Chain, chain
-from pypsa_ffr.network.area import Area
-from pypsa_ffr.network.checks import check_area
 from pypsa_ffr.network.tables import Tables, select_snapshots
 from pypsa_ffr.results.report import CombinedReport, Report
 from pypsa_ffr.security import FrequencySecurity, Hook, Snapshots
@@ -109,7 +107,8 @@ def solve(
     progress
         Whether to show a progress bar.
     **model_kwargs
-        Passed to `n.optimize.create_model`, such as `linearized_unit_commitment=True`.
+        Passed to `n.optimize.create_model`, such as `linearized_unit_commitment=True`. Unlike in
+        `n.optimize`, `multi_investment_periods` is True by default if the network has periods.
 
     Raises
     ------
@@ -119,8 +118,8 @@ def solve(
     started, hooks = time.perf_counter(), chain(security, extra_functionality)
     raise_faults(_argument_faults(n, gap, workers, model_kwargs))
     tables = Tables(n, select_snapshots(n, snapshots))
-    for area in hooks.areas:
-        check_area(Area(tables, area))
+    hooks.check(tables)
+    _tell_of_period_weights(n, model_kwargs)
     model = build(tables, hooks, model_kwargs)
     if reason := routes.reason_for_one_piece(model, tables):
         logger.info("Solving the model in one piece, since %s.", reason)
@@ -149,6 +148,15 @@ def _argument_faults(
         yield (
             f"solve has no argument {name!r}; it always uses HiGHS, and passes only "
             f"{', '.join(known)} on to PyPSA.{suggestion(name, known)}"
+        )
+
+
+def _tell_of_period_weights(n: pypsa.Network, model_kwargs: dict) -> None:
+    weighted = n.has_periods and (n.investment_period_weightings["objective"] != 1).any()
+    if weighted and "multi_investment_periods" not in model_kwargs:
+        logger.warning(
+            "solve weights costs by investment period, which n.optimize does only with "
+            "multi_investment_periods=True. Pass multi_investment_periods=False to leave that out."
         )
 
 

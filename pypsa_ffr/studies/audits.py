@@ -35,6 +35,8 @@ def _describe(report: Report) -> dict[str, Any]:
         "settings": {k: v for k, v in to_json(report.settings).items() if k in SCALARS},
         "services": report.services,
         "notes": report.notes,
+        "doubts": report.doubts,
+        "flexible_load": report.flexible_load,
         "levels": report.table.index.nlevels,
         "columns": {name: str(dtype) for name, dtype in types.items()},
     }
@@ -47,6 +49,8 @@ def _report(name: str, area: Mapping[str, Any], rows: pd.DataFrame) -> Report:
         Settings(name=name, **area["settings"]),
         tuple(Service(*service) for service in area["services"]),
         tuple(area["notes"]),
+        list(area.get("doubts", ())),
+        area.get("flexible_load") and tuple(area["flexible_load"]),
     )
 
 

@@ -78,7 +78,10 @@ def _joined(reports: Sequence[Report]) -> Report:
     table = table.fillna({f"response {service.label}": 0.0 for service in services})
     scalars = {name: getattr(reports[0].settings, name) for name in SCALARS}
     notes = dict.fromkeys(note for report in reports for note in report.notes)
-    return Report(table, Settings(**scalars), services, tuple(notes))
+    doubts = dict.fromkeys(doubt for report in reports for doubt in report.doubts)
+    ends = [end for report in reports for end in report.flexible_load or ()]
+    flexible = min(ends), max(ends)
+    return Report(table, Settings(**scalars), services, tuple(notes), list(doubts), flexible)
 
 
 def _nadir(n: pypsa.Network, area: FrequencySecurity) -> dict[str, Any] | None:

@@ -8,8 +8,9 @@ import pypsa
 
 from pypsa_ffr.network.attributes import PROVIDERS
 from pypsa_ffr.network.data_centers import data_centers
-from pypsa_ffr.network.fleet import sheds_load
+from pypsa_ffr.network.shedding import sheds_load
 from pypsa_ffr.network.tables import Tables
+from pypsa_ffr.network.topology import default_area
 from pypsa_ffr.results.report import Report
 from pypsa_ffr.solver import Solution
 
@@ -60,7 +61,7 @@ def _remainder(cost: float, known: float) -> float:
 
 def _costs(tables: Tables) -> dict[str, float]:
     energy = {c: _paid(tables, c, attr, "marginal_cost") for c, attr in _DISPATCH.items()}
-    shedding = energy["Generator"][sheds_load(tables.static("Generator"))].sum()
+    shedding = energy["Generator"][sheds_load(tables)].sum()
     response = (_paid(tables, c, "response", "response_cost").sum() for c in PROVIDERS)
     return {
         "energy_cost": sum(paid.sum() for paid in energy.values()) - shedding,
@@ -106,9 +107,10 @@ def _energies(tables: Tables) -> dict[str, float]:
     def energy(power: np.ndarray) -> np.ndarray:
         return (hours(tables) * (power * read("sign")).clip(0)).sum(axis=(0, 1))
 
-    sheds = sheds_load(static)
+    sheds = sheds_load(tables)
     wind = carriers.where(carriers != "", names).str.contains("wind", case=False).to_numpy(bool)
-    electric = static["bus"].map(tables.static("Bus")["carrier"]).isin(["AC", "DC"]).to_numpy()
+    on_dc = static["bus"].map(tables.static("Bus")["carrier"]) == "DC"
+    electric = (static["bus"].isin(default_area(tables)) | on_dc).to_numpy()
     capacity = np.where(read("p_nom_extendable") > 0, read("p_nom_opt"), read("p_nom"))
     available = np.where(wind, capacity, 0) * read("p_max_pu") * tables.active("Generator", names)
     output = energy(read("p"))

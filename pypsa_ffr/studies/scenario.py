@@ -12,7 +12,7 @@ import pypsa
 from pypsa_ffr.errors import InputError, raise_faults
 from pypsa_ffr.hooks import Chain, chain
 from pypsa_ffr.network.area import Area
-from pypsa_ffr.network.checks import check_area
+from pypsa_ffr.network.doubts import input_doubts, log_once
 from pypsa_ffr.network.tables import Tables
 from pypsa_ffr.results.report import Report
 from pypsa_ffr.security import Hook, Snapshots
@@ -40,10 +40,12 @@ class Scenario:
         return _IDLE_MEMORY + _CELL_MEMORY * len(n.snapshots) * sum(len(c.static) for c in kinds)
 
     def check(self) -> None:
-        """Raise what every solve would raise for its inputs."""
+        """Raise what every solve would raise for its inputs, and log their doubts."""
         for part in self.parts:
-            for area in self.hooks.areas:
-                check_area(Area(Tables(part.n), area))
+            self.hooks.check(Tables(part.n))
+        n, areas = self.parts[0].n, tuple(self.hooks.areas)
+        for area in areas:
+            log_once(n, input_doubts(Area(Tables(n), area, areas)))
 
 
 def prepare(
@@ -80,7 +82,8 @@ def solve_alone(n: pypsa.Network, hooks: Chain, gap: float) -> tuple[Solution, d
 @contextmanager
 def quiet() -> Iterator[None]:
     """Hold back what would be logged again for every solve."""
-    loggers = [logging.getLogger(name) for name in ("pypsa", "linopy", "pypsa_ffr.solver")]
+    names = ("pypsa", "linopy", "pypsa_ffr.solver", "pypsa_ffr.network.doubts")
+    loggers = [logging.getLogger(name) for name in names]
     levels = [logger.level for logger in loggers]
     for logger in loggers:
         logger.setLevel(logging.ERROR)

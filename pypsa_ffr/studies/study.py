@@ -51,6 +51,14 @@ class Study:
         rows = self._table[self._table["status"] == "failed"]
         return self._shown(rows[[*Case._fields, "error"]])
 
+    @property
+    def doubts(self) -> list[str]:
+        """The doubts of the most flexible case that has a schedule, in each scenario."""
+        solved = self._table[self._table["status"] != "failed"].sort_values("flexible_share")
+        last = solved.groupby("scenario").tail(1).itertuples()
+        reports = (self.report(r.flexible_share, r.response_time, r.scenario) for r in last)
+        return list(dict.fromkeys(doubt for report in reports for doubt in report.doubts))
+
     def mfv(self) -> pd.DataFrame:
         """The Marginal Flexibility Value: the saving per percentage point of flexible share.
 

@@ -1,0 +1,94 @@
+"""The change of dispatch outside the area that delivers what its Links hold.
+
+Each asset there gets a shift of its `p`, within its own limits, and every node stays balanced.
+Links that respond for different durations give a stage each, in which those still on are served.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from pypsa_ffr.constraints import energy
+from pypsa_ffr.constraints.builder import PREFIX, Builder, name_axis, scoped
+from pypsa_ffr.constraints.providers import committed_capacity, injection_of, unshed_load
+from pypsa_ffr.constraints.terms import Terms, concatenate
+from pypsa_ffr.network.backing import AREA_NODE, NO_NODE, Backing, Movers, Tap
+from pypsa_ffr.network.fleet import Fleet, fleet_of
+
+
+def add_backing(builder: Builder, backing: Backing, links: Fleet, held: Terms) -> None:
+    """Limit the power `held` by `links` to what their other ports can take or give."""
+    duration = builder.tables.read("Link", "response_duration", links.names)
+    moves = [_where_free(builder, movers) for movers in backing.movers]
+    taken: list[Terms | float] = [0.0] * len(moves)
+    for stage, (start, end) in enumerate(_stages(duration[..., links.holds_power])):
+        tag = f"_{stage + 1}" if stage else ""
+        changes = [(tap, held * (duration >= end)) for tap in backing.taps]
+        for i, (movers, move) in enumerate(zip(backing.movers, moves, strict=True)):
+            name = f"{PREFIX}-{movers.component}"
+            shift = _add_shift(builder, f"{name}-shift{tag}", movers, move)
+            taken[i] = drawn = shift * (end - start) + taken[i]
+            draw = energy.Draw(movers.names, drawn, end, *move)
+            if movers.component == "StorageUnit":
+                energy.limit_storage_units(builder, f"{name}-energy{tag}", draw)
+            if movers.component == "Store":
+                energy.limit_stores(builder, f"{name}-energy{tag}", draw)
+            changes += [(tap, shift) for tap in movers.taps]
+        _balance(builder, f"{PREFIX}-backing{tag}", backing.nodes, changes)
+    if backing.shedding is not None:
+        left, axes = unshed_load(builder, backing.shedding), name_axis(backing.shedding.groups)
+        builder.constrain(f"{PREFIX}-backing-shed", left, ">=", axes)
+
+
+def _stages(duration: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The spans in h between the times at which some Link's response ends."""
+    start = np.zeros((*duration.shape[:2], 1))
+    for i, end in enumerate(np.moveaxis(np.sort(duration)[..., None], 2, 0)):
+        if i == 0 or (end > start).any():
+            yield start, end
+            start = end
+
+
+def _where_free(builder: Builder, movers: Movers) -> tuple[np.ndarray, np.ndarray]:
+    """Where `p` may rise, and where it may fall."""
+    if movers.component != "Store":
+        return movers.rises, movers.falls
+    too_low, too_high = energy.starts_outside_bounds(builder.tables, movers.names)
+    return movers.rises & ~too_low, movers.falls & ~too_high
+
+
+def _add_shift(
+    builder: Builder, name: str, movers: Movers, move: tuple[np.ndarray, np.ndarray]
+) -> Terms:
+    (rises, falls), axes = move, name_axis(movers.names)
+    bounds = np.where(falls, -np.inf, 0.0), np.where(rises, np.inf, 0.0)
+    shift = builder.variable(scoped(name, builder.area), axes, *bounds)
+    if movers.component == "Store":
+        return shift
+    fleet = fleet_of(builder.tables, movers.component, movers.names, np.ones(rises.shape))
+    capacity, after = committed_capacity(builder, fleet), injection_of(builder, fleet) + shift
+    for side, sign, limit_pu, free in (
+        ("upper", "<=", fleet.upper_pu, rises),
+        ("lower", ">=", fleet.lower_pu, falls),
+    ):
+        bounded = free & np.isfinite(limit_pu) & (np.isfinite(fleet.size) | (limit_pu == 0))
+        over = after - capacity * np.where(bounded, limit_pu, 0.0)
+        builder.constrain(f"{name}-{side}", over, sign, axes, bounded)
+    return shift
+
+
+def _balance(
+    builder: Builder, name: str, buses: pd.Series, changes: list[tuple[Tap, Terms]]
+) -> None:
+    """The changes at each node sum to zero. Nothing moves at the area's own node."""
+    node = np.concatenate([tap.node for tap, _ in changes])
+    flows = concatenate([change * tap.gain for tap, change in changes])
+    nodes, counts = np.unique(node[node != NO_NODE], return_counts=True)
+    # Rows are padded to one length, so nodes with many assets get a constraint of their own.
+    sizes = np.log10(counts).astype(int)
+    for size in np.unique(sizes):
+        chosen = nodes[sizes == size]
+        axis = pd.Index(["(area)" if k == AREA_NODE else buses[k] for k in chosen], name="bus")
+        total = flows.group(chosen[:, None] == node)
+        builder.constrain(name + f"-of_{10**size}" * int(size > 0), total, "=", [axis])

@@ -1,0 +1,110 @@
+"""How PyPSA's spatial clustering merges our columns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pypsa
+
+from pypsa_ffr.errors import InputError, named
+from pypsa_ffr.network.attributes import attributes_of
+from pypsa_ffr.network.tables import Tables, as_numbers, divide
+
+Rule = str | Callable[[pd.Series], Any]
+
+
+def clustering_strategies(n: pypsa.Network) -> dict[str, dict]:
+    """Keyword arguments that let `n.cluster` merge units with inertia and response.
+
+    Inertia and response are weighted by capacity, so their totals are kept. Times and flags take
+    the cautious value of the units that are merged.
+
+    Returns
+    -------
+    dict
+        `generator_strategies` and `one_port_strategies`, to which you may add your own.
+    """
+    if not isinstance(n, pypsa.Network):
+        raise InputError(f"n is a {type(n).__name__}: give a pypsa.Network.")
+    rules = {c: _Merger(Tables(n), c).rules() for c in ("Generator", "StorageUnit", "Load")}
+    return {"generator_strategies": dict(rules["Generator"]), "one_port_strategies": rules}
+
+
+@dataclass(frozen=True)
+class _Merger:
+    """Each rule takes the values of the assets that become one, indexed by their names."""
+
+    tables: Tables
+    component: str
+
+    def rules(self) -> dict[str, Rule]:
+        rules: dict[str, Rule] = {
+            "inertia_constant": "capacity_weighted_average",
+            "response_max_pu": "capacity_weighted_average",
+            "flexible_share": self._flexible_share,
+            "response_cost": self._cost(1),
+            "response_cost_quadratic": self._cost(2),
+            "always_online": lambda values: bool(self._of_machines(values).all()),
+            "grid_forming": self._grid_forming,
+            "contingency": lambda values: bool((as_numbers(values) > 0).any()),
+            "load_shedding": _load_shedding,
+        }
+        for attr in ("response_delay", "response_time", "response_duration"):
+            rules[attr] = self._longest(attr)
+        own = attributes_of(self.component)
+        results = dict.fromkeys(("response", "synthetic_inertia"), "sum")
+        return {attr: rule for attr, rule in rules.items() if attr in own} | results
+
+    def _mean(self, attr: str, names: pd.Index) -> np.ndarray:
+        return self.tables.read(self.component, attr, names).mean(axis=(0, 1))
+
+    def _shares_of_response(self, names: pd.Index) -> np.ndarray:
+        is_load = self.component == "Load"
+        size, share = ("p_set", "flexible_share") if is_load else ("p_nom", "response_max_pu")
+        # Units that are yet to be built count a little, so that a group of them has weights.
+        most = self._mean(size, names).clip(1e-9) * self._mean(share, names)
+        return divide(most, most.sum())
+
+    def _cost(self, power: int) -> Rule:
+        """The cost of response that is shared in proportion to what each asset can give."""
+        return lambda values: float(
+            np.nan_to_num(as_numbers(values)) @ self._shares_of_response(values.index) ** power
+        )
+
+    def _longest(self, attr: str) -> Rule:
+        def rule(values: pd.Series) -> float:
+            default = attributes_of(self.component)[attr].defaults[self.component]
+            times = np.nan_to_num(as_numbers(values), nan=default)
+            responds = self._shares_of_response(values.index) > 0
+            return float(times[responds].max() if responds.any() else times.max())
+
+        return rule
+
+    def _flexible_share(self, values: pd.Series) -> float:
+        """Weighted by consumption, in the snapshot in which that gives the least."""
+        drawn = self.tables.read("Load", "p_set", values.index)[0].clip(0)
+        total = drawn.sum(axis=1)
+        shares = divide(drawn @ np.nan_to_num(as_numbers(values)), total)[total > 0]
+        return float(shares.min().clip(max=1)) if len(shares) else 0.0
+
+    def _of_machines(self, flags: pd.Series) -> np.ndarray:
+        """The flags of the assets that have inertia, or of all if none has."""
+        spins = self._mean("inertia_constant", flags.index) > 0
+        return (as_numbers(flags) > 0)[spins | ~spins.any()]
+
+    def _grid_forming(self, values: pd.Series) -> bool:
+        flags = self._of_machines(values)
+        if flags.any() and not flags.all() and self._mean("inertia_constant", values.index).any():
+            raise InputError(
+                f"{named(self.component, values.index)}: grid_forming differs, so they cannot be "
+                "merged; give inverters and machines different carriers."
+            )
+        return bool(flags.any())
+
+
+def _load_shedding(values: pd.Series) -> float:
+    """True if any is, and False only if all are."""
+    flags = as_numbers(values)
+    return 1.0 if (flags > 0).any() else float(flags.max())

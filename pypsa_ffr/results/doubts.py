@@ -1,0 +1,53 @@
+"""What a verdict rests on that looks wrong in the schedule itself."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pypsa_ffr.errors import listing, named
+from pypsa_ffr.network.area import Area
+from pypsa_ffr.network.tables import anywhere
+from pypsa_ffr.results.schedule import Holding, load_and_shed
+
+# Less than this share of the demand, or of a budget, is not worth a word.
+_NOTICEABLE = 1e-3
+
+
+def schedule_doubts(area: Area, holdings: list[Holding]) -> Iterator[str]:
+    held = dict(zip(area.fleets, holdings, strict=True))
+    if len(area.shedders):
+        yield from _shed_load(area, held.get("Load"))
+    if "Generator" in held:
+        yield from _spent_budgets(area, held["Generator"])
+
+
+def _shed_load(area: Area, loads: Holding | None) -> Iterator[str]:
+    drawn, shed = load_and_shed(area)
+    least = _NOTICEABLE * drawn.clip(0).sum(axis=-1, keepdims=True)
+    total = shed.sum(axis=-1, keepdims=True)
+    if area.settings.damping and area.settings.demand is None and (total > least).any():
+        where = listing(area.buses[anywhere(shed > 0)], 3)
+        yield (
+            f"Up to {total.max():,.6g} MW are shed at {where}, and still count towards damping; "
+            "give demand= to leave them out."
+        )
+    if loads is not None:
+        responds = loads.response.any(axis=-1, keepdims=True)
+        if (beyond := anywhere(responds & (shed > drawn.clip(0) + least))).any():
+            yield (
+                f"More is shed at {listing(area.buses[beyond], 3)} than is drawn there, so the "
+                "flexible load that holds response may be what is shed; put shedding at each bus."
+            )
+
+
+def _spent_budgets(area: Area, generators: Holding) -> Iterator[str]:
+    tables, names = area.tables, area.fleets["Generator"].names
+    budget = tables.read("Generator", "e_sum_max", names, np.inf)[:, 0]
+    hours = tables.n.snapshot_weightings["generators"].to_numpy()[tables.positions]
+    used = hours @ tables.read("Generator", "p", names)
+    spent = (used >= budget * (1 - _NOTICEABLE)).any(axis=0) & anywhere(generators.response > 0)
+    if spent.any():
+        yield (
+            f"{named('Generator', names[spent])}: it holds response, but its e_sum_max is used up; "
+            "keep fuel or water back beyond that budget."
+        )

@@ -1,0 +1,227 @@
+"""What stands behind a Link, on systems that are worked out by hand.
+
+Each starts from `short_of_response`, where a MW of response from the Link saves 40.
+"""
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+from systems import cover, generator, short_of_response
+
+import pypsa_ffr as ffr
+
+FULL = {"e_nom": 1e4, "e_initial": 5e3}
+
+
+def with_link(demand=100.0, **attributes):
+    """A Link from `far` that is too dear to run, and may hold all the 20 MW."""
+    n = short_of_response(demand)
+    n.add("Bus", ["far", "side"], carrier="other")
+    link = {"bus0": "far", "bus1": "grid", "p_nom": 100, "marginal_cost": 90} | attributes
+    n.add("Link", "plant", response_max_pu=1.0, **link)
+    return n
+
+
+def credit(optimize, n):
+    """MW that the Link holds, by the cost. The audit must allow no more."""
+    held = (1800 - optimize(n, cover())) / 40
+    assert cover().verify(n).secure
+    n.links_t.response["plant"] = 20.0
+    n.generators_t.response["cheap"] = 0.0
+    assert cover().verify(n).table["response"].item() == approx(held, abs=1e-6)
+    return held
+
+
+SOURCES = {
+    "nothing": (lambda n: None, 0),
+    "supply": (lambda n: generator(n, "well", 12, 0, bus="far"), 6),
+    "supply in kW": (lambda n: generator(n, "well", 12_000, 0, bus="far", sign=1e-3), 6),
+    "endless supply": (lambda n: generator(n, "well", np.inf, 0, bus="far"), 20),
+    "planned supply": (lambda n: generator(n, "well", 0, 0, bus="far", p_nom_extendable=True), 20),
+    "inactive supply": (lambda n: generator(n, "well", 99, 0, bus="far", active=False), 0),
+    "solar at night": (lambda n: generator(n, "well", 99, 0, bus="far", p_max_pu=0.0), 0),
+    "supply on a set point": (lambda n: generator(n, "well", 99, 0, bus="far", p_set=0.0), 0),
+    "supply on a budget": (lambda n: generator(n, "well", 99, 0, bus="far", e_sum_max=0.0), 0),
+    "sink": (lambda n: generator(n, "flare", 99, 0, bus="far", sign=-1), 0),
+    "shedding": (lambda n: generator(n, "unmet", 99, 1, bus="far"), 0),
+    "store": (lambda n: n.add("Store", "tank", bus="far", e_nom=9, e_initial=3), 6),
+    "store in kWh": (
+        lambda n: n.add("Store", "tank", bus="far", e_nom=9e3, e_initial=3e3, sign=1e-3),
+        6,
+    ),
+    "store that counts what it has given": (
+        lambda n: n.add("Store", "tank", bus="far", e_nom=9, e_initial=6, sign=-1),
+        6,
+    ),
+    "inactive store": (lambda n: n.add("Store", "tank", bus="far", active=False, **FULL), 0),
+    "storage unit short of energy": (
+        lambda n: n.add(
+            "StorageUnit",
+            "cells",
+            bus="far",
+            p_nom=99,
+            state_of_charge_initial=4,
+            efficiency_dispatch=0.75,
+        ),
+        6,
+    ),
+    "storage unit short of power": (
+        lambda n: n.add("StorageUnit", "cells", bus="far", p_nom=12, state_of_charge_initial=12),
+        6,
+    ),
+}
+
+
+@pytest.mark.parametrize("source", SOURCES)
+def test_link_holds_what_its_source_can_give(optimize, source):
+    add, expected = SOURCES[source]
+    n = with_link(efficiency=0.5)
+    add(n)
+    assert credit(optimize, n) == approx(expected, abs=1e-6)
+
+
+def test_supply_and_store_add_up(optimize):
+    n = with_link()
+    generator(n, "well", 5, 99, bus="far", p_max_pu=1.0)
+    n.add("Store", "tank", bus="far", e_nom=2, e_initial=2)
+    n.add("Store", "empty", bus="far", e_nom=0, e_cyclic=True)
+    assert credit(optimize, n) == approx(5 + 2 / 0.25)
+
+
+def test_supply_that_serves_a_load_has_less_to_spare(optimize):
+    n = with_link()
+    generator(n, "well", 30, 0, bus="far")
+    n.add("Load", "works", bus="far", p_set=23)
+    assert credit(optimize, n) == approx(7)
+
+
+@pytest.mark.parametrize("storage", ["Store", "StorageUnit"])
+def test_shedding_does_not_fill_an_empty_battery(optimize, storage):
+    n = with_link()
+    n.add(storage, "cells", bus="far", **{"e_nom" if storage == "Store" else "p_nom": 100})
+    generator(n, "spare", 99, 1, bus="far", load_shedding=True)
+    assert credit(optimize, n) == approx(0, abs=1e-6)
+
+
+def test_audit_gives_no_credit_for_energy_that_was_shed_into_a_store(optimize):
+    n = with_link()
+    n.add("Store", "cells", bus="far", e_nom=100)
+    generator(n, "spare", 50, 1, bus="far", p_min_pu=1.0, load_shedding=True)
+    optimize(n, None)
+    assert not cover().verify(n).secure
+    n.generators["load_shedding"] = False
+    assert cover().verify(n).secure
+
+
+@pytest.mark.parametrize(("fuel", "expected"), [(0, 0), (3, 6), (99, 20)])
+def test_second_input_is_followed(optimize, fuel, expected):
+    n = with_link(bus2="side", efficiency2=-2.0)
+    n.add("Store", "air", bus="far", **FULL)
+    n.add("Store", "fuel", bus="side", e_nom=100, e_initial=fuel)
+    assert credit(optimize, n) == approx(expected, abs=1e-6)
+
+
+def test_by_product_needs_room(optimize):
+    n = with_link(bus2="side", efficiency2=2.0)
+    n.add("Store", "fuel", bus="far", **FULL)
+    n.add("Store", "heat", bus="side", e_nom=10, e_initial=7)
+    assert credit(optimize, n) == approx(3 / 0.25 / 2)
+
+
+@pytest.mark.parametrize(
+    ("component", "attributes", "expected"),
+    [
+        ("Link", {"p_nom": 99, "efficiency": 0.5}, 4 / 0.25 * 0.5),
+        ("Link", {"p_nom": 6, "efficiency": 0.5}, 3),
+        ("Link", {"p_nom": 99, "active": False}, 0),
+        ("Process", {"p_nom": 99, "rate0": -4.0}, 4),
+        ("Line", {"s_nom": 99, "x": 0.1}, 16),
+        ("Line", {"s_nom": 99, "x": 0.1, "active": False}, 0),
+    ],
+)
+def test_source_is_followed_upstream(optimize, component, attributes, expected):
+    n = with_link()
+    n.add("Store", "tank", bus="side", e_nom=4, e_initial=4)
+    n.add(component, "pipe", bus0="side", bus1="far", **attributes)
+    assert credit(optimize, n) == approx(expected, abs=1e-6)
+
+
+def test_link_drawn_from_the_area_runs_in_reverse(optimize):
+    n = with_link(
+        bus0="grid", bus1="far", efficiency=2.0, p_min_pu=-1, p_max_pu=0, marginal_cost=-90
+    )
+    n.add("Store", "tank", bus="far", e_nom=3, e_initial=3)
+    assert credit(optimize, n) == approx(3 / 0.25 / 2)
+
+
+def test_area_cannot_feed_its_own_link(optimize):
+    n = with_link()
+    n.add("Link", "charger", bus0="grid", bus1="far", p_nom=100, marginal_cost=99)
+    assert credit(optimize, n) == approx(0, abs=1e-6)
+    assert "'plant': no response is counted" in cover().verify(n).doubts[0]
+
+
+def test_bus_that_is_wired_to_the_area_is_no_source(optimize):
+    n = with_link()
+    n.buses.loc["far", "carrier"] = "AC"
+    n.add("Line", "tie", bus0="far", bus1="grid", x=0.1, s_nom=1)
+    generator(n, "well", 99, 99, bus="far")
+    assert optimize(n, cover(buses=["grid"])) == approx(1800)
+
+
+def test_links_of_different_durations_share_a_store(secure_cost):
+    n = with_link(p_nom=4, response_duration=0.1)
+    link = {"p_nom": 99, "marginal_cost": 90, "response_max_pu": 1.0, "response_duration": 0.5}
+    n.add("Link", "long", bus0="far", bus1="grid", **link)
+    n.add("Store", "tank", bus="far", e_nom=3, e_initial=3)
+    assert secure_cost(n, cover()) == approx(1800 - 40 * (4 + (3 - 0.4) / 0.5))
+
+
+def test_electrolyser_cannot_stop_if_its_load_has_no_other_supply(optimize):
+    n = short_of_response(70)
+    n.add("Bus", "hydrogen", carrier="H2")
+    n.add("Load", "works", bus="hydrogen", p_set=15)
+    n.add(
+        "Link", "plant", bus0="grid", bus1="hydrogen", p_nom=50, efficiency=0.5, response_max_pu=1
+    )
+    generator(n, "reformer", 2, 900, bus="hydrogen")
+    assert credit(optimize, n) == approx(2 / 0.5)
+
+
+def test_store_that_starts_below_its_floor_stays_feasible(secure_cost):
+    n = with_link([100, 100])
+    generator(n, "well", 10, 0, bus="far")
+    n.add("Store", "tank", bus="far", e_nom=20, e_min_pu=0.5)
+    # The well fills the store to its floor, and is free to respond only after that.
+    assert secure_cost(n, cover()) == approx(1800 + 1800 - 40 * 10)
+
+
+def test_source_that_is_retired_in_the_second_period(secure_cost):
+    n = with_link()
+    n.investment_periods = [2030, 2040]
+    generator(n, "well", 99, 0, bus="far", build_year=2000, lifetime=35)
+    assert secure_cost(n, cover()) == approx(1000 + 1800)
+
+
+def test_source_by_scenario(secure_cost):
+    n = with_link()
+    generator(n, "well", 10, 0, bus="far")
+    n.set_scenarios({"wet": 0.5, "dry": 0.5})
+    n.generators.loc[("dry", "well"), "p_max_pu"] = 0.2
+    assert secure_cost(n, cover()) == approx(1800 - 40 * (10 + 2) / 2)
+
+
+def test_gap_in_a_source_is_no_supply(optimize):
+    n = with_link([100, 100])
+    generator(n, "well", 99, 0, bus="far", p_max_pu=pd.Series([1.0, np.nan], n.snapshots))
+    assert optimize(n, cover()) == approx(1000 + 1800)
+
+
+def test_grid_forming_link_needs_a_source_too(secure_cost):
+    n = with_link(grid_forming=True, inertia_constant=5.0)
+    generator(n, "gas", 200, 50, inertia_constant=5.0)
+    n.add("Store", "cells", bus="far", e_nom=1, e_initial=1)
+    # 1 MWh carries 4 MW, which back 100 of the 250 MW·s.
+    security = ffr.FrequencySecurity(loss=10, rocof_max=1.0)
+    assert secure_cost(n, security) == approx(70 * 10 + 30 * 50)
