@@ -104,6 +104,17 @@ def test_shedding_does_not_fill_an_empty_battery(optimize, storage):
     assert credit(optimize, n) == approx(0, abs=1e-6)
 
 
+def test_shedding_in_the_area_charges_storage_only_up_to_the_load(optimize):
+    n = with_link(2)
+    n.remove("Generator", ["cheap", "dear"])
+    generator(n, "spare", 99, 1, load_shedding=True)
+    generator(n, "plant", 99, 10)
+    n.add("Link", "charger", bus0="grid", bus1="far", p_nom=99)
+    n.add("Store", "cells", bus="far", e_nom=99)
+    # The empty store holds the 20 MW that it charges at, and only the town's 2 MW can be shed.
+    assert optimize(n, cover()) == approx(2 * 1 + 20 * 10)
+
+
 def test_audit_gives_no_credit_for_energy_that_was_shed_into_a_store(optimize):
     n = with_link()
     n.add("Store", "cells", bus="far", e_nom=100)

@@ -10,8 +10,8 @@ import pypsa_ffr as ffr
 
 def two_sites():
     n = one_bus([100, 100])
-    n.add("Bus", "north")
-    n.add("Line", "tie", bus0="grid", bus1="north", x=0.1, s_nom=500)
+    n.add("Bus", ["north", "south"])
+    n.add("Line", ["a", "b"], bus0="grid", bus1=["north", "south"], x=0.1, s_nom=500, length=1.0)
     fast = {"response_max_pu": 0.2, "response_time": 5.0, "response_cost": 3.0}
     generator(n, "large", 300, 50, carrier="gas", inertia_constant=6.0, always_online=True, **fast)
     slow = {"response_max_pu": 0.3, "response_cost": 6.0, "contingency": False}
@@ -24,7 +24,7 @@ def two_sites():
 
 def clustered(n):
     merged = {"aggregate_generators_weighted": True, "aggregate_one_ports": ["Load"]}
-    busmap = pd.Series("grid", n.buses.index)
+    busmap = pd.Series(["grid", "grid", "south"], n.buses.index)
     return n.cluster.spatial.cluster_by_busmap(busmap, **merged, **ffr.clustering_strategies(n))
 
 

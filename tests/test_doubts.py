@@ -5,7 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from systems import QUIET, cover, generator, reopened, short_of_inertia, short_of_response, steady
+from systems import (
+    QUIET,
+    cover,
+    generator,
+    one_bus,
+    reopened,
+    short_of_inertia,
+    short_of_response,
+    steady,
+)
 
 import pypsa_ffr as ffr
 
@@ -117,6 +126,14 @@ def test_shed_load_that_damps_or_has_no_place_is_doubted(optimize):
     optimize(n, cover(damping=0.01))
     damps, placeless = cover(damping=0.01).verify(n).doubts
     assert "150 MW are shed at 'hub'" in damps and "More is shed at 'hub'" in placeless
+
+
+def test_shedding_that_feeds_a_machine_is_doubted(optimize):
+    n = one_bus(10)
+    generator(n, "VoLL", 500, 5000)
+    generator(n, "pump", 100, 0, sign=-1, inertia_constant=5.0)
+    optimize(n, steady())
+    assert "'VoLL': in 1 snapshots more is shed" in steady().verify(n).doubts[0]
 
 
 def test_study_keeps_and_shows_its_doubts(tmp_path):

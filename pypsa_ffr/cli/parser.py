@@ -193,7 +193,7 @@ def _add_limits(parser: ArgumentParser) -> None:
     add("--preset", metavar="NAME", help="GB, Ireland, Nordic, 'Continental Europe' or ERCOT")
     for name, (kind, metavar, text) in _LIMITS.items():
         add(f"--{name.replace('_', '-')}", type=kind, default=SUPPRESS, metavar=metavar, help=text)
-    area = "the synchronous area (default: every AC bus)"
+    area = "the synchronous area (default: the buses of AC electricity)"
     add("--buses", nargs="+", default=SUPPRESS, metavar="BUS", help=area)
 
 

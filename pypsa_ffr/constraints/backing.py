@@ -11,7 +11,11 @@ import pandas as pd
 
 from pypsa_ffr.constraints import energy
 from pypsa_ffr.constraints.builder import PREFIX, Builder, name_axis, scoped
-from pypsa_ffr.constraints.providers import committed_capacity, injection_of, unshed_load
+from pypsa_ffr.constraints.providers import (
+    committed_capacity,
+    injection_of,
+    keep_shedding_within_load,
+)
 from pypsa_ffr.constraints.terms import Terms, concatenate
 from pypsa_ffr.network.backing import AREA_NODE, NO_NODE, Backing, Movers, Tap
 from pypsa_ffr.network.fleet import Fleet, fleet_of
@@ -36,9 +40,7 @@ def add_backing(builder: Builder, backing: Backing, links: Fleet, held: Terms) -
                 energy.limit_stores(builder, f"{name}-energy{tag}", draw)
             changes += [(tap, shift) for tap in movers.taps]
         _balance(builder, f"{PREFIX}-backing{tag}", backing.nodes, changes)
-    if backing.shedding is not None:
-        left, axes = unshed_load(builder, backing.shedding), name_axis(backing.shedding.groups)
-        builder.constrain(f"{PREFIX}-backing-shed", left, ">=", axes)
+    keep_shedding_within_load(builder, "backing-shed", backing.shedding)
 
 
 def _stages(duration: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:

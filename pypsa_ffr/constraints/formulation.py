@@ -10,13 +10,20 @@ from pypsa_ffr.constraints.builder import Builder, in_order, name_axis
 from pypsa_ffr.constraints.limits import Limits, add_totals
 from pypsa_ffr.constraints.objective import Objective
 from pypsa_ffr.constraints.periods import cost_weights, note_period_weights
-from pypsa_ffr.constraints.providers import Offer, add_offer, add_results, add_shedding_limits
+from pypsa_ffr.constraints.providers import (
+    Offer,
+    add_offer,
+    add_results,
+    add_shedding_limits,
+    keep_shedding_within_load,
+)
 from pypsa_ffr.constraints.quadratic import add_tangents, needs_tangents
 from pypsa_ffr.nadir import Cuts
 from pypsa_ffr.network import stored
 from pypsa_ffr.network.area import Area
 from pypsa_ffr.network.attributes import PROVIDERS
 from pypsa_ffr.network.fleet import Fleet, read_fleet
+from pypsa_ffr.network.shedding import shedding_beyond_demand
 from pypsa_ffr.network.tables import anywhere, divide
 
 _APPLIED = "pypsa_ffr:"
@@ -36,6 +43,9 @@ def formulate(
         _add_shared(builder, area.shedders)
     objective = Objective(builder.model)
     offers = {name: _add_fleet(builder, objective, area, f) for name, f in area.fleets.items()}
+    if area.fleets.keys() & {"StorageUnit", "Link"}:
+        shedding = shedding_beyond_demand(area.tables, area.shedders, area.buses)
+        keep_shedding_within_load(builder, "shed", shedding)
     after = add_totals(builder, area, offers)
 
     settings = area.settings

@@ -173,6 +173,13 @@ def unshed_load(builder: Builder, shedding: Shedding) -> Terms:
     return drawn.group(shedding.load_at) - shed.group(shedding.generator_at)
 
 
+def keep_shedding_within_load(builder: Builder, name: str, shedding: Shedding | None) -> None:
+    """Shedding beyond the load would fill storage, or turn machines, from nothing."""
+    if shedding is not None:
+        left = unshed_load(builder, shedding)
+        builder.constrain(f"{PREFIX}-{name}", left, ">=", name_axis(shedding.groups))
+
+
 def add_shedding_limits(builder: Builder, area: Area, response: Terms) -> None:
     """Load that is shed cannot be dropped again."""
     for name, shedding in area.shedding.items():

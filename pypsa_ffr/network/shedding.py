@@ -93,6 +93,15 @@ def read_shedding(
     return {name: shedding for name, shedding in found.items() if shedding}
 
 
+def shedding_beyond_demand(tables: Tables, shedders: pd.Index, buses: pd.Index) -> Shedding | None:
+    """The area `buses` as one group, if its Loads are all the demand that could be shed."""
+    names = tables.names("Generator")
+    sinks = [tables.whole.read("Generator", attr, names) < 0 for attr in ("sign", "p_min_pu")]
+    if np.any(sinks) or not tables.static("Load")["bus"].isin(buses).all():
+        return None
+    return group_shedding(tables, penalised(tables, shedders), pd.Series(buses[0], buses))
+
+
 def _reaches_other_buses(tables: Tables, shed_at: pd.Series, load_at: pd.Series) -> bool:
     """Whether some bus can shed more than its own peak load."""
 

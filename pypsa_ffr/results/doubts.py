@@ -31,7 +31,13 @@ def _shed_load(area: Area, loads: Holding | None) -> Iterator[str]:
             f"Up to {total.max():,.6g} MW are shed at {where}, and still count towards damping; "
             "give demand= to leave them out."
         )
-    if loads is not None:
+    if (excess := total - drawn.clip(0).sum(axis=-1, keepdims=True) - least).max() > 0:
+        yield (
+            f"{named('Generator', area.shedders)}: in {(excess > 0).sum()} snapshots more is shed "
+            "than the area's Loads draw, so machines and storage may run on energy that is not "
+            "there; limit shedding to the load."
+        )
+    elif loads is not None:
         responds = loads.response.any(axis=-1, keepdims=True)
         if (beyond := anywhere(responds & (shed > drawn.clip(0) + least))).any():
             yield (

@@ -47,6 +47,7 @@ class Result:
     error: str = ""
     nadir: dict[str, Any] = field(default_factory=dict)  # by area: problem and model, as JSON
     reports: dict[str, Report] = field(default_factory=dict)  # by area; empty if left on disk
+    doubts: list[str] = field(default_factory=list)
 
 
 def solve_case(scenario: Scenario, centers: pd.Index, case: Case) -> Result:
@@ -68,6 +69,7 @@ def solve_case(scenario: Scenario, centers: pd.Index, case: Case) -> Result:
         secure=all(report.secure for report in reports.values()),
         nadir={area.name: kept for area in scenario.hooks.areas if (kept := _nadir(n, area))},
         reports=reports,
+        doubts=[doubt for report in reports.values() for doubt in report.doubts],
     )
 
 

@@ -100,7 +100,9 @@ class Folder:
                 self._audit(case, data["audit_crc"])
                 if missing := _NEEDED - figures.keys():
                     raise KeyError(*missing)
-            return Result(figures, data["secure"] is True, str(data["error"]), dict(data["nadir"]))
+            doubts = [str(d) for area in data["areas"].values() for d in area.get("doubts", ())]
+            verdict = data["secure"] is True, str(data["error"])
+            return Result(figures, *verdict, nadir=dict(data["nadir"]), doubts=doubts)
 
     def reports(self, case: Case) -> dict[str, Report]:
         with _reading(path := self._file(case), _SOLVE_AGAIN.format("it")):

@@ -53,11 +53,9 @@ class Study:
 
     @property
     def doubts(self) -> list[str]:
-        """The doubts of the most flexible case that has a schedule, in each scenario."""
-        solved = self._table[self._table["status"] != "failed"].sort_values("flexible_share")
-        last = solved.groupby("scenario").tail(1).itertuples()
-        reports = (self.report(r.flexible_share, r.response_time, r.scenario) for r in last)
-        return list(dict.fromkeys(doubt for report in reports for doubt in report.doubts))
+        """The doubts of all audits. Share 0 is left out, since it has no flexibility by design."""
+        cases = [case for case in self._results if case.flexible_share] or self._results
+        return list(dict.fromkeys(doubt for case in cases for doubt in self._results[case].doubts))
 
     def mfv(self) -> pd.DataFrame:
         """The Marginal Flexibility Value: the saving per percentage point of flexible share.
