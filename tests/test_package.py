@@ -16,6 +16,7 @@ PROJECT = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text
 LAYERS = [
     ("errors", "files"),
     ("physics",),
+    ("dynamics",),
     ("nadir",),
     ("network", "presets", "examples"),
     ("constraints",),
