@@ -4,7 +4,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from pypsa_ffr import examples, nadir, physics, plots, studies
+    from pypsa_ffr import dynamics, examples, nadir, physics, plots, studies
+    from pypsa_ffr.dynamics import Block, Droop, Governor
     from pypsa_ffr.errors import InputError, SolveError
     from pypsa_ffr.files import read_log, read_profile
     from pypsa_ffr.hooks import chain, linearize_costs, stored_areas
@@ -19,13 +20,17 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "Block",
+    "Droop",
     "FrequencySecurity",
+    "Governor",
     "InputError",
     "SolveError",
     "add_data_center",
     "chain",
     "clustering_strategies",
     "compare",
+    "dynamics",
     "examples",
     "linearize_costs",
     "nadir",
@@ -43,7 +48,10 @@ __all__ = [
 
 # Each name is loaded on first use, so that importing the package costs next to nothing.
 _HOMES = {
+    "Block": "dynamics",
+    "Droop": "dynamics",
     "FrequencySecurity": "security",
+    "Governor": "dynamics",
     "InputError": "errors",
     "SolveError": "errors",
     "add_data_center": "network.data_centers",

@@ -8,6 +8,7 @@ from numbers import Real
 import pypsa
 
 from pypsa_ffr.errors import listing, raise_faults, suggestion
+from pypsa_ffr.network.typical import check_dynamics, set_governors
 
 SCENARIOS = ("benchmark", "2030")
 
@@ -16,7 +17,10 @@ _GROWTH_2030 = 6242 / 5242  # peak demand with doubled data centres, over the be
 
 
 def ieee118(
-    scenario: str = "benchmark", flexible_share: float = 0.3, response_time: float = 2.0
+    scenario: str = "benchmark",
+    flexible_share: float = 0.3,
+    response_time: float = 2.0,
+    dynamics: str = "ramps",
 ) -> pypsa.Network:
     """A year of the IEEE 118-bus system with wind and two data centres.
 
@@ -31,6 +35,9 @@ def ieee118(
         Share of their consumption that the data centres can drop, from 0 to 1.
     response_time
         Time in s at which they have dropped it. They start at 0.2 s.
+    dynamics
+        ``"governors"`` gives the plant built-in governors by carrier, in place of ramps. The
+        data centres keep their ramp.
 
     Examples
     --------
@@ -39,6 +46,7 @@ def ieee118(
     [1000.0, 1000.0]
     """
     raise_faults(_faults(str(scenario), flexible_share, response_time))
+    check_dynamics(dynamics)
     with as_file(files("pypsa_ffr") / "data" / "ieee118.nc") as path:
         n = pypsa.Network(path)
     centers = n.loads.index[n.loads.carrier == "data center"]
@@ -50,6 +58,8 @@ def ieee118(
         n.loads.loc[centers, "response_cost_quadratic"] /= 2
         n.loads_t.p_set[centers] *= 2
         _grow_supply(n, _GROWTH_2030)
+    if dynamics == "governors":
+        set_governors(n)
     return n
 
 

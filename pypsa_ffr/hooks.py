@@ -1,5 +1,6 @@
 """Several hooks as one, and a hook for costs alone."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from itertools import groupby
@@ -38,6 +39,12 @@ class Chain:
             else:
                 for hook in hooks:
                     hook(n, snapshots)
+
+    def with_areas(self, change: Callable[[FrequencySecurity], FrequencySecurity]) -> "Chain":
+        """The same hooks, with each area changed."""
+        return Chain(
+            tuple(change(h) if isinstance(h, FrequencySecurity) else h for h in self.hooks)
+        )
 
     def check(self, tables: Tables) -> None:
         """Raise one `InputError` with the faults of all areas."""

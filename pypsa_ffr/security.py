@@ -63,7 +63,7 @@ class FrequencySecurity(Settings):
     damping
         Demand's relief per Hz of drop, per unit: 0.01 is 1 % per Hz.
     deadband
-        The drop in Hz at which response starts its clock.
+        The drop in Hz at which ramps start their clock. A kind has its own.
     loss_inertia_constant
         Kinetic energy that leaves with each MW of `loss`, in s.
     demand
@@ -75,10 +75,14 @@ class FrequencySecurity(Settings):
         Tells areas apart in the model, the reports and the stored settings.
     nadir_method
         ``"tree"``, ``"envelope"``, ``"pla"``, ``"kmeans"`` or a fitted model. ``"auto"`` is the
-        tree wherever it can be certified, else the envelope.
+        tree wherever it can be certified, else the envelope. With kinds, it is a tree that is
+        tested against the simulator.
     shortfall_cost
         If set, a limit may be missed at this cost per MW (MW·s for RoCoF) and hour. Such
         snapshots fail `verify`.
+    kinds
+        Your own `Governor`, `Droop` and `Block` kinds, by the names that assets give in
+        `response_kind`. They come before the built-in ones.
     """
 
     def __call__(self, n: pypsa.Network, snapshots: Snapshots = None) -> None:
@@ -94,12 +98,12 @@ class FrequencySecurity(Settings):
         rows = area.tables.snapshots.isin(select_snapshots(n, snapshots))[None, :, None]
         fingerprint = f"{self._fingerprint()} {hashlib.sha256(rows.tobytes()).hexdigest()}"
         if self.name in applied_areas(builder.model):
-            return _Plan(builder, area, None, rows, fingerprint)
+            return _Plan(builder, area, None, rows, fingerprint, "")
         check_area(area)
         check_model(builder, area)
         check_attainable(area, rows)
-        regions = None if self.nadir_max is None else self._nadir_regions(area)
-        return _Plan(builder, area, regions, rows, fingerprint)
+        regions, standing = self._nadir_regions(area)
+        return _Plan(builder, area, regions, rows, fingerprint, standing)
 
     @classmethod
     def from_network(cls, n: pypsa.Network, name: str | None = None) -> Self:
@@ -115,7 +119,7 @@ class FrequencySecurity(Settings):
         return cls(**areas[name])
 
     def verify(self, n: pypsa.Network, snapshots: Snapshots = None) -> Report:
-        """Audit the schedule in `n`'s result tables with the exact swing equation.
+        """Audit the schedule in `n`'s result tables with the swing equation.
 
         By default this covers each snapshot that has results or that the hook was applied to.
         Where `n` was solved without the hook, all that headroom could give counts as response.
@@ -205,20 +209,22 @@ class FrequencySecurity(Settings):
             return nadir_model(problem, self.nadir_method)
         return self.nadir_method
 
-    def _nadir_regions(self, area: Area) -> list[Cuts] | None:
-        """Trained on the range of all snapshots, so that every window shares one model."""
-        problem = self._range(area.whole)
-        if problem.loss[1] == 0:
-            return None
+    def _nadir_regions(self, area: Area) -> tuple[list[Cuts] | None, str]:
+        """The cuts and their standing. One model, for all snapshots, serves every window."""
+        if self.nadir_max is None or (problem := self._range(area.whole)).loss[1] == 0:
+            return None, ""
         demand = area.demand.ravel().clip(*problem.demand)
-        regions = self._nadir_model(problem).regions(problem, demand)
+        model = self._nadir_model(problem)
+        regions = model.regions(problem, demand)
         ends = [problem.loss[1], problem.inertia[1], *problem.response_max]
         if len(regions) > 1 and not np.isfinite(ends).all():
             raise InputError(
                 "nadir_method has several safe leaves, which needs a bounded range; give "
                 "extendable providers and contingencies a finite p_nom_max."
             )
-        return [_for_services(cuts, problem, area) for cuts in regions]
+        tested = "tested" if model.method == "tree" else "unchecked"
+        standing = "proven" if model.certified else tested
+        return [_for_services(cuts, problem, area) for cuts in regions], standing
 
     def _fingerprint(self) -> str:
         return hashlib.sha256(json.dumps(stored.to_json(self)).encode()).hexdigest()
@@ -249,13 +255,14 @@ class FrequencySecurity(Settings):
 
 
 class _Plan(NamedTuple):
-    """The arguments of `formulate`."""
+    """An area that is ready to be added to a model."""
 
     builder: Builder
     area: Area
     regions: list[Cuts] | None
     rows: np.ndarray
     fingerprint: str
+    standing: str  # of the cuts
 
 
 def apply_areas(
@@ -287,10 +294,10 @@ def apply_areas(
 def _apply(n: pypsa.Network, plan: _Plan) -> None:
     area = plan.area
     log_once(n, input_doubts(area))
-    stored.store(n, area.settings, keep_others=bool(applied_areas(n.model)))
+    stored.store(n, area.settings, plan.standing, keep_others=bool(applied_areas(n.model)))
     stored.mark(area.tables, area.buses, plan.rows)
     stored.tidy_flags(area.tables)
-    formulate(*plan)
+    formulate(plan.builder, area, plan.regions, plan.rows, plan.fingerprint)
 
 
 def _for_services(cuts: Cuts, problem: NadirProblem, area: Area) -> Cuts:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
-from systems import cover, generator, short_of_response
+from systems import cover, generator, short_of_inertia, short_of_response, steady
 
 import pypsa_ffr as ffr
 
@@ -42,7 +42,8 @@ SOURCES = {
     "inactive supply": (lambda n: generator(n, "well", 99, 0, bus="far", active=False), 0),
     "solar at night": (lambda n: generator(n, "well", 99, 0, bus="far", p_max_pu=0.0), 0),
     "supply on a set point": (lambda n: generator(n, "well", 99, 0, bus="far", p_set=0.0), 0),
-    "supply on a budget": (lambda n: generator(n, "well", 99, 0, bus="far", e_sum_max=0.0), 0),
+    "supply on a budget": (lambda n: generator(n, "well", 99, 0, bus="far", e_sum_max=3.0), 6),
+    "import in yen": (lambda n: generator(n, "gas import", 12, 400, bus="far", sign=0.9), 5.4),
     "sink": (lambda n: generator(n, "flare", 99, 0, bus="far", sign=-1), 0),
     "shedding": (lambda n: generator(n, "unmet", 99, 1, bus="far"), 0),
     "store": (lambda n: n.add("Store", "tank", bus="far", e_nom=9, e_initial=3), 6),
@@ -170,7 +171,7 @@ def test_area_cannot_feed_its_own_link(optimize):
     n = with_link()
     n.add("Link", "charger", bus0="grid", bus1="far", p_nom=100, marginal_cost=99)
     assert credit(optimize, n) == approx(0, abs=1e-6)
-    assert "'plant': no response is counted" in cover().verify(n).doubts[0]
+    assert "'plant': it cannot respond on its own" in cover().verify(n).doubts[0]
 
 
 def test_bus_that_is_wired_to_the_area_is_no_source(optimize):
@@ -227,6 +228,65 @@ def test_gap_in_a_source_is_no_supply(optimize):
     n = with_link([100, 100])
     generator(n, "well", 99, 0, bus="far", p_max_pu=pd.Series([1.0, np.nan], n.snapshots))
     assert optimize(n, cover()) == approx(1000 + 1800)
+
+
+@pytest.mark.parametrize("scenarios", [False, True])
+def test_budget_is_kept_back_once_for_all_snapshots(secure_cost, scenarios):
+    n = with_link([100] * 3)
+    generator(n, "well", 99, 0, bus="far", e_sum_max=8.5)
+    generator(n, "VoLL", 99, 5000)
+    n.add("Load", "works", bus="far", p_set=2)
+    if scenarios:
+        n.set_scenarios({"wet": 0.5, "dry": 0.5})
+    assert secure_cost(n, cover()) == approx(3 * (1800 - 40 * (8.5 - 6) / 0.25))
+
+
+def test_rising_floor_need_not_be_reached_early(secure_cost):
+    n = with_link([100] * 3)
+    generator(n, "well", 10, 0, bus="far", p_min_pu=1.0)
+    floor = pd.Series([0.1, 0.2, 0.3], n.snapshots)
+    n.add("Store", "cars", bus="far", e_nom=100, e_min_pu=floor)
+    assert secure_cost(n, cover()) == approx(3 * 1800)
+
+
+def test_line_that_is_replaced_between_periods_still_leads_to_the_source(secure_cost):
+    n = with_link()
+    n.investment_periods = [2030, 2040, 2050]
+    generator(n, "well", 99, 0, bus="side")
+    lives = {"build_year": [2000, 2035], "lifetime": [35, 10]}
+    n.add("Line", ["old", "new"], bus0="side", bus1="far", x=0.1, s_nom=99, **lives)
+    assert secure_cost(n, cover()) == approx(1000 + 1000 + 1800)
+
+
+def test_link_that_trips_backs_no_other(optimize):
+    n = with_link(bus2="side", efficiency2=1.0, contingency=True)
+    generator(n, "well", 99, 0, bus="far")
+    n.add("Load", "homes", bus="side", p_set=20)
+    n.add("Link", "boiler", bus0="grid", bus1="side", p_nom=20, response_max_pu=1.0)
+    n.loads_t.p_set["town"] = 80.0
+    optimize(n, cover())
+    assert n.links_t.response["boiler"].item() == approx(0) and cover().verify(n).secure
+    n.links_t.response.loc[:, :], n.generators_t.response["cheap"] = 20.0, 0.0
+    assert not cover().verify(n).secure
+
+
+def test_machine_spins_only_while_something_can_feed_it(secure_cost):
+    n = short_of_inertia([100, 100])
+    n.add("Bus", "fuel", carrier="gas")
+    generator(n, "well", 99, 99, bus="fuel", p_max_pu=pd.Series([1.0, 0.0], n.snapshots))
+    spinning = {"inertia_constant": 5.0, "always_online": True}
+    n.add("Link", "plant", bus0="fuel", bus1="grid", p_nom=100, **spinning)
+    assert secure_cost(n, steady()) == approx(0 + 2500)
+    assert steady().verify(n).table["inertia"].tolist() == approx([500, 250])
+    assert "'plant': no inertia is counted while nothing" in steady().verify(n).doubts[0]
+
+
+def test_guess_from_a_price_takes_credit_and_leaves_the_dispatch_alone(optimize):
+    n = with_link()
+    generator(n, "backstop", 99, 9000, bus="far")
+    n.add("Store", "cells", bus="far", e_nom=99, e_min_pu=0.5)
+    assert optimize(n, cover()) == approx(1800 + 49.5 * 9000)
+    assert "'backstop': taken for load shedding by its price" in cover().verify(n).doubts[0]
 
 
 def test_grid_forming_link_needs_a_source_too(secure_cost):

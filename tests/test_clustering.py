@@ -39,6 +39,13 @@ def test_merged_units_keep_their_totals_and_solve(secure_cost):
     assert secure_cost(n, steady()) == approx(2 * 250 / 5 * 50)
 
 
+def test_outage_of_one_unit_is_not_averaged_away():
+    n = two_sites()
+    n.generators_t.p_max_pu["large"] = [1.0, 0.0]
+    gas = clustered(n).generators.loc["grid gas"]
+    assert gas.p_nom * gas.inertia_constant == approx(100 * 2)
+
+
 def test_inverters_and_machines_are_not_merged():
     n = two_sites()
     n.generators["grid_forming"] = [True, False, False]

@@ -27,6 +27,7 @@ SPINNING = {"p_nom": 100, "marginal_cost": 99, "inertia_constant": 5.0}
 def test_outage_or_gap_takes_the_inertia_away(optimize, component, attributes, lapse):
     n = short_of_inertia([100, 100])
     n.add("Bus", "fuel", carrier="gas")
+    generator(n, "well", 99, 0, bus="fuel")
     available = pd.Series([1.0, lapse], n.snapshots)
     n.add(component, "machine", p_max_pu=available, **SPINNING, **attributes)
     assert optimize(n, steady()) == approx(0 + 2500)
@@ -128,7 +129,7 @@ def test_trip_in_another_grid_needs_its_own_area(optimize):
     generator(n, "diesel", 50, 99, bus="island", inertia_constant=2.0, always_online=True)
     mainland = steady(buses=["grid"])
     optimize(n, mainland)
-    assert "'farm': contingency is set in a grid that no known area" in mainland.verify(n).doubts[0]
+    assert "'farm': contingency is set in a grid that no known area" in repr(mainland.verify(n))
     optimize(n, ffr.chain(mainland, steady(None, buses=["island"])))
     assert mainland.verify(n).doubts == []
     assert n.generators_t.p["farm"].item() == approx(100 / 25)
@@ -159,6 +160,7 @@ def test_chain_checks_every_area_before_it_writes(optimize, second, between):
         ("x", {"marginal_cost": 100, "sign": 1e-3}, True),
         ("x", {"marginal_cost": 1e4, "carrier": "gas", "inertia_constant": 5.0}, True),
         ("x", {"load_shedding": True}, True),
+        ("gas import", {"marginal_cost": 1500}, False),
         ("slack", {"marginal_cost": 1e6, "load_shedding": False}, False),
         ("x", {"marginal_cost": 1500, "carrier": "oil"}, False),
         ("x", {"marginal_cost": 600}, False),
@@ -186,10 +188,12 @@ def test_unset_load_shedding_stays_unset_through_a_solve_and_a_file(optimize, tm
     assert optimize(reopened(n, tmp_path), cover()) == approx(1800 - 5 * 40)
 
 
-def test_load_that_is_shed_from_another_bus_gives_no_response(optimize):
+@pytest.mark.parametrize("branch", ["Line", "Link"])
+def test_load_that_is_shed_from_another_bus_gives_no_response(optimize, branch):
     n = one_bus(0)
-    n.add("Bus", "hub")
-    n.add("Line", "spur", bus0="grid", bus1="hub", x=0.1, s_nom=500)
+    n.add("Bus", "hub", carrier="AC" if branch == "Line" else "DC")
+    size = {"x": 0.1, "s_nom": 500} if branch == "Line" else {"p_nom": 500}
+    n.add(branch, "spur", bus0="hub", bus1="grid", **size)
     generator(n, "plant", 10, 10, bus="hub")
     generator(n, "backstop", 500, 5000, bus="hub")
     ffr.add_data_center(n, "campus", "grid", 100, flexible_share=0.5)

@@ -136,6 +136,17 @@ def test_shedding_that_feeds_a_machine_is_doubted(optimize):
     assert "'VoLL': in 1 snapshots more is shed" in steady().verify(n).doubts[0]
 
 
+def test_far_dearer_generator_that_serves_flexible_load_is_doubted(optimize):
+    n = one_bus(0)
+    generator(n, "plant", 10, 0.01)
+    generator(n, "other", 500, 10)
+    ffr.add_data_center(n, "campus", "grid", 100, flexible_share=0.5)
+    optimize(n, cover())
+    assert "'other' costs far more" in cover().verify(n).doubts[0]
+    n.generators["load_shedding"] = False
+    assert cover().verify(n).doubts == []
+
+
 def test_study_keeps_and_shows_its_doubts(tmp_path):
     n = short_of_response(inertia_constant=300.0, always_online=True)
     ffr.add_data_center(n, "campus", "grid", 10)

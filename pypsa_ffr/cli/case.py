@@ -2,6 +2,7 @@
 
 import logging
 from argparse import ArgumentTypeError, Namespace
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -16,8 +17,9 @@ from pypsa_ffr.errors import InputError
 from pypsa_ffr.examples import ieee118
 from pypsa_ffr.hooks import Chain
 from pypsa_ffr.network.data_centers import add_data_center, data_centers, set_data_centers
+from pypsa_ffr.network.retiming import retime_blocks
 from pypsa_ffr.network.tables import Tables
-from pypsa_ffr.network.typical import set_typical_attributes
+from pypsa_ffr.network.typical import set_governors, set_typical_attributes
 from pypsa_ffr.studies.horizon import labelled, split
 
 logger = logging.getLogger(__name__)
@@ -40,6 +42,10 @@ def one_case(args: Namespace, whole: bool) -> tuple[pypsa.Network, Chain]:
     n, security = prepare(n, args, None if whole or n.has_periods else WEEK)
     given = {"flexible_share": args.flexible_share, "response_time": args.response_time}
     _set_on_all(n, {attr: value for attr, value in given.items() if value is not None})
+    if args.response_time is not None:
+        security = security.with_areas(
+            partial(retime_blocks, n, data_centers(n), args.response_time)
+        )
     return n, security
 
 
@@ -58,10 +64,13 @@ def prepare(n: pypsa.Network, args: Namespace, days: float | None) -> tuple[pyps
 
 
 def set_attributes(n: pypsa.Network, args: Namespace) -> None:
-    """Typical values where the network has none, and then those of the user's table."""
+    """Typical values where the network has none, the user's table, and kinds for the rest."""
     if args.typical:
         print(f"{set_typical_attributes(n)!r}\n")
     readers.set_attributes(n, args)
+    if args.dynamics == "governors":
+        kinds = set_governors(n).replace({"response_kind": {"": "(ramp)"}})
+        print(f"Kinds of response:\n{kinds.to_string(index=False)}\n")
 
 
 def _introduce(n: pypsa.Network, snapshots: pd.Index) -> None:

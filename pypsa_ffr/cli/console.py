@@ -18,6 +18,7 @@ _QUIET = ("pypsa", "linopy", "matplotlib", "distributed", "pypsa_ffr.solver")
 _OPTIONS = {
     r"\bloss=": "--loss MW",
     r"\bbuses=": "--buses BUS ...",
+    r"\bkinds=": "a table [kinds.NAME] in --settings FILE",
     "set_typical_attributes": "--typical, or --attributes FILE",
     "add_data_center": "--data-center BUS MW",
     r"set shortfall_cost|security\.diagnose": "--shortfall-cost COST",

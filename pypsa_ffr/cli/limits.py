@@ -35,9 +35,19 @@ def read_security(n: pypsa.Network, args: Namespace) -> Chain:
         layers = [(area, {}) for area in known]
     shared = _expand({"preset": args.preset}, home) | _expand(file, home)
     options = _expand({key: value for key, value in vars(args).items() if key in _KEYS}, Path())
-    areas = [FrequencySecurity(**below | shared | above | options) for below, above in layers]
+    areas = [FrequencySecurity(**_merged(below, shared, above, options)) for below, above in layers]
     raise_faults(_faults(areas))
     return chain(*areas)
+
+
+def _merged(*layers: Arguments) -> Arguments:
+    """Later layers override earlier ones, and kinds do so one by one."""
+    merged: Arguments = {}
+    for layer in layers:
+        if isinstance(merged.get("kinds"), dict) and isinstance(layer.get("kinds"), dict):
+            layer = layer | {"kinds": merged["kinds"] | layer["kinds"]}
+        merged |= layer
+    return merged
 
 
 def named_method(name: Any, home: Path = Path()) -> Any:

@@ -112,7 +112,7 @@ def _compare(parser: ArgumentParser) -> None:
 
 _COMMANDS = {
     "run": ("solve a frequency-secure unit commitment", _run),
-    "verify": ("audit a solved network with the exact physics", _verify),
+    "verify": ("audit a solved network with the swing equation", _verify),
     "sweep": ("find the value of data-centre flexibility, by share and speed", _sweep),
     "compare": ("compare the methods for the nadir limit", _compare),
 }
@@ -159,6 +159,8 @@ def _add_data_centers(parser: ArgumentParser) -> None:
 def _add_attributes(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("inertia and response").add_argument
     add("--typical", action="store_true", help="fill in typical values by carrier")
+    kinds = "governors gives plant built-in kinds by carrier (default: ramps)"
+    add("--dynamics", choices=("ramps", "governors"), default="ramps", help=kinds)
     add("--attributes", type=Path, metavar="FILE", help="a table of values by name or by carrier")
     _add_reader_option(add, "attributes", "sheet=Units")
 

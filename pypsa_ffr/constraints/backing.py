@@ -19,28 +19,38 @@ from pypsa_ffr.constraints.providers import (
 from pypsa_ffr.constraints.terms import Terms, concatenate
 from pypsa_ffr.network.backing import AREA_NODE, NO_NODE, Backing, Movers, Tap
 from pypsa_ffr.network.fleet import Fleet, fleet_of
+from pypsa_ffr.network.topology import PASSIVE_BRANCHES
+
+_ENERGY_LIMITS = {
+    "Generator": energy.limit_budgets,
+    "StorageUnit": energy.limit_storage_units,
+    "Store": energy.limit_stores,
+}
 
 
 def add_backing(builder: Builder, backing: Backing, links: Fleet, held: Terms) -> None:
     """Limit the power `held` by `links` to what their other ports can take or give."""
     duration = builder.tables.read("Link", "response_duration", links.names)
-    moves = [_where_free(builder, movers) for movers in backing.movers]
-    taken: list[Terms | float] = [0.0] * len(moves)
-    for stage, (start, end) in enumerate(_stages(duration[..., links.holds_power])):
-        tag = f"_{stage + 1}" if stage else ""
+    for i, delivering in enumerate(backing.cases):
+        _add_case(builder, backing, held * delivering, duration, f"_trip_{i}" if i else "")
+    keep_shedding_within_load(builder, "backing-shed", backing.shedding)
+
+
+def _add_case(
+    builder: Builder, backing: Backing, held: Terms, duration: np.ndarray, case: str
+) -> None:
+    taken: list[Terms | float] = [0.0] * len(backing.movers)
+    for stage, (start, end) in enumerate(_stages(duration[..., backing.cases[0]])):
+        tag = case + (f"_{stage + 1}" if stage else "")
         changes = [(tap, held * (duration >= end)) for tap in backing.taps]
-        for i, (movers, move) in enumerate(zip(backing.movers, moves, strict=True)):
-            name = f"{PREFIX}-{movers.component}"
+        for i, movers in enumerate(backing.movers):
+            name, move = f"{PREFIX}-{movers.component}", _where_free(builder, movers)
             shift = _add_shift(builder, f"{name}-shift{tag}", movers, move)
             taken[i] = drawn = shift * (end - start) + taken[i]
-            draw = energy.Draw(movers.names, drawn, end, *move)
-            if movers.component == "StorageUnit":
-                energy.limit_storage_units(builder, f"{name}-energy{tag}", draw)
-            if movers.component == "Store":
-                energy.limit_stores(builder, f"{name}-energy{tag}", draw)
+            if limit := _ENERGY_LIMITS.get(movers.component):
+                limit(builder, f"{name}-energy{tag}", energy.Draw(movers.names, drawn, end, *move))
             changes += [(tap, shift) for tap in movers.taps]
         _balance(builder, f"{PREFIX}-backing{tag}", backing.nodes, changes)
-    keep_shedding_within_load(builder, "backing-shed", backing.shedding)
 
 
 def _stages(duration: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -66,7 +76,7 @@ def _add_shift(
     (rises, falls), axes = move, name_axis(movers.names)
     bounds = np.where(falls, -np.inf, 0.0), np.where(rises, np.inf, 0.0)
     shift = builder.variable(scoped(name, builder.area), axes, *bounds)
-    if movers.component == "Store":
+    if movers.component in ("Store", *PASSIVE_BRANCHES):
         return shift
     fleet = fleet_of(builder.tables, movers.component, movers.names, np.ones(rises.shape))
     capacity, after = committed_capacity(builder, fleet), injection_of(builder, fleet) + shift

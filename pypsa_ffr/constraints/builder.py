@@ -139,6 +139,22 @@ class Builder:
             constraint = linopy.Constraint(xr.Dataset(data), self.model)
             self.model.add_constraints(constraint, name=scoped(name, self.area), mask=present)
 
+    def constrain_sum(self, name: str, terms: Terms, most: np.ndarray, names: pd.Index) -> None:
+        """Keep the sum of `terms` over the snapshots within `most`, of shape (scenario, asset)."""
+        coords = {dim: self._coords[dim] for dim in self._dims[:-1]} | {"name": names.to_numpy()}
+        shape = most.shape[-len(coords) :]
+        coeffs, labels = (
+            np.moveaxis(a, 1, 2).reshape(*shape, -1) for a in (terms.coeffs, terms.labels)
+        )
+        data = {
+            "coeffs": ([*coords, "_term"], coeffs),
+            "vars": ([*coords, "_term"], np.where(coeffs != 0, labels, -1)),
+            "sign": ([*coords], np.full(shape, "<=")),
+            "rhs": ([*coords], (most - terms.const.sum(axis=1)).reshape(shape)),
+        }
+        constraint = linopy.Constraint(xr.Dataset(data, coords), self.model)
+        self.model.add_constraints(constraint, name=scoped(name, self.area))
+
 
 def name_axis(names: pd.Index) -> list[pd.Index]:
     return [pd.Index(names, name="name", dtype=object)]

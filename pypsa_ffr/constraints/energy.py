@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pypsa_ffr.constraints.builder import Builder, name_axis
+from pypsa_ffr.constraints.builder import Builder, name_axis, scoped
 from pypsa_ffr.constraints.terms import Terms
 from pypsa_ffr.network.attributes import DEFERRAL
 from pypsa_ffr.network.deferral import period_ends
-from pypsa_ffr.network.tables import Tables, divide, times
+from pypsa_ffr.network.tables import Tables, anywhere, divide, times
 
 
 class Draw(NamedTuple):
@@ -45,7 +45,9 @@ def limit_storage_units(builder: Builder, name: str, draw: Draw) -> None:
     builder.constrain(name, needed - level, "<=", axes, used & draw.gives)
     builder.constrain(f"{name}_at_start", needed - start - stopped, "<=", axes, used & draw.gives)
 
-    full, bounded = _bound(builder, "StorageUnit", "p_nom", "max_hours", names)
+    full, bounded = _bound(
+        builder, "StorageUnit", "p_nom", tables.read("StorageUnit", "max_hours", names), names
+    )
     excess, mask = -draw.energy * efficiency_in - full, used & draw.takes & bounded
     charged = (store - dispatch) * (efficiency_in * span)
     # A unit that charges and discharges at once stops wasting energy when it responds.
@@ -55,27 +57,58 @@ def limit_storage_units(builder: Builder, name: str, draw: Draw) -> None:
 
 
 def limit_stores(builder: Builder, name: str, draw: Draw) -> None:
-    names, used = draw.names, draw.energy.is_variable
+    tables, names, used = builder.tables, draw.names, draw.energy.is_variable
+    hours = tables.hours()
     at_end = builder.read("Store-e", names) - draw.energy
-    rest = (builder.tables.hours() - draw.duration).clip(0)
+    rest = (hours - draw.duration).clip(0)
     at_start = at_end + builder.read("Store-p", names) * rest
     for side, attr, sign, applies in (
         ("", "e_min_pu", ">=", draw.gives),
         ("_room", "e_max_pu", "<=", draw.takes),
     ):
-        bound, bounded = _bound(builder, "Store", "e_nom", attr, names)
-        for when, level in (("", at_end), ("_at_start", at_start)):
+        per_unit = tables.read("Store", attr, names)
+        early = _early_bound(tables, attr, names, np.minimum(divide(draw.duration, hours), 1))
+        for when, level, factor in (("", at_end, per_unit), ("_at_start", at_start, early)):
+            bound, bounded = _bound(builder, "Store", "e_nom", factor, names)
             mask = used & applies & bounded
             builder.constrain(f"{name}{side}{when}", level - bound, sign, name_axis(names), mask)
 
 
+def _early_bound(tables: Tables, attr: str, stores: pd.Index, elapsed: np.ndarray) -> np.ndarray:
+    """A bound that tightens does so evenly over its snapshot, of which a share has `elapsed`."""
+    now, before = tables.read("Store", attr, stores), _before(tables, attr, stores)
+    loosest = np.minimum if attr == "e_min_pu" else np.maximum
+    return loosest(now, times(before, 1 - elapsed) + times(now, elapsed))
+
+
+def _before(tables: Tables, attr: str, stores: pd.Index) -> np.ndarray:
+    """`attr` in the network's previous snapshot; the first has its own."""
+    return tables.whole.read("Store", attr, stores)[:, (tables.positions - 1).clip(0)]
+
+
+def limit_budgets(builder: Builder, name: str, draw: Draw) -> None:
+    """A Generator with an `e_sum_max` keeps enough of it back for its largest draw."""
+    tables = builder.tables
+    budget = tables.read("Generator", "e_sum_max", draw.names, np.inf)[:, 0]
+    if not (limited := np.isfinite(budget).any(axis=0) & anywhere(draw.gives)).any():
+        return
+    names, steps = draw.names[limited], np.arange(tables.shape[1])[:, None]
+    axes = name_axis(names)
+    kept = builder.variable(scoped(f"{name}_kept", builder.area), axes)
+    before = Terms.of(np.roll(kept.labels[..., 0], 1, axis=1)) * (steps > 0)
+    builder.constrain(name, draw.energy.take(limited) - kept, "<=", axes)
+    builder.constrain(f"{name}_since", before - kept, "<=", axes)
+    hours = tables.n.snapshot_weightings["generators"].to_numpy()[tables.positions, None]
+    used = builder.read("Generator-p", names) * hours + kept * (steps == steps[-1])
+    builder.constrain_sum(f"{name}_budget", used, budget[:, limited], names)
+
+
 def _bound(
-    builder: Builder, component: str, capacity: str, factor: str, names: pd.Index
+    builder: Builder, component: str, capacity: str, per_unit: np.ndarray, names: pd.Index
 ) -> tuple[Terms, np.ndarray]:
-    """`capacity` times `factor` in MWh, and where that is finite."""
+    """`capacity` times `per_unit` in MWh, and where that is finite."""
     tables = builder.tables
     is_fixed = tables.read(component, f"{capacity}_extendable", names) == 0
-    per_unit = tables.read(component, factor, names)
     fixed = times(times(tables.read(component, capacity, names), is_fixed), per_unit)
     finite = np.isfinite(fixed) & np.isfinite(per_unit)
     built = builder.read(f"{component}-{capacity}", names) * np.where(finite, per_unit, 0.0)
@@ -83,7 +116,7 @@ def _bound(
 
 
 def starts_outside_bounds(tables: Tables, stores: pd.Index) -> tuple[np.ndarray, np.ndarray]:
-    """Where a Store must begin a snapshot below its floor, and above its ceiling.
+    """Where a Store may begin a snapshot below its floor, and above its ceiling.
 
     It is asked for nothing there, since the rows for the start could not hold.
     """
@@ -92,14 +125,14 @@ def starts_outside_bounds(tables: Tables, stores: pd.Index) -> tuple[np.ndarray,
         return tables.read("Store", attr, stores)
 
     extendable, initial = read("e_nom_extendable") > 0, read("e_initial")
-    low, high = read("e_min_pu"), read("e_max_pu")
-    begins = np.roll(period_ends(tables.snapshots), 1)[:, None] & (read("e_cyclic") == 0)
+    low, high = (_before(tables, attr, stores) for attr in ("e_min_pu", "e_max_pu"))
     least = np.where(extendable, np.maximum(read("e_nom_min"), 1e-9), read("e_nom"))
     most = np.where(extendable, read("e_nom_max"), read("e_nom"))
     # The slack lets a level that a solver left on its bound pass.
-    too_low = np.where(begins, initial < times(least, low) * (1 - 1e-9), low > np.roll(high, 1, 1))
-    too_high = np.where(begins, initial > times(most, high) * (1 + 1e-9), high < np.roll(low, 1, 1))
-    return too_low, too_high
+    too_low, too_high = initial < times(least, low) - 1e-10, initial > times(most, high) + 1e-10
+    is_given = np.roll(period_ends(tables.snapshots), 1)[:, None] & (read("e_cyclic") == 0)
+    too_low = np.where(is_given, too_low, low > np.roll(read("e_min_pu"), 1, axis=1))
+    return too_low, np.where(is_given, too_high, high < np.roll(read("e_max_pu"), 1, axis=1))
 
 
 def clear_backlog(builder: Builder) -> None:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import linopy
 import numpy as np
 import pandas as pd
 
@@ -10,6 +11,7 @@ from pypsa_ffr.constraints.objective import Objective
 from pypsa_ffr.constraints.periods import cost_weights
 from pypsa_ffr.constraints.providers import Offer
 from pypsa_ffr.constraints.terms import Terms, concatenate
+from pypsa_ffr.dynamics import sustained
 from pypsa_ffr.nadir import Cuts
 from pypsa_ffr.network.area import Area
 from pypsa_ffr.network.reach import reach
@@ -39,8 +41,8 @@ def add_totals(builder: Builder, area: Area, offers: dict[str, Offer]) -> Afterm
     inertia = concatenate([nothing, *(offer.inertia for _, offer in fleets)])
     injection = concatenate([nothing, *(offer.injection for _, offer in fleets)])
     by_service = [
-        concatenate([offer.response * fleet.in_service(service) for fleet, offer in fleets])
-        for service in area.services
+        concatenate([offer.response * area.members[c][:, i] for c, offer in offers.items()])
+        for i in range(len(area.services))
     ]
     total_inertia = _define(builder, "inertia", inertia.total(), [])
     response = []
@@ -89,7 +91,9 @@ class Limits:
 
     def add_qss(self, qss_max: float) -> None:
         relief = self._shortfall("qss") + self.area.damping * qss_max
-        margin = sum(self.after.response, relief - self.after.loss)
+        shares = sustained(self.area.services, qss_max).tolist()
+        lasting = (held * share for held, share in zip(self.after.response, shares, strict=True))
+        margin = sum(lasting, relief - self.after.loss)
         self.builder.constrain(f"{PREFIX}-qss", margin, ">=", self.axes, self.mask)
 
     def add_nadir(self, regions: list[Cuts]) -> None:
@@ -145,6 +149,14 @@ class Limits:
         slack = self.builder.variable(scoped(f"{PREFIX}-{limit}-shortfall", self.builder.area))
         self.objective.add(slack * (cost * cost_weights(self.builder)))
         return slack
+
+
+def nadir_constraints(model: linopy.Model, area: str) -> list[str]:
+    """The names of the constraints that hold an area's cuts."""
+    names = [scoped(f"{PREFIX}-nadir", area)]
+    while (name := scoped(f"{PREFIX}-nadir-leaf_{len(names) - 1}", area)) in model.constraints:
+        names.append(name)
+    return [name for name in names if name in model.constraints]
 
 
 def _drop_axis(terms: Terms) -> Terms:

@@ -3,6 +3,7 @@
 The functions take the arguments of their namesakes in `physics`, for any mix of services.
 """
 
+from pypsa_ffr.dynamics.catalogue import BUILT_IN_KINDS
 from pypsa_ffr.dynamics.kinds import Block, Droop, Governor
 from pypsa_ffr.dynamics.metrics import nadir, survivable_loss
 from pypsa_ffr.dynamics.plain import kind_from_dict, kind_to_dict
@@ -11,6 +12,7 @@ from pypsa_ffr.dynamics.steady import qss, sustained
 from pypsa_ffr.dynamics.traces import trace
 
 __all__ = [
+    "BUILT_IN_KINDS",
     "AnyService",
     "Block",
     "Droop",

@@ -30,7 +30,7 @@ def read_attributes(
     path
         A table in which each row has a `name` or a `carrier`, and optionally a `component`.
     columns
-        The attributes that it may set, each with its kind: `float` or `bool`.
+        The attributes that it may set, each with its kind: `float`, `bool` or `str`.
     units
         Their units, such as {"response_time": "s"}. A header that states another is refused.
     ignore
@@ -43,7 +43,7 @@ def read_attributes(
     pandas.DataFrame
         Indexed by line. The text columns `component`, `name` and `carrier` are "" where
         not given; a row with a name has no carrier. The file's attributes follow, as
-        floats or nullable booleans, missing where not set.
+        floats, nullable booleans or text, missing where not set.
     """
     known = [*_KEYS, *columns]
     table = read_table(path, known, sheet=sheet, encoding=encoding, decimal=decimal)
@@ -54,6 +54,8 @@ def read_attributes(
     def convert(word: str, name: str) -> pd.Series:
         if word in _KEYS:
             return _labels(table, name)
+        if columns[word] is str:
+            return _labels(table, name).replace("", None)
         if columns[word] is bool:
             return table.booleans(name)
         return _amounts(table, word, name, (units or {}).get(word))

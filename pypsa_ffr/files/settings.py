@@ -66,7 +66,9 @@ def _rename(
     for word, value in settings.items():
         name = standard.get(key(word))
         if name is None and isinstance(value, dict):
-            faults.append(f"{place}: remove the line [{word}]; the only section is [[area]].")
+            faults.append(
+                f"{place}: remove the line [{word}]; sections are [[area]] and [kinds.NAME]."
+            )
         elif name is None:
             hint = suggestion(word.casefold(), known) or f" The keys are {listing(known, 40)}."
             faults.append(f"{place}: unknown key {word!r}.{hint}")

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from pypsa_ffr import plots
 from pypsa_ffr.errors import InputError
 from pypsa_ffr.plots.limit import model_boundary
-from pypsa_ffr.plots.style import SIZE, TALL
+from pypsa_ffr.plots.style import SIZE, TALL, TWO_PANELS
 from pypsa_ffr.studies import Study
 from pypsa_ffr.studies.case import Case
 
@@ -54,7 +54,8 @@ def _of_case(study: Study, case: Case) -> Iterator[Picture]:
     for area in report.areas.values():
         figure = plots.schedule(area, figure=Figure(TALL, layout="constrained"))
         yield Picture("Inertia, response, RoCoF and nadir over time", _uri(figure))
-        yield from _draw("Frequency at the deepest nadir", partial(plots.trace, area))
+        trace = partial(plots.trace, area)
+        yield from _draw("Frequency and response at the deepest nadir", trace, TWO_PANELS[1])
         if model := models.get(area.settings.name):
             yield from _draw("Learned and exact nadir boundary", partial(model_boundary, *model))
 
@@ -66,9 +67,9 @@ def _secure(study: Study) -> list[tuple[str | None, pd.DataFrame]]:
     return [(None, rows)] if len(rows) else []
 
 
-def _draw(text: str, plot: Callable) -> list[Picture]:
+def _draw(text: str, plot: Callable, height: float = SIZE[1]) -> list[Picture]:
     """The picture, or none if the study has nothing for it."""
-    figure = Figure((TALL[0], SIZE[1]), layout="constrained")
+    figure = Figure((TALL[0], height), layout="constrained")
     with suppress(InputError):
         plot(ax=figure.subplots())
         return [Picture(text, _uri(figure))]

@@ -7,14 +7,15 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from pypsa_ffr.dynamics import AnyService
 from pypsa_ffr.network.attributes import PROVIDERS
-from pypsa_ffr.network.backing import Backing, read_backing
+from pypsa_ffr.network.backing import Backing, has_fuel, read_backing
 from pypsa_ffr.network.fleet import Fleet, deferral_links, read_fleet
+from pypsa_ffr.network.kinds import Asset, assign_services, in_order
 from pypsa_ffr.network.settings import Megawatts, Settings, by_snapshot
-from pypsa_ffr.network.shedding import Shedding, read_shedding, sheds_load
+from pypsa_ffr.network.shedding import Shedding, read_shedding, shedding_buses, sheds_load
 from pypsa_ffr.network.tables import Tables
 from pypsa_ffr.network.topology import default_area
-from pypsa_ffr.physics import Service
 
 FIXED_LOSS = "loss"
 
@@ -45,16 +46,42 @@ class Area:
         return self.tables.names("Generator")[sheds_load(self.tables)]
 
     @cached_property
+    def shedding_buses(self) -> pd.Index:
+        """The buses at which shedding takes from the area's load."""
+        return shedding_buses(self.tables, self.shedders, self.buses)
+
+    @cached_property
     def fleets(self) -> dict[str, Fleet]:
         """By component, leaving out those with no asset that matters."""
         fleets = (read_fleet(self.tables, c, self.buses, self.shedders) for c in PROVIDERS)
-        return {fleet.component: fleet for fleet in fleets if len(fleet.names)}
+        found = {fleet.component: fleet for fleet in fleets if len(fleet.names)}
+        if (links := found.get("Link")) is not None and links.has_inertia.any():
+            fuelled = has_fuel(self.tables, links.names, self.buses, self.shedders)
+            found["Link"] = replace(links, inertia_constant=links.inertia_constant * fuelled)
+        return found
 
     @cached_property
-    def services(self) -> tuple[Service, ...]:
-        """The services on offer, by delay and then time."""
-        offered = {f.services[i] for f in self.fleets.values() for i in np.flatnonzero(f.responds)}
-        return tuple(sorted(offered))
+    def services(self) -> tuple[AnyService, ...]:
+        """The services on offer in these snapshots."""
+        assets = ((c, name) for c, f in self.fleets.items() for name in f.names[f.responds])
+        return in_order(self._service_of[asset] for asset in assets if asset in self._service_of)
+
+    @cached_property
+    def members(self) -> dict[str, np.ndarray]:
+        """By component, shape (asset, service): whether the asset gives that service."""
+        place, members = {service: i for i, service in enumerate(self.services)}, {}
+        for component, fleet in self.fleets.items():
+            own = (self._service_of.get((component, name)) for name in fleet.names)
+            at = np.array([place.get(service, -1) if service else -1 for service in own])
+            members[component] = (at[:, None] == np.arange(len(place))) & fleet.responds[:, None]
+        return members
+
+    @cached_property
+    def _service_of(self) -> dict[Asset, AnyService]:
+        """From all snapshots, so that every window has the same services under the same names."""
+        if self.whole is not self:
+            return self.whole._service_of
+        return assign_services(self.tables, self.fleets.values(), self.settings)
 
     @cached_property
     def contingencies(self) -> list[str]:
@@ -100,7 +127,9 @@ class Area:
         """Empty if no flexible load can be shed."""
         if "Load" not in self.fleets:
             return {}
-        return read_shedding(self.tables, self.shedders, self.fleets["Load"].names, self.buses)
+        return read_shedding(
+            self.tables, self.shedders, self.fleets["Load"].names, self.shedding_buses
+        )
 
     def _series(self, value: Megawatts) -> np.ndarray:
         values = by_snapshot(value, self.tables.n.snapshots)[self.tables.positions]

@@ -37,11 +37,11 @@ def apply_attributes(n: pypsa.Network, rows: pd.DataFrame, source: str) -> None:
     """Set the `rows` of `read_attributes`. A name overrides a carrier; a fault changes nothing."""
     tables, faults = Tables(n), []
     labels = {c: _labels(tables.static(c)) for c in PROVIDERS}
-    changes: dict[tuple[str, str], dict[str, float]] = {}
+    changes: dict[tuple[str, str], dict[str, float | str]] = {}
     for line, row in rows.sort_values(
         "name", key=lambda names: names != "", kind="stable"
     ).iterrows():
-        values = row.drop(["component", "name", "carrier"]).dropna().astype(float)
+        values = row.drop(["component", "name", "carrier"]).dropna()
         try:
             targets = _targets(labels, row, values.index)
             raise_faults(_value_faults(values, list(targets)))
@@ -54,7 +54,10 @@ def apply_attributes(n: pypsa.Network, rows: pd.DataFrame, source: str) -> None:
                 changes.setdefault((component, attr), {}).update(chosen)
     raise_faults(faults)
     for (component, attr), by_name in changes.items():
-        tables.assign(component, attr, pd.Series(by_name))
+        if ATTRIBUTES[attr].kind is str:
+            tables.assign_text(component, attr, pd.Series(by_name))
+        else:
+            tables.assign(component, attr, pd.Series(by_name, dtype=float))
     if shares := changes.get(("Load", "flexible_share")):
         update_deferral(n, pd.Index(list(shares)))
 
@@ -107,5 +110,5 @@ def _value_faults(values: pd.Series, components: list[str]) -> Iterator[str]:
                 f"a {' or '.join(components)} has no {attr}; it is for {listing(spec.defaults)}. "
                 "Clear the cell."
             )
-        elif spec.rejects(np.array(value)):
+        elif spec.kind is not str and spec.rejects(np.array(float(value))):
             yield f"{attr} is {value:g}; {spec.remedy}."

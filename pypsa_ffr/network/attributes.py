@@ -7,13 +7,14 @@ import numpy as np
 PLANTS = ("Generator", "StorageUnit", "Link")
 PROVIDERS = (*PLANTS, "Load")
 
+KIND = "response_kind"
 DATA_CENTER = "data center"
 DEFERRAL = "data center deferral"
 
 
 @dataclass(frozen=True)
 class Attribute:
-    """One extra column. Numbers lie between 0 and `most`."""
+    """One extra column. Numbers lie between 0 and `most`; text is empty by default."""
 
     defaults: dict[str, float]
     most: float = np.inf
@@ -50,6 +51,7 @@ ATTRIBUTES = {
     "flexible_share": Attribute({"Load": 0.0}, most=1.0),
     "response_delay": Attribute({"Generator": 0.5, "Link": 0.5, "StorageUnit": 0.2, "Load": 0.2}),
     "response_time": Attribute({"Generator": 10.0, "Link": 10.0, "StorageUnit": 1.0, "Load": 2.0}),
+    KIND: Attribute(dict.fromkeys(PROVIDERS, 0.0), kind=str),
     "response_cost": Attribute(dict.fromkeys(PROVIDERS, 0.0)),
     "response_cost_quadratic": Attribute(dict.fromkeys(PROVIDERS, 0.0)),
     "response_duration": Attribute({"StorageUnit": 0.25, "Link": 0.25}),
@@ -63,8 +65,9 @@ CREDITS = ("inertia_constant", "response_max_pu", "flexible_share")
 
 
 def attributes_of(component: str) -> dict[str, Attribute]:
-    """The extra columns that `component` may have."""
-    return {name: spec for name, spec in ATTRIBUTES.items() if component in spec.defaults}
+    """The extra columns of numbers and flags that `component` may have."""
+    own = ((name, spec) for name, spec in ATTRIBUTES.items() if component in spec.defaults)
+    return {name: spec for name, spec in own if spec.kind is not str}
 
 
 def deferral_name(load: str) -> str:

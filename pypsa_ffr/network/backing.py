@@ -6,19 +6,19 @@ must make up the difference: supply more fuel, take more heat, or pass the chang
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pypsa_ffr.network.fleet import Fleet, has_delay_or_curve
-from pypsa_ffr.network.shedding import Shedding, group_shedding, penalised
+from pypsa_ffr.network.shedding import Shedding, group_shedding, guessed_by_price, penalised
 from pypsa_ffr.network.tables import Tables, anywhere, divide
-from pypsa_ffr.network.topology import islands, ports, wired_to
+from pypsa_ffr.network.topology import PASSIVE_BRANCHES, islands, ports, wired_to
 
 STORAGE = ("StorageUnit", "Store")
-MOVABLE = ("Generator", *STORAGE, "Link", "Process")
+MOVABLE = ("Generator", *STORAGE, "Link", "Process", *PASSIVE_BRANCHES)
 # The node of an unused port, and of a port that is synchronous with the area.
 NO_NODE, AREA_NODE = -1, -2
 
@@ -48,6 +48,7 @@ class Backing:
     nodes: pd.Series  # the first bus of each node, by its number
     stranded: pd.Index  # Links with a port at which nothing can answer
     shedding: Shedding | None  # where shedding beyond the load would fill storage from nothing
+    cases: list[np.ndarray]  # the Links that deliver together: all, and those left by a trip
 
 
 def read_backing(
@@ -56,13 +57,15 @@ def read_backing(
     """None if no Link holds power for the area `buses`."""
     if not links.holds_power.any():
         return None
-    node = islands(tables, throughout=True)
-    node[wired_to(tables, buses)] = AREA_NODE
+    node = _node_of_bus(tables, buses)
     taps = []
     for bus, gain in ports(tables, "Link", links.names):
         outside = links.holds_power & ~bus.isin(buses)
         taps.append(Tap(np.where(outside, _nodes(node, bus), NO_NODE), divide(gain, links.gain)))
-    search = _Search(tables, [_candidates(tables, c, node, shedders) for c in MOVABLE])
+    search = _Search(
+        tables,
+        [_usable(tables, _candidates(tables, c, node, shedders), node, shedders) for c in MOVABLE],
+    )
     answered = [search.answer(_needs(taps, i, 1)) for i in range(len(links.names))]
     first_bus = pd.Series(node.index, node.to_numpy())
     nodes = first_bus[~first_bus.index.duplicated()]
@@ -70,7 +73,54 @@ def read_backing(
     if any(each.component in STORAGE and each.rises.any() for each in movers):
         feeding = node[node.isin(search.drawn_on()) & (node != AREA_NODE)]
         shedding = group_shedding(tables, penalised(tables, shedders), feeding.map(nodes))
-    return Backing(taps, movers, nodes, links.names[~np.array(answered)], shedding)
+    stranded = links.names[~np.array(answered)]
+    return Backing(taps, movers, nodes, stranded, shedding, list(_cases(links, taps)))
+
+
+def has_fuel(tables: Tables, links: pd.Index, buses: pd.Index, shedders: pd.Index) -> np.ndarray:
+    """Where each input of a Link outside the area has some asset that could feed it."""
+    node = _node_of_bus(tables, buses)
+    fed = np.zeros((node.max() + 3, *tables.shape), bool)  # two spare rows for the negative nodes
+    for movers in (_candidates(tables, c, node, shedders) for c in MOVABLE):
+        for tap in movers.taps:
+            feeds = movers.rises & _can_feed(tables, movers, tap.gain)
+            np.logical_or.at(fed, tap.node, np.moveaxis(feeds, -1, 0))
+    fed[[NO_NODE, AREA_NODE]] = True
+    runs = tables.read("Link", "p_max_pu", links) > 0
+    starved = [
+        runs & (gain < 0) & ~np.moveaxis(fed[_nodes(node, bus)], 0, -1)
+        for bus, gain in ports(tables, "Link", links)
+    ]
+    return ~np.any(starved, axis=0)
+
+
+def _can_feed(tables: Tables, movers: Movers, gain: np.ndarray) -> np.ndarray | bool:
+    def read(attr: str) -> np.ndarray:
+        return tables.read(movers.component, attr, movers.names)
+
+    if movers.component in PASSIVE_BRANCHES:
+        return True
+    size = "e_nom" if movers.component == "Store" else "p_nom"
+    built = (read(size) > 0) | (read(f"{size}_extendable") > 0)
+    if movers.component == "Store":
+        return built
+    return built & ((gain * np.sign(read("p_max_pu")) > 0) | (gain * np.sign(read("p_min_pu")) > 0))
+
+
+def _node_of_bus(tables: Tables, buses: pd.Index) -> pd.Series:
+    node = islands(tables, throughout=True)
+    node[wired_to(tables, buses)] = AREA_NODE
+    return node
+
+
+def _cases(links: Fleet, taps: list[Tap]) -> Iterator[np.ndarray]:
+    """One Link's change can answer another's, but not once it has tripped."""
+    yield links.holds_power
+    needs = [set(_needs(taps, i, 1)) for i in range(len(links.names))]
+    answers = {(node, -sign) for own in needs for node, sign in own}
+    for i in np.flatnonzero(links.contingency):
+        if needs[i] & answers:
+            yield links.holds_power & (np.arange(len(needs)) != i)
 
 
 def _nodes(node: pd.Series, bus: pd.Index) -> np.ndarray:
@@ -78,16 +128,28 @@ def _nodes(node: pd.Series, bus: pd.Index) -> np.ndarray:
 
 
 def _candidates(tables: Tables, component: str, node: pd.Series, shedders: pd.Index) -> Movers:
-    """Assets with no port in the area, where they are free to move."""
+    """Assets with no port in the area, where they are active. Branches must join two nodes."""
     names = tables.names(component)
     touches = [_nodes(node, bus) == AREA_NODE for bus, _ in ports(tables, component, names)]
     names = names[~np.any(touches, axis=0)]
     if component == "Generator":
         names = names.difference(shedders, sort=False)
+    if component in PASSIVE_BRANCHES:
+        ends = tables.static(component).loc[names]
+        names = names[_nodes(node, ends["bus0"]) != _nodes(node, ends["bus1"])]
     taps = [Tap(_nodes(node, bus), gain) for bus, gain in ports(tables, component, names)]
-    free = tables.active(component, names) & ~_is_tied(tables, component, names)
-    rises = free & ~np.isfinite(tables.read(component, "e_sum_max", names, np.inf))
-    return Movers(component, names, taps, rises, free)
+    active = tables.active(component, names)
+    return Movers(component, names, taps, active, active)
+
+
+def _usable(tables: Tables, movers: Movers, node: pd.Series, shedders: pd.Index) -> Movers:
+    """`movers`, where they are free to move."""
+    rises = free = movers.rises & ~_is_tied(tables, movers.component, movers.names)
+    if movers.component in STORAGE:
+        # A guess must not limit a Generator's dispatch, so what it may have stored is not counted.
+        suspects = tables.static("Generator").loc[guessed_by_price(tables, shedders), "bus"]
+        rises = free & ~np.isin(movers.taps[0].node, _nodes(node, suspects))
+    return replace(movers, rises=rises, falls=free)
 
 
 def _is_tied(tables: Tables, component: str, names: pd.Index) -> np.ndarray:
@@ -178,4 +240,5 @@ def _is_endless(tables: Tables, movers: Movers, move: int) -> np.ndarray | bool:
     able = read(f"{x}_max_pu") > 0 if grows else read(f"{x}_min_pu") < 0
     # A minimum that grows with the capacity would make it costly to build.
     unforced = (read(f"{x}_min_pu") <= 0) & (read(f"{x}_max_pu") >= 0)
-    return large & able & unforced & (read("committable") == 0)
+    unlimited = np.isinf(tables.read(movers.component, "e_sum_max", movers.names, np.inf))
+    return large & able & unforced & unlimited & (read("committable") == 0)

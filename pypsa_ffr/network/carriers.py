@@ -84,6 +84,12 @@ def technology(carrier: object, burns_hydrogen: bool = False) -> Match | None:
     return Match("gas turbine", True) if burns_hydrogen and _plain(carrier) == "hydrogen" else None
 
 
+def names_supply(label: object) -> bool:
+    """Whether a carrier or name speaks of a plant, a fuel or trade."""
+    words = (*(words for _, words in _TECHNOLOGIES.values()), r"imports?|market|h2|hydrogen|fuel")
+    return any(_has_word(label, each) for each in words)
+
+
 def is_no_provider(carrier: object) -> bool:
     """Wind, solar, converters and load shedding, which get no typical inertia or response."""
     return _has_word(carrier, _NO_PROVIDER) or names_shedding(carrier, "")

@@ -6,11 +6,12 @@ import numpy as np
 
 from pypsa_ffr.errors import listing, named, raise_faults, suggestion
 from pypsa_ffr.network.area import Area
-from pypsa_ffr.network.attributes import PROVIDERS, attributes_of
+from pypsa_ffr.network.attributes import KIND, PROVIDERS, attributes_of
 from pypsa_ffr.network.deferral import deferral_faults
 from pypsa_ffr.network.flags import contingency_faults, misplaced_columns
 from pypsa_ffr.network.fleet import Fleet, has_delay_or_curve
-from pypsa_ffr.network.tables import Tables, anywhere
+from pypsa_ffr.network.kinds import kind_faults
+from pypsa_ffr.network.tables import Tables, anywhere, as_text
 
 _TIMING = ("response_delay", "response_time")
 
@@ -26,6 +27,7 @@ def check_area(area: Area, other_faults: Iterable[str] = ()) -> None:
         # A value that is not a number has its fault by now, and may spoil the sums below.
         with np.errstate(invalid="ignore"):
             faults += [*_area_faults(whole), *deferral_faults(whole.tables)]
+            faults += kind_faults(whole.tables, area.buses, area.settings)
             for fleet in whole.fleets.values():
                 faults += _unsupported(whole, fleet)
     raise_faults(faults)
@@ -70,11 +72,23 @@ def attribute_faults(tables: Tables, component: str) -> Iterator[str]:
         ).any():
             yield f"{named(component, names[bad])}: {attr} varies; give each asset one value."
     delay, time = (tables.read(component, attr, names)[0, 0] for attr in _TIMING)
-    if (bad := (time <= delay) & np.isfinite(time + abs(delay).clip(max=1))).any():
+    yield from _varying_kinds(tables, component)
+    is_ramp = (tables.text(component, KIND, names) == "").to_numpy()
+    if (bad := is_ramp & (time <= delay) & np.isfinite(time + abs(delay).clip(max=1))).any():
         yield (
             f"{named(component, names[bad])}: response_time is {time[bad][0]:g} s and "
             f"response_delay {delay[bad][0]:g} s; the time must come after the delay."
         )
+
+
+def _varying_kinds(tables: Tables, component: str) -> Iterator[str]:
+    c = tables.n.components[component]
+    varying = list(c.dynamic[KIND].columns.unique(-1)) if tables.has_series(component, KIND) else []
+    if KIND in c.static and tables.n.has_scenarios:
+        counts = as_text(c.static[KIND]).groupby(level="name").nunique()
+        varying += list(counts.index[counts > 1])
+    if varying:
+        yield f"{named(component, varying)}: {KIND} varies; give each asset one kind."
 
 
 def _area_faults(area: Area) -> Iterator[str]:

@@ -9,8 +9,9 @@ import pandas as pd
 import pypsa
 
 from pypsa_ffr.errors import InputError, named
-from pypsa_ffr.network.attributes import attributes_of
-from pypsa_ffr.network.tables import Tables, as_numbers, divide
+from pypsa_ffr.network.attributes import KIND, attributes_of
+from pypsa_ffr.network.fleet import in_outage
+from pypsa_ffr.network.tables import Tables, as_numbers, as_text, divide
 
 Rule = str | Callable[[pd.Series], Any]
 
@@ -41,7 +42,7 @@ class _Merger:
 
     def rules(self) -> dict[str, Rule]:
         rules: dict[str, Rule] = {
-            "inertia_constant": "capacity_weighted_average",
+            "inertia_constant": self._inertia,
             "response_max_pu": "capacity_weighted_average",
             "flexible_share": self._flexible_share,
             "response_cost": self._cost(1),
@@ -55,7 +56,11 @@ class _Merger:
             rules[attr] = self._longest(attr)
         own = attributes_of(self.component)
         results = dict.fromkeys(("response", "synthetic_inertia"), "sum")
-        return {attr: rule for attr, rule in rules.items() if attr in own} | results
+        return (
+            {attr: rule for attr, rule in rules.items() if attr in own}
+            | results
+            | {KIND: self._kind}
+        )
 
     def _mean(self, attr: str, names: pd.Index) -> np.ndarray:
         return self.tables.read(self.component, attr, names).mean(axis=(0, 1))
@@ -81,6 +86,23 @@ class _Merger:
             return float(times[responds].max() if responds.any() else times.max())
 
         return rule
+
+    def _inertia(self, values: pd.Series) -> float:
+        """By capacity, less what an outage of some units takes, since the merged one has none."""
+        size = self._mean("p_nom", values.index)
+        weights = size / size.sum() if size.sum() > 0 else np.full(len(size), 1 / len(size))
+        available = ~in_outage(self.tables, self.component, values.index)[0]
+        constants = available @ (weights * np.nan_to_num(as_numbers(values)))
+        return float(constants[available.any(axis=1)].min(initial=constants.max()))
+
+    def _kind(self, values: pd.Series) -> str:
+        kinds = as_text(values)[self._shares_of_response(values.index) > 0]
+        if kinds.nunique() > 1:
+            raise InputError(
+                f"{named(self.component, kinds.index)}: {KIND} differs, so they cannot be merged; "
+                "give them one kind, or different carriers."
+            )
+        return kinds.iloc[0] if len(kinds) else ""
 
     def _flexible_share(self, values: pd.Series) -> float:
         """Weighted by consumption, in the snapshot in which that gives the least."""

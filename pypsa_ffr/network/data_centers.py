@@ -8,9 +8,9 @@ import pandas as pd
 import pypsa
 
 from pypsa_ffr.errors import InputError, listing, raise_faults, suggestion
-from pypsa_ffr.network.attributes import DATA_CENTER, Attribute, attributes_of
+from pypsa_ffr.network.attributes import DATA_CENTER, KIND, Attribute, attributes_of
 from pypsa_ffr.network.deferral import add_deferral, update_deferral
-from pypsa_ffr.network.tables import Tables, anywhere, as_numbers
+from pypsa_ffr.network.tables import Tables, anywhere, as_numbers, as_text
 
 _OWN = {
     "p_nom": Attribute({}),
@@ -18,7 +18,7 @@ _OWN = {
     "deadline": Attribute({"Load": 0.0}),
     **attributes_of("Load"),
 }
-_CONSTANT = ("bus", "p_nom", "deadline", "response_delay", "response_time")
+_CONSTANT = ("bus", "p_nom", "deadline", "response_delay", "response_time", KIND)
 
 Value: TypeAlias = pd.Series | pd.DataFrame  # by name, or by snapshot and name
 
@@ -51,7 +51,7 @@ def add_data_center(
     flexible_share
         The share of the consumption that is batch work and can be dropped.
     **attributes
-        `response_delay` and `response_time` (s), `response_cost` (per MW·h),
+        `response_delay` and `response_time` (s), or a `response_kind`; `response_cost` (per MW·h),
         `response_cost_quadratic` (per MW²·h), and `deadline`: the hours by which batch work may
         be deferred, 0 by default. PyPSA's own Load attributes, such as `active`, pass through.
 
@@ -77,7 +77,7 @@ def _name_faults(n: pypsa.Network, names: pd.Index, attributes: dict) -> Iterato
         yield f"The Load name {listing(taken)} is taken; choose another, or remove that Load."
     defaults = n.components["Load"].defaults
     inputs = defaults.index[defaults["status"].str.startswith("Input")]
-    known = [*_OWN, *inputs.difference(["name", "p_set", "sign", "carrier"])]
+    known = [*_OWN, KIND, *inputs.difference(["name", "p_set", "sign", "carrier"])]
     for attr in attributes:
         if attr not in known:
             yield f"{attr!r} is not an attribute of a data centre.{suggestion(attr, known)}"
@@ -107,6 +107,9 @@ def _align(attr: str, value: Any, names: pd.Index, snapshots: pd.Index) -> Value
 
 
 def _value_faults(n: pypsa.Network, values: dict[str, Value]) -> Iterator[str]:
+    for name, kind in values.get(KIND, pd.Series()).dropna().items():
+        if not isinstance(kind, str):
+            yield f"Data centre {name!r}: {KIND} is {kind!r}; give its name, and pass it in kinds=."
     buses = Tables(n).names("Bus")
     for name, bus in values.get("bus", pd.Series()).astype(str).items():
         if bus not in buses:
@@ -124,7 +127,7 @@ def _value_faults(n: pypsa.Network, values: dict[str, Value]) -> Iterator[str]:
             as_numbers(pd.Series([row.get(attr, _OWN[attr].defaults["Load"])]))[0]
             for attr in ("response_delay", "response_time")
         )
-        if time <= delay:
+        if time <= delay and not as_text(pd.Series([row.get(KIND)]))[0]:
             yield (
                 f"Data centre {name!r}: response_time is {time:g} s and response_delay "
                 f"{delay:g} s; the time must come after the delay."
@@ -136,12 +139,15 @@ def _value_faults(n: pypsa.Network, values: dict[str, Value]) -> Iterator[str]:
 def _add(n: pypsa.Network, names: pd.Index, values: dict[str, Value]) -> None:
     tables = Tables(n)
     own = {attr: values.pop(attr).astype(float) for attr in _OWN if attr in values}
+    kinds = values.pop(KIND, None)
     if DATA_CENTER not in tables.names("Carrier"):
         n.add("Carrier", DATA_CENTER)
     n.add("Load", names, carrier=DATA_CENTER, **{**values, "bus": values["bus"].astype(str)})
     own["p_set"] = own.pop("profile") * own["p_nom"]
     for attr, value in own.items():
         tables.assign("Load", attr, value)
+    if kinds is not None:
+        tables.assign_text("Load", KIND, kinds)
     if "deadline" in own:
         add_deferral(n, names[own["deadline"] > 0])
 

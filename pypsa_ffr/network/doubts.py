@@ -9,13 +9,16 @@ from difflib import get_close_matches
 import numpy as np
 import pypsa
 
+from pypsa_ffr.dynamics.catalogue import find_kind
 from pypsa_ffr.errors import listing, named
 from pypsa_ffr.network.area import Area
-from pypsa_ffr.network.attributes import ATTRIBUTES, CREDITS, DATA_CENTER, PROVIDERS
-from pypsa_ffr.network.flags import is_set, uncovered_contingencies
+from pypsa_ffr.network.attributes import ATTRIBUTES, CREDITS, DATA_CENTER, KIND, PROVIDERS
+from pypsa_ffr.network.backing import has_fuel
+from pypsa_ffr.network.flags import is_set, secured_buses, uncovered_contingencies
 from pypsa_ffr.network.fleet import Fleet
+from pypsa_ffr.network.shedding import guessed_by_price
 from pypsa_ffr.network.tables import Tables, anywhere
-from pypsa_ffr.network.topology import bus_columns, electric_buses, islands
+from pypsa_ffr.network.topology import bus_columns, islands
 
 logger = logging.getLogger(__name__)
 
@@ -37,6 +40,7 @@ _ALIASES = {
     "inertia_constant": r"hs?|h(const(ant)?|sec)|inertia(s|h|const|time(constant)?|mjmw)?",
     "flexible_share": r"flex(ibility|ible)?(share|pu|fraction)?|shareflexible",
     "response_max_pu": r"response(max|pu|share)|maxresponse(pu)?",
+    KIND: r"kind|governor(kind|type|model)?|response(type|model)",
     "contingency": r"iscontingency|contingent|n1|nminus1",
     "grid_forming": r"gfm|isgridforming",
     "always_online": r"alwayson|online",
@@ -53,7 +57,13 @@ def input_doubts(area: Area) -> list[str]:
     for fleet in area.fleets.values():
         found += [*_odd_values(area.tables, fleet), *_free_spinning(area.tables, fleet)]
         found += _idle_flags(area, fleet)
-    return [*found, *_uncounted(area), *_unbacked(area), *_rigid_data_centers(area)]
+    return [
+        *found,
+        *_unused_kinds(area),
+        *_uncounted(area),
+        *_unbacked(area),
+        *_rigid_data_centers(area),
+    ]
 
 
 def log_once(n: pypsa.Network, doubts: Iterable[str]) -> None:
@@ -76,9 +86,11 @@ def _odd_settings(area: Area) -> Iterator[str]:
 
 
 def _odd_values(tables: Tables, fleet: Fleet) -> Iterator[str]:
+    ramps = fleet.responds & (tables.text(fleet.component, KIND, fleet.names) == "").to_numpy()
+    read = {"response_delay": ramps, "response_time": ramps, "response_duration": fleet.responds}
     for attr, (least, remedy) in _SCALES.items():
         values = tables.read(fleet.component, attr, fleet.names).max(axis=(0, 1))
-        if (odd := (values >= least) & (fleet.responds | (attr == "inertia_constant"))).any():
+        if (odd := (values >= least) & read.get(attr, True)).any():
             who = named(fleet.component, fleet.names[odd])
             yield f"{who}: {attr} is {values[odd].max():g}, which {remedy}."
 
@@ -112,14 +124,26 @@ def _idle_flags(area: Area, fleet: Fleet) -> Iterator[str]:
         "a limit has gaps (NaN), in which it may give no inertia or response; fill them": anywhere(
             tables.has_gap(component, names) & (fleet.gain != 0)
         ),
-        "contingency is set, but it never supplies the area, so no trip of it is secured": (
+        "always_online is set, but it has no inertia_constant; give it one": (
+            fleet.always_online & ~anywhere(tables.read(component, "inertia_constant", names) > 0)
+        ),
+        "response_duration is 0, so it may respond with no energy; give the hours it must last": (
+            anywhere(tables.read(component, "response_duration", names, 1.0) == 0) & fleet.responds
+        ),
+        "contingency is set, but it never supplies an area, so no trip of it is secured": (
             fleet.contingency & ~anywhere(fleet.injection_max > 0) & ~fleet.has_inertia
         )
-        & (area.settings.buses is None),
+        & ~_joins_areas(area, fleet),
     }
     for reason, odd in cases.items():
         if odd.any():
             yield f"{named(component, names[odd])}: {reason}."
+
+
+def _joins_areas(area: Area, fleet: Fleet) -> np.ndarray:
+    static = area.tables.static(fleet.component).loc[fleet.names]
+    others = secured_buses(area).difference(area.buses)
+    return static[bus_columns(static)].isin(others.tolist()).any(axis=1).to_numpy()
 
 
 def _misspelt_columns(tables: Tables) -> Iterator[str]:
@@ -158,21 +182,24 @@ def _several_islands(area: Area) -> Iterator[str]:
 
 def _uncounted(area: Area) -> Iterator[str]:
     """Assets that are given inertia, response or a trip, and that no area can count."""
-    tables = area.tables
-    # With buses=, another electricity bus may well belong to another area.
-    homes = area.buses if area.settings.buses is None else area.buses.union(electric_buses(tables))
+    tables, homes = area.tables, secured_buses(area)
+    if len(guessed := guessed_by_price(tables, area.shedders)):
+        yield (
+            f"{named('Generator', guessed)}: taken for load shedding by its price, so it gives and "
+            "backs no inertia or response; set load_shedding to say whether it is."
+        )
     for component in PROVIDERS:
         static = tables.static(component)
         given = np.any([is_set(tables, component, attr) for attr in CREDITS], axis=0)
         at_home = static[bus_columns(static)].isin(homes.tolist()).any(axis=1).to_numpy()
-        cases = {"not on a bus of the area; name it with buses= if it should be": ~at_home}
+        cases = {"not on a bus of a known area; name it with buses= if it should be": ~at_home}
         if component == "Link":
             inside = static[["bus0", "bus1"]].isin(area.buses.tolist()).all(axis=1).to_numpy()
             cases["with both ends in the area; give each synchronous area its own buses="] = inside
         if component == "Generator":
             reason = "taken for load shedding; set load_shedding to say whether it is"
             stated = is_set(tables, component, "load_shedding")
-            cases[reason] = static.index.isin(area.shedders) & ~stated
+            cases[reason] = static.index.isin(area.shedders.difference(guessed)) & ~stated
         for reason, applies in cases.items():
             if (odd := given & applies).any():
                 who = named(component, static.index[odd])
@@ -184,12 +211,35 @@ def _uncounted(area: Area) -> Iterator[str]:
         )
 
 
+def _unused_kinds(area: Area) -> Iterator[str]:
+    tables, own, used = area.tables, area.settings.kinds or {}, set()
+    for component in PROVIDERS:
+        kinds = tables.text(component, KIND, tables.names(component))
+        used |= {found[0] for kind in kinds.unique() if (found := find_kind(kind, own))}
+        idle = (kinds != "").to_numpy() & ~is_set(tables, component, "response_max_pu")
+        if component != "Load" and idle.any():
+            yield (
+                f"{named(component, kinds.index[idle])}: {KIND} is set, but it holds no response; "
+                "give it a response_max_pu."
+            )
+    if unused := [name for name in own if name not in used]:
+        yield f"kinds has {listing(unused)}, which no asset has; name it in the column {KIND}."
+
+
 def _unbacked(area: Area) -> Iterator[str]:
+    if (links := area.fleets.get("Link")) is not None:
+        spins = area.tables.read("Link", "inertia_constant", links.names) > 0
+        fuelled = has_fuel(area.tables, links.names, area.buses, area.shedders)
+        if (starved := anywhere(spins & ~fuelled)).any():
+            yield (
+                f"{named('Link', links.names[starved])}: no inertia is counted while nothing can "
+                "feed it; put a Generator or Store at each input."
+            )
     if area.backing is not None and len(area.backing.stranded):
         yield (
-            f"{named('Link', area.backing.stranded)}: no response is counted, since nothing can "
-            "follow it at one of its other buses; add a Store or a Generator there that has no "
-            "p_set or e_sum_max."
+            f"{named('Link', area.backing.stranded)}: it cannot respond on its own, since "
+            "nothing can follow it at one of its other buses; add a Store or a Generator there "
+            "that has no p_set."
         )
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pypsa_ffr.errors import named
 from pypsa_ffr.network.area import Area, area_buses
-from pypsa_ffr.network.attributes import ATTRIBUTES, DEFERRAL, PLANTS
+from pypsa_ffr.network.attributes import ATTRIBUTES, DEFERRAL, PROVIDERS
 from pypsa_ffr.network.fleet import is_internal
 from pypsa_ffr.network.stored import stored_buses
 from pypsa_ffr.network.tables import Tables, anywhere
@@ -86,7 +86,7 @@ def uncovered_contingencies(area: Area, apart: bool) -> dict[str, pd.Index]:
         if not (marked := marked & anywhere(tables.active(component, static.index))).any():
             continue
         ends = static[bus_columns(static)]
-        marked &= ~ends.isin(_secured_buses(area).tolist()).any(axis=1).to_numpy()
+        marked &= ~ends.isin(secured_buses(area).tolist()).any(axis=1).to_numpy()
         if marked.any():
             marked &= ends.isin(_grids_apart(area).tolist()).any(axis=1).to_numpy() == apart
         if marked.any():
@@ -94,21 +94,24 @@ def uncovered_contingencies(area: Area, apart: bool) -> dict[str, pd.Index]:
     return found
 
 
-def _secured_buses(area: Area) -> pd.Index:
+def secured_buses(area: Area) -> pd.Index:
+    """Those of this area, of its chain, and of the areas that are stored in the network."""
     settings = [*(other.buses for other in area.others), *stored_buses(area.tables.n)]
     return area.buses.append([area_buses(area.tables, buses) for buses in settings])
 
 
 def _grids_apart(area: Area) -> pd.Index:
-    """The buses of other AC sub-networks that hold their own frequency, with load and providers."""
+    """The buses of other AC sub-networks with a frequency of their own: inertia, or served load."""
     tables, island = area.tables, islands(area.tables)
-    providing = []
-    for component in PLANTS:
-        static = tables.static(component)
-        gives = [is_set(tables, component, a) for a in ("inertia_constant", "response_max_pu")]
-        providing += static.loc[gives[0] | gives[1], bus_columns(static)].stack().tolist()
-    alive = island.isin(island.reindex(providing))
-    alive &= island.isin(island.reindex(tables.static("Load")["bus"]))
+
+    def has(attr: str) -> pd.Series:
+        """Whether each bus's sub-network has an asset with `attr`."""
+        ends = (
+            tables.static(c)[is_set(tables, c, attr)].filter(regex=r"^bus\d*$") for c in PROVIDERS
+        )
+        return island.isin(island.reindex([bus for each in ends for bus in each.to_numpy().flat]))
+
+    alive = has("inertia_constant") | has("response_max_pu") & has("p_set")
     return (
         electric_buses(tables)
         .intersection(island.index[alive])

@@ -9,7 +9,6 @@ import pandas as pd
 from pypsa_ffr.network.attributes import CREDITS, DEFERRAL, deferral_name
 from pypsa_ffr.network.tables import Tables, anywhere, divide, times
 from pypsa_ffr.network.topology import ports
-from pypsa_ffr.physics import Service
 
 
 @dataclass(frozen=True)
@@ -33,8 +32,6 @@ class Fleet:
     response_cost: np.ndarray
     response_cost_quadratic: np.ndarray
     # Shape (asset,).
-    response_delay: np.ndarray
-    response_time: np.ndarray
     committable: np.ndarray
     sized_by_solver: np.ndarray  # `size` is `p_nom_opt`, not known beforehand
     always_online: np.ndarray
@@ -70,15 +67,6 @@ class Fleet:
         per_unit = np.minimum(self.response_max_pu, self.upper_pu - self.lower_pu).clip(0)
         return times(per_unit, self.capacity_max)
 
-    @cached_property
-    def services(self) -> list[Service]:
-        """The service of each asset."""
-        timing = zip(self.response_delay.tolist(), self.response_time.tolist(), strict=True)
-        return [Service(delay, time) for delay, time in timing]
-
-    def in_service(self, service: Service) -> np.ndarray:
-        return self.responds & np.array([own == service for own in self.services], bool)
-
 
 def read_fleet(tables: Tables, component: str, buses: pd.Index | None, shedders: pd.Index) -> Fleet:
     """The assets that can give inertia or response to the area `buses`, or may trip in it.
@@ -105,8 +93,6 @@ def fleet_of(tables: Tables, component: str, names: pd.Index, gain: np.ndarray) 
         gain=gain,
         response_cost=read("response_cost"),
         response_cost_quadratic=read("response_cost_quadratic"),
-        response_delay=read("response_delay")[0, 0],
-        response_time=read("response_time")[0, 0],
         **{flag: anywhere(read(flag) > 0) & (component != "Load") for flag in flags},
         **describe(tables, component, names, gain),
     )
@@ -170,14 +156,16 @@ def _plant_limits(tables: Tables, component: str, names: pd.Index, gain: np.ndar
         "upper_pu": upper_pu,
         # PyPSA drops the limit of a fixed asset that has a gap in it.
         "injection_max": np.where(known | (gain == 0), times(capacity_max, upper_pu), np.inf),
-        "inertia_constant": read("inertia_constant") * usable * ~_out(tables, component, names),
+        "inertia_constant": read("inertia_constant")
+        * usable
+        * ~in_outage(tables, component, names),
         "response_max_pu": read("response_max_pu") * usable * has_fuel,
         "committable": committable,
         "sized_by_solver": extendable & ~modular,
     }
 
 
-def _out(tables: Tables, component: str, names: pd.Index) -> np.ndarray:
+def in_outage(tables: Tables, component: str, names: pd.Index) -> np.ndarray:
     """Outages: an asset cannot run in a direction that it otherwise has. A condenser has none."""
     static, out = tables.static(component).loc[names], np.zeros((*tables.shape, len(names)), bool)
     for attr, sign in (("p_max_pu", 1), ("p_min_pu", -1)):

@@ -44,8 +44,8 @@ def reach(area: Area) -> Reach:
     taken = area.loss * area.settings.loss_inertia_constant
     inertia_max = left([fleet.inertia_max for fleet in fleets], taken)
     response = [
-        left([np.where(fleet.in_service(service), fleet.response_max, 0) for fleet in fleets])
-        for service in area.services
+        left([np.where(area.members[f.component][:, i], f.response_max, 0) for f in fleets])
+        for i in range(len(area.services))
     ]
     return Reach(
         inertia_min=left([_firm(f) * f.inertia_constant * _spins(f) for f in fleets], taken),

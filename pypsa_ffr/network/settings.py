@@ -1,14 +1,17 @@
 """The limits and assumptions of one synchronous area, and their checks."""
 
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from pypsa_ffr.errors import raise_faults, suggestion
+from pypsa_ffr.dynamics import kind_from_dict
+from pypsa_ffr.dynamics.catalogue import AnyKind
+from pypsa_ffr.errors import InputError, raise_faults, suggestion
 from pypsa_ffr.nadir import NadirModel
 from pypsa_ffr.nadir.methods import METHODS
 
@@ -46,6 +49,7 @@ class Settings:
     name: str = ""
     nadir_method: str | NadirModel = "auto"
     shortfall_cost: float | None = None
+    kinds: Mapping[str, AnyKind] | None = None
 
     def __post_init__(self) -> None:
         if self.buses is not None:
@@ -54,13 +58,37 @@ class Settings:
         if not self.name:
             name = f"area {min(self.buses)}" if self.buses else DEFAULT_NAME
             object.__setattr__(self, "name", name)
-        raise_faults(_faults(self))
+        kinds, faults = _read_kinds(self.kinds)
+        object.__setattr__(self, "kinds", kinds or None)
+        raise_faults([*_faults(self), *faults])
 
     @property
     def limits(self) -> dict[str, float]:
         """The limits that are enforced, out of `rocof`, `nadir` and `qss`."""
         limits = {"rocof": self.rocof_max, "nadir": self.nadir_max, "qss": self.qss_max}
         return {name: limit for name, limit in limits.items() if limit is not None}
+
+
+def _read_kinds(given: Any) -> tuple[dict[str, AnyKind], list[str]]:
+    """A copy, in which a table from a file has become a kind, and the faults."""
+    if not isinstance(given, Mapping | None):
+        return {}, [f"kinds is {given!r:.60}; give a dict of names and kinds."]
+    kinds, faults = {}, []
+    for name, kind in (given or {}).items():
+        # Tables of results have columns called "inertia" and, for ramps, like "0.2-2s".
+        if not isinstance(name, str) or re.fullmatch(r"|\s.*|.*\s|inertia|[\d.]+-[\d.]+s", name):
+            faults.append(f"kinds has the name {name!r}; use other text, such as 'steam'.")
+        try:
+            kinds[name] = kind if isinstance(kind, AnyKind) else kind_from_dict(_table(kind))
+        except InputError as error:
+            faults += [f"Kind {name!r}: {fault}" for fault in error.faults]
+    return kinds, faults
+
+
+def _table(kind: Any) -> Mapping[str, Any]:
+    if not isinstance(kind, Mapping):
+        raise InputError(f"it is {kind!r:.60}; give a Governor(...), Droop(...) or Block(...).")
+    return kind
 
 
 def _faults(settings: Settings) -> Iterator[str]:

@@ -5,57 +5,91 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pypsa_ffr.network.carriers import names_shedding, technology
+from pypsa_ffr.network.carriers import (
+    is_direct_current,
+    is_electricity,
+    names_shedding,
+    names_supply,
+)
 from pypsa_ffr.network.tables import Tables, anywhere, divide
+from pypsa_ffr.network.topology import islands
 
-# Pairs of a price per MWh and a multiple of other plants' prices. Both must be reached, so that
-# the plant of a model in yen or won is not all taken for shedding.
-ABOVE_DEAREST_PLANT = 1000.0, 3.0  # for a Generator with no sign of being a plant
-ABOVE_TYPICAL_PRICE = 2000.0, 20.0  # for any Generator
+# A least price per MWh, and a least multiple of other prices. Both must be reached, so that the
+# plant of a model in yen or won is not all taken for shedding.
+_ABOVE_MEDIAN = 2000.0, 20.0
+_ABOVE_NEXT = 2000.0, 10.0
+# The same for a Generator with no sign of being a plant.
+_UNKNOWN_ABOVE_PLANT = 1000.0, 3.0
+_UNKNOWN_ABOVE_NEXT = 500.0, 20.0
 
 
 def sheds_load(tables: Tables) -> np.ndarray:
     """For each Generator: its `load_shedding`, or else what its name, carrier and price say."""
-    static, whole = tables.static("Generator"), tables.whole
-    stated = whole.read("Generator", "load_shedding", static.index)[0, 0]
-    named = np.array(list(map(names_shedding, static["carrier"], static.index)), bool)
+    stated, named = _stated_and_named(tables, tables.names("Generator"))
     known = np.where(np.isnan(stated), named, stated > 0)
-    return known | (np.isnan(stated) & _priced_out(whole, ~known))
+    return known | (np.isnan(stated) & _priced_out(tables.whole, ~known))
 
 
 def penalised(tables: Tables, shedders: pd.Index) -> pd.Index:
-    """Those of `shedders` that are marked or priced as such, and not only named so."""
-    stated = tables.whole.read("Generator", "load_shedding", shedders)[0, 0] > 0
-    return shedders[stated | (_prices(tables.whole, shedders) >= ABOVE_DEAREST_PLANT[0])]
+    """Those of `shedders` that are beyond doubt: marked, or both named and priced as such."""
+    stated, named = _stated_and_named(tables, shedders)
+    return shedders[(stated > 0) | named & (prices(tables, shedders) >= _UNKNOWN_ABOVE_PLANT[0])]
 
 
-def _prices(tables: Tables, names: pd.Index) -> np.ndarray:
-    """Per MWh at the bus; zero for a Generator that consumes."""
-    cost = tables.read("Generator", "marginal_cost", names).mean(axis=(0, 1))
+def guessed_by_price(tables: Tables, shedders: pd.Index) -> pd.Index:
+    stated, named = _stated_and_named(tables, shedders)
+    return shedders[np.isnan(stated) & ~named]
+
+
+def _stated_and_named(tables: Tables, names: pd.Index) -> tuple[np.ndarray, np.ndarray]:
+    carriers = tables.static("Generator").loc[names, "carrier"]
+    named = np.array(list(map(names_shedding, carriers, names)), bool)
+    return tables.read("Generator", "load_shedding", names)[0, 0], named
+
+
+def prices(tables: Tables, names: pd.Index) -> np.ndarray:
+    """Mean prices per MWh at the bus; zero for a Generator that consumes."""
+    cost = tables.whole.read("Generator", "marginal_cost", names).mean(axis=(0, 1))
     return divide(cost, tables.read("Generator", "sign", names)[0, 0].clip(0))
 
 
 def _priced_out(tables: Tables, compared: np.ndarray) -> np.ndarray:
-    """Generators whose price is far above that of the plant among those `compared`."""
-    static = tables.static("Generator")
-
-    def read(attr: str) -> np.ndarray:
-        return tables.read("Generator", attr, static.index)
-
-    price = _prices(tables, static.index) * compared
-    if not (price >= ABOVE_DEAREST_PLANT[0]).any():
+    """Generators whose price is far above that of the others among those `compared`."""
+    price = prices(tables, tables.names("Generator")) * compared
+    if not (price >= _UNKNOWN_ABOVE_NEXT[0]).any():
         return np.zeros(len(price), bool)
+    levels = np.unique(price[price >= 1])
 
     def above(rule: tuple[float, float], reference: float) -> np.ndarray:
         return price >= max(rule[0], rule[1] * reference)
 
-    prices = np.unique(price[price >= 1])
-    extreme = above(ABOVE_TYPICAL_PRICE, prices[(len(prices) - 1) // 2])
-    labels = zip(static["carrier"], static.index, strict=True)
-    is_plant = np.array([any(map(technology, label)) for label in labels], bool)
-    is_plant |= anywhere(read("inertia_constant") > 0) | anywhere(read("p_min_pu") > 0)
+    second = levels[-2] if len(levels) > 1 else np.inf
+    extreme = above(_ABOVE_MEDIAN, levels[(len(levels) - 1) // 2]) | above(_ABOVE_NEXT, second)
+    is_plant = _seems_real(tables)
     dearest = price[is_plant & ~extreme].max(initial=0.0)
-    return extreme | (~is_plant & above(ABOVE_DEAREST_PLANT, dearest))
+    odd = above(_UNKNOWN_ABOVE_PLANT, dearest) | above(_UNKNOWN_ABOVE_NEXT, second)
+    return extreme | (odd & ~is_plant)
+
+
+def _seems_real(tables: Tables) -> np.ndarray:
+    """Generators with inertia, a minimum output, or a fuel or trade in their name or carrier."""
+    static = tables.static("Generator")
+    labels = zip(static["carrier"], static.index, strict=True)
+    real = np.array([any(map(names_supply, label)) for label in labels], bool)
+    for attr in ("inertia_constant", "p_min_pu"):
+        real |= anywhere(tables.read("Generator", attr, static.index) > 0)
+    return real
+
+
+def shedding_buses(tables: Tables, shedders: pd.Index, buses: pd.Index) -> pd.Index:
+    """The area `buses`, and others at which shedding has no load of its own to stand for."""
+    carriers, island = tables.static("Bus")["carrier"], islands(tables)
+    at = pd.Index(tables.static("Generator").loc[shedders, "bus"].unique()).difference(buses)
+    at = at[
+        np.array([is_electricity(c) or is_direct_current(c) for c in carriers.reindex(at)], bool)
+    ]
+    loaded = island.reindex(tables.static("Load")["bus"])
+    return buses.append(at[~island.reindex(at).isin(loaded).to_numpy()])
 
 
 @dataclass(frozen=True)

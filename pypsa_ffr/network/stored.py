@@ -7,14 +7,17 @@ import numpy as np
 import pandas as pd
 import pypsa
 
+from pypsa_ffr.dynamics import kind_to_dict
 from pypsa_ffr.errors import InputError, listing, raise_faults, suggestion
 from pypsa_ffr.nadir import model_from_dict
-from pypsa_ffr.network.attributes import PROVIDERS, attributes_of
+from pypsa_ffr.network.attributes import KIND, PROVIDERS, attributes_of
+from pypsa_ffr.network.kinds import has_kinds
 from pypsa_ffr.network.settings import Settings
-from pypsa_ffr.network.tables import Tables, as_numbers
+from pypsa_ffr.network.tables import Tables, as_numbers, as_text
 
 META_KEY = "pypsa_ffr"
-FORMAT_VERSION = 1
+# Version 2 adds kinds of response. A network with none is still written as version 1.
+FORMAT_VERSION = 2
 MARKER = "frequency_constrained"
 PENDING = "frequency_pending"
 
@@ -24,12 +27,15 @@ _DAMAGED = f"n.meta[{META_KEY!r}] is damaged. Give the settings again."
 def to_json(settings: Settings) -> dict[str, Any]:
     """The settings, less their name, as plain JSON values."""
     names = [field.name for field in fields(Settings) if field.name != "name"]
-    return {name: _encode(getattr(settings, name)) for name in names}
+    plain = {name: _encode(getattr(settings, name)) for name in names}
+    return {name: value for name, value in plain.items() if value is not None or name != "kinds"}
 
 
 def _encode(value: Any) -> Any:
     if isinstance(value, pd.Series):
         return {"snapshots": _labels(value.index), "values": value.astype(float).tolist()}
+    if isinstance(value, dict):
+        return {name: kind_to_dict(kind) for name, kind in value.items()}
     if hasattr(value, "regions"):
         return value.to_dict()
     return value if value is None or isinstance(value, str) else np.asarray(value).tolist()
@@ -53,11 +59,33 @@ def _decode_series(stored: dict, snapshots: pd.Index) -> pd.Series:
     return matched.set_axis(snapshots).dropna()
 
 
-def store(n: pypsa.Network, settings: Settings, keep_others: bool) -> None:
-    """Put the settings in `n.meta`, beside or in place of those of other areas."""
-    areas = _stored_areas(n) if keep_others and META_KEY in n.meta else {}
-    areas = {**areas, settings.name: to_json(settings)}
-    n.meta = {**n.meta, META_KEY: {"version": FORMAT_VERSION, "areas": areas}}
+def store(n: pypsa.Network, settings: Settings, cuts: str, keep_others: bool) -> None:
+    """Put the settings in `n.meta`, beside or in place of those of other areas.
+
+    `cuts` is the standing of the area's nadir cuts, which in version 1 follows from its method.
+    """
+    others = _stored_areas(n) if keep_others and META_KEY in n.meta else {}
+    areas = {**others, settings.name: to_json(settings)}
+    stored: dict[str, Any] = {"version": 1, "areas": areas}
+    if has_kinds(Tables(n)) or any("kinds" in area for area in areas.values()):
+        standings = {name: standing_of_cuts(n, name) for name in others} | {settings.name: cuts}
+        stored |= {"version": FORMAT_VERSION, "cuts": standings}
+    n.meta = {**n.meta, META_KEY: stored}
+
+
+def standing_of_cuts(n: pypsa.Network, name: str) -> str:
+    """Whether an area's last cuts were "proven", "tested" or "unchecked"; empty if unknown."""
+    try:
+        area = _stored_areas(n).get(name, {})
+    except InputError:
+        return ""
+    if isinstance(standings := n.meta[META_KEY].get("cuts"), dict):
+        return str(standings.get(name, ""))
+    if area.get("nadir_max") is None or has_kinds(Tables(n)):
+        return ""
+    method = area.get("nadir_method", "auto")
+    method = method.get("method") if isinstance(method, dict) else method
+    return "proven" if method in ("auto", "tree", "envelope") else "unchecked"
 
 
 def _stored_areas(n: pypsa.Network) -> dict[str, dict]:
@@ -73,7 +101,7 @@ def _stored_areas(n: pypsa.Network) -> dict[str, dict]:
             f"The network's settings have format version {version}, and this release reads up to "
             f"{FORMAT_VERSION}. Upgrade pypsa_ffr."
         )
-    areas = stored.get("areas") if version == FORMAT_VERSION else None
+    areas = stored.get("areas") if version in (1, FORMAT_VERSION) else None
     if not (areas and isinstance(areas, dict) and all(isinstance(a, dict) for a in areas.values())):
         raise InputError(_DAMAGED)
     return areas
@@ -136,9 +164,11 @@ def _checksum(tables: Tables) -> np.ndarray:
 
 
 def tidy_flags(tables: Tables) -> None:
-    """Give our True/False columns one type: with gaps they take types that netCDF refuses."""
+    """Give our flags and text one type: with gaps they take types that netCDF refuses."""
     for component in PROVIDERS:
         static = tables.n.components[component].static
+        if KIND in static and not static[KIND].equals(text := as_text(static[KIND])):
+            static[KIND] = text
         for attr, spec in attributes_of(component).items():
             if spec.kind is bool and attr in static and static[attr].dtype != bool:
                 numbers = as_numbers(static[attr])

@@ -48,9 +48,11 @@ class Tables:
     def static(self, component: str) -> pd.DataFrame:
         """The static table by name; that of the first scenario if there are several."""
         static = self.n.components[component].static
-        if isinstance(static.index, pd.MultiIndex) and len(static):
-            return static.xs(self.n.scenarios[0], level="scenario")
-        return static
+        if not isinstance(static.index, pd.MultiIndex):
+            return static
+        if static.empty:
+            return static.droplevel("scenario")
+        return static.xs(self.n.scenarios[0], level="scenario")
 
     def names(self, component: str) -> pd.Index:
         return self.n.components[component].static.index.unique("name")
@@ -88,6 +90,11 @@ class Tables:
                 values = np.where(present, default if np.isnan(default) else 0.0, values)
             values = np.where(np.isnan(varying), values, varying)
         return np.broadcast_to(values, (*self.shape, len(names)))
+
+    def text(self, component: str, attr: str, names: pd.Index) -> pd.Series:
+        """A static column of text by name; empty where it is not set."""
+        static = self.static(component)
+        return as_text(static[attr].reindex(names)) if attr in static else pd.Series("", names)
 
     def has_gap(self, component: str, names: pd.Index) -> np.ndarray:
         """Where one of PyPSA's limits on an asset is NaN, so that what it can do is unknown."""
@@ -131,6 +138,14 @@ class Tables:
         if isinstance(value, pd.Series):
             c.static.loc[keys, attr] = tiled.astype(float)
 
+    def assign_text(self, component: str, attr: str, value: pd.Series) -> None:
+        """Set a column of text by name, in every scenario."""
+        static = self.n.components[component].static
+        static[attr] = (
+            as_text(static[attr]) if attr in static else pd.Series("", static.index, object)
+        )
+        static.loc[self.keys(value.index), attr] = np.tile(as_text(value), self.shape[0])
+
     def has_series(self, component: str, attr: str) -> bool:
         series = self.n.components[component].dynamic.get(attr)
         return series is not None and not series.empty
@@ -173,6 +188,12 @@ def as_numbers(values: pd.Series | pd.DataFrame) -> np.ndarray:
         return values.to_numpy(dtype=float, na_value=np.nan)
     except (TypeError, ValueError):
         return np.vectorize(_as_number, otypes=[float])(values.to_numpy(dtype=object))
+
+
+def as_text(values: pd.Series) -> pd.Series:
+    """Trimmed text from a column of any type. A gap gives ""; a file may have made it "nan"."""
+    texts = ("" if pd.isna(value) else str(value).strip() for value in values)
+    return pd.Series(["" if text == "nan" else text for text in texts], values.index, object)
 
 
 def _as_number(value: object) -> float:

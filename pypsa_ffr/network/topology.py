@@ -23,10 +23,12 @@ def bus_columns(static: pd.DataFrame) -> list[str]:
 
 
 def gain_attribute(component: str, column: str) -> str | None:
-    """The attribute that scales `p` at a bus column. None stands for -1, at a Link's `bus0`."""
+    """The attribute that scales `p` at a bus column. None stands for -1, at a branch's `bus0`."""
     port = column.removeprefix("bus")
     if component == "Link":
         return {"0": None, "1": "efficiency"}.get(port, f"efficiency{port}")
+    if component in PASSIVE_BRANCHES and port == "0":
+        return None
     return f"rate{port}" if component == "Process" else "sign"
 
 

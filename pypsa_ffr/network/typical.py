@@ -6,11 +6,11 @@ from typing import NamedTuple
 import pandas as pd
 import pypsa
 
-from pypsa_ffr.errors import InputError
-from pypsa_ffr.network.attributes import PLANTS
+from pypsa_ffr.errors import InputError, listing, suggestion
+from pypsa_ffr.network.attributes import KIND, PLANTS
 from pypsa_ffr.network.carriers import is_no_provider, technology
 from pypsa_ffr.network.shedding import sheds_load
-from pypsa_ffr.network.tables import Tables
+from pypsa_ffr.network.tables import Tables, anywhere
 from pypsa_ffr.network.topology import electric_buses
 
 
@@ -34,6 +34,15 @@ _TECHNOLOGIES = {
     "hydro": _Typical(3.5, 0.25),
     "run of river": _Typical(3.5, 0.0),
     "battery": _Typical(0.0, 1.0, 0.2, 1.0),
+}
+DYNAMICS = ("ramps", "governors")
+# Any other technology has a steam turbine, or is taken to be as slow as one.
+_KINDS = {
+    "combined cycle": "gas turbine",
+    "gas turbine": "gas turbine",
+    "hydro": "hydro",
+    "run of river": "hydro",
+    "battery": "dynamic containment",
 }
 
 
@@ -63,7 +72,8 @@ class TypicalAttributes:
     guessed: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __repr__(self) -> str:
-        groups = self.set.groupby(["component", "carrier", *_ATTRIBUTES], dropna=False)
+        written = self.set.columns.intersection([*_ATTRIBUTES, KIND])
+        groups = self.set.groupby(["component", "carrier", *written], dropna=False)
         sections = {
             "Set": groups["name"].nunique().reset_index(name="count"),
             "Guessed from a word in the carrier (check these)": self.guessed,
@@ -73,7 +83,9 @@ class TypicalAttributes:
         return "\n\n".join(f"{title}:{_text(table)}" for title, table in sections.items())
 
 
-def set_typical_attributes(n: pypsa.Network, overwrite: bool = False) -> TypicalAttributes:
+def set_typical_attributes(
+    n: pypsa.Network, overwrite: bool = False, dynamics: str = "ramps"
+) -> TypicalAttributes:
     """Fill in inertia and response by carrier, on Generators, StorageUnits and Links.
 
     It writes `inertia_constant`, `response_max_pu`, `response_delay` and `response_time`.
@@ -84,6 +96,8 @@ def set_typical_attributes(n: pypsa.Network, overwrite: bool = False) -> Typical
         The network, which is changed in place.
     overwrite
         Whether to replace values that are not NaN on the components that it recognises.
+    dynamics
+        ``"governors"`` also gives each that responds a built-in `response_kind`.
 
     Examples
     --------
@@ -97,6 +111,7 @@ def set_typical_attributes(n: pypsa.Network, overwrite: bool = False) -> Typical
     """
     if not isinstance(n, pypsa.Network):
         raise InputError(f"n is a {type(n).__name__}: give a pypsa.Network.")
+    check_dynamics(dynamics)
     tables = Tables(n)
     electric, shedders = electric_buses(tables), tables.names("Generator")[sheds_load(tables)]
     changed, sorted_out = {}, {}
@@ -106,9 +121,60 @@ def set_typical_attributes(n: pypsa.Network, overwrite: bool = False) -> Typical
         values = pd.DataFrame(_TECHNOLOGIES.values(), list(_TECHNOLOGIES), _ATTRIBUTES)
         values = values.reindex(kinds["taken_as"]).set_axis(static.index)
         changed[component], sorted_out[component] = _write(static, values, overwrite), kinds
+        if overwrite and KIND in static:
+            known = kinds.loc[kinds["taken_as"] != "", "name"].unique()
+            tables.assign_text(component, KIND, pd.Series("", known))
+        if dynamics == "governors":
+            changed[component] = _with_kinds(
+                changed[component], static, _govern(tables, component, kinds)
+            )
     written = pd.concat(changed, names=["component", *n.components["Bus"].static.index.names])
     counts = {outcome: _counts(sorted_out, outcome) for outcome in _OUTCOMES}
     return TypicalAttributes(written.reset_index(), **counts)
+
+
+def check_dynamics(dynamics: object) -> None:
+    if not isinstance(dynamics, str) or dynamics not in DYNAMICS:
+        hint = suggestion(dynamics, DYNAMICS)
+        raise InputError(f"dynamics is {dynamics!r}; use one of {listing(DYNAMICS)}.{hint}")
+
+
+def set_governors(n: pypsa.Network) -> pd.DataFrame:
+    """Give built-in kinds by carrier, and nothing else.
+
+    Returns the `count` of responding assets by `component`, `carrier` and `response_kind`.
+    """
+    tables, rows = Tables(n), {}
+    for component in PLANTS:
+        static, nobody = tables.static(component), pd.Index([])
+        _govern(tables, component, _classify(static, component, electric_buses(tables), nobody))
+        names = static.index[_responds(tables, component, static.index)]
+        columns = {"carrier": static["carrier"][names], KIND: tables.text(component, KIND, names)}
+        rows[component] = pd.DataFrame(columns)
+    table = pd.concat(rows, names=["component"]).groupby(["component", "carrier", KIND]).size()
+    return table.reset_index(name="count")
+
+
+def _responds(tables: Tables, component: str, names: pd.Index) -> pd.Series:
+    return pd.Series(anywhere(tables.read(component, "response_max_pu", names) > 0), names)
+
+
+def _govern(tables: Tables, component: str, classified: pd.DataFrame) -> pd.Series:
+    """Set the kind of each recognised asset that responds and has none. Return those, by name."""
+    taken_as = classified.drop_duplicates("name").set_index("name")["taken_as"]
+    due = (taken_as != "") & (tables.text(component, KIND, taken_as.index) == "")
+    due &= _responds(tables, component, taken_as.index)
+    kinds = taken_as[due].map(lambda technology: _KINDS.get(technology, "reheat steam"))
+    if len(kinds):
+        tables.assign_text(component, KIND, kinds)
+    return kinds
+
+
+def _with_kinds(written: pd.DataFrame, static: pd.DataFrame, kinds: pd.Series) -> pd.DataFrame:
+    """`written`, with a column for the `kinds` that were set, and rows for them."""
+    column = kinds.reindex(static.index.get_level_values(-1)).set_axis(static.index)
+    rows = static.index[static.index.isin(written.index) | column.notna()]
+    return written.reindex(rows).assign(carrier=static.carrier[rows], **{KIND: column[rows]})
 
 
 def _classify(

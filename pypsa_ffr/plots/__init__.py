@@ -4,7 +4,8 @@ Each returns its matplotlib Axes, or a Figure if it has several. None changes th
 `rcParams`. Pass `ax` (or `figure`) to draw into your own layout; otherwise pyplot makes one.
 """
 
-from pypsa_ffr.plots.frequency import schedule, trace
+from pypsa_ffr.plots.event import trace
+from pypsa_ffr.plots.frequency import schedule
 from pypsa_ffr.plots.limit import boundary
 from pypsa_ffr.plots.value import cost, mfv, wind_share
 

@@ -7,10 +7,10 @@ import numpy as np
 import pypsa
 from matplotlib.axes import Axes
 
-from pypsa_ffr import physics
+from pypsa_ffr import dynamics
 from pypsa_ffr.errors import InputError
 from pypsa_ffr.nadir import NadirModel, NadirProblem
-from pypsa_ffr.plots.style import LIMIT, axes, color, finish
+from pypsa_ffr.plots.style import LIMIT, axes, color, finish, service_name
 
 if TYPE_CHECKING:
     from pypsa_ffr.security import FrequencySecurity
@@ -38,7 +38,7 @@ def model_boundary(problem: NadirProblem, model: NadirModel, *, ax: Axes | None 
             "boundary needs a finite loss above 0 and a service."
         )
     ax, inertia = axes(ax), _inertias(problem)
-    slowest = int(np.argmax([service.time for service in problem.services]))
+    slowest = int(np.argmax([_slowness(service) for service in problem.services]))
     for position, others in enumerate(_levels(problem, slowest)):
         exact, learned = (
             _least(problem, accepts, others, slowest) for accepts in _tests(problem, model, inertia)
@@ -57,9 +57,17 @@ def model_boundary(problem: NadirProblem, model: NadirModel, *, ax: Axes | None 
     return finish(
         ax,
         "Inertia left after the loss (MW·s)",
-        f"Least response from {service.delay:g} to {service.time:g} s (MW)",
+        f"Least response from {service_name(service)} (MW)",
         f"Nadir limit of {problem.nadir_max:g} Hz after a loss of {loss:,.0f} MW",
     )
+
+
+def _slowness(service: dynamics.AnyService) -> float:
+    """About the time in s that a service takes to deliver in full."""
+    kind = service.kind if isinstance(service, dynamics.NamedService) else service
+    if isinstance(kind, dynamics.Droop):
+        return kind.delay + 2 * sum(lag - lead for lead, lag in kind.stages)
+    return kind.time
 
 
 def _least_for_rocof(problem: NadirProblem) -> float:
@@ -90,7 +98,7 @@ def _tests(problem: NadirProblem, model: NadirModel, inertia: np.ndarray) -> lis
     settings = (problem.services, problem.damping * demand, problem.f_nom, problem.deadband)
 
     def exact(response: np.ndarray) -> np.ndarray:
-        return physics.nadir(inertia, loss, response, *settings)[0] <= problem.nadir_max
+        return dynamics.nadir(inertia, loss, response, *settings)[0] <= problem.nadir_max
 
     def learned(response: np.ndarray) -> np.ndarray:
         return np.any([cuts.accepts(inertia, response, loss) for cuts in regions], axis=0)
@@ -106,7 +114,7 @@ def _least(
     along = np.eye(len(others))[slowest]
     low, high = np.zeros(_POINTS), np.full(_POINTS, most)
     reached = accepts(others + high[:, None] * along)
-    for _ in range(30):
+    for _ in range(30 if dynamics.only_ramps(problem.services) else 11):
         middle = (low + high) / 2
         enough = accepts(others + middle[:, None] * along)
         low, high = np.where(enough, low, middle), np.where(enough, middle, high)

@@ -5,6 +5,8 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from pypsa_ffr.dynamics import AnyService, NamedService
+
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = "os^Dv"
@@ -12,6 +14,7 @@ LIMIT: dict[str, Any] = {"color": "#444444", "linestyle": "--", "linewidth": 1.2
 FAULT: dict[str, Any] = {"color": "#B00020", "linestyle": "none", "marker": "x"}
 
 SIZE = (8.0, 4.4)  # inches
+TWO_PANELS = (8.0, 6.0)
 TALL = (9.0, 8.5)
 
 
@@ -33,6 +36,12 @@ def plain(name: object, most: int = 40) -> str:
     """A name that matplotlib will not read as mathematics, cut to `most` characters."""
     text = " ".join(str(name).split())
     return (text if len(text) <= most else f"{text[: most - 1]}…").replace("$", r"\$")
+
+
+def service_name(service: AnyService) -> str:
+    if isinstance(service, NamedService):
+        return plain(service.label)
+    return f"{service.delay:g} to {service.time:g} s"
 
 
 def finish(ax: Axes, xlabel: str, ylabel: str, title: str = "") -> Axes:

@@ -14,7 +14,7 @@ from scipy.sparse import coo_array
 
 from pypsa_ffr.errors import SolveError
 from pypsa_ffr.network.area import Area
-from pypsa_ffr.network.shedding import penalised
+from pypsa_ffr.network.shedding import guessed_by_price, penalised
 from pypsa_ffr.network.tables import divide
 from pypsa_ffr.network.topology import PASSIVE_BRANCHES, islands, wired_to
 from pypsa_ffr.results.reading import Reading
@@ -24,35 +24,49 @@ _STORAGE = ("StorageUnit", "Store")
 _COMPONENTS = ("Generator", *_STORAGE, "Link", "Process", *PASSIVE_BRANCHES)
 _COLUMNS_IN_BATCH = 20_000
 
+_Shift = tuple[np.ndarray, np.ndarray]  # columns, and the hours for which they last
+
 
 def deliverable(area: Area, links: Reading, held: np.ndarray) -> np.ndarray:
     """The most of `held`, in MW at the area, that all `links` can deliver together."""
     if not held.any():
         return held
-    programme, buses = _Programme(), area.tables.names("Bus")
+    programme, movers = _Programme(), list(_movers(area))
     delivered = programme.add_columns(np.zeros(held.shape), held)
     duration, gain = links.column("response_duration"), links.gain_into(area.buses)
-    movers = list(_movers(area))
-    earlier: list[list[tuple[np.ndarray, np.ndarray]]] = [[] for _ in movers]
-    for start, end in _spans(duration[..., held.any(axis=(0, 1))]):
-        balances = programme.add_rows(*[np.zeros((*area.tables.shape, len(buses)))] * 2)
-
-        def connect(assets: Reading, columns: np.ndarray, factor: np.ndarray | float) -> None:
-            for _, at, into in assets.ports():
-                used = at.isin(buses) & ~at.isin(area.buses)
-                rows = balances[buses.get_indexer(at[used])]  # noqa: B023
-                programme.add_entries(rows, columns[used], (into * factor)[..., used])
-
-        connect(links, delivered, divide(duration >= end, gain))
-        for (assets, fall, rise), shifts in zip(movers, earlier, strict=True):
-            shifts.append((programme.add_columns(-fall, rise), end - start))
-            connect(assets, shifts[-1][0], 1.0)
-            if assets.component in _STORAGE:
-                give, take = spare_energy(assets, end)
-                rows = programme.add_rows(-take, give)
-                for columns, hours in shifts:
-                    programme.add_entries(rows, columns, np.broadcast_to(hours, give.shape))
+    for delivering in area.backing.cases if area.backing else [True]:
+        earlier: list[list[_Shift]] = [[] for _ in movers]
+        for start, end in _spans(duration[..., held.any(axis=(0, 1))]):
+            moves = [(links, delivered, divide((duration >= end) & delivering, gain))]
+            for (assets, fall, rise), shifts in zip(movers, earlier, strict=True):
+                shifts.append((programme.add_columns(-fall, rise), end - start))
+                moves.append((assets, shifts[-1][0], np.ones(1)))
+                _limit_energy(programme, assets, shifts, end)
+            _balance(programme, area, moves)
     return programme.maximise(len(delivered)).reshape(held.shape).clip(0, held)
+
+
+def _limit_energy(
+    programme: "_Programme", assets: Reading, shifts: list[_Shift], elapsed: np.ndarray
+) -> None:
+    if assets.component in ("Generator", *_STORAGE):
+        give, take = spare_energy(assets, elapsed)
+        rows = programme.add_rows(-take, give)
+        for columns, hours in shifts:
+            programme.add_entries(rows, columns, np.broadcast_to(hours, give.shape))
+
+
+def _balance(
+    programme: "_Programme", area: Area, moves: list[tuple[Reading, np.ndarray, np.ndarray]]
+) -> None:
+    """Each move gives assets, their columns, and the MW of `p` that a unit of those stands for."""
+    buses = area.tables.names("Bus").difference(area.buses)
+    balances = programme.add_rows(*[np.zeros((*area.tables.shape, len(buses)))] * 2)
+    for assets, columns, factor in moves:
+        for _, at, into in assets.ports():
+            used = at.isin(buses)
+            rows = balances[buses.get_indexer(at[used])]
+            programme.add_entries(rows, columns[used], (into * factor)[..., used])
 
 
 def _spans(duration: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -76,7 +90,6 @@ def _movers(area: Area) -> Iterator[tuple[Reading, np.ndarray, np.ndarray]]:
         fall = rise = np.full(assets.shape, np.inf)
         if component not in ("Store", *PASSIVE_BRANCHES):
             rise, fall = room_to_move(assets, assets.committed)
-            rise = np.where(np.isfinite(assets.given("e_sum_max", np.inf)), 0.0, rise)
         if component in _STORAGE:
             rise = np.where(
                 static.loc[assets.names, "bus"].isin(_filled_from_nothing(area)), 0, rise
@@ -90,7 +103,8 @@ def _filled_from_nothing(area: Area) -> pd.Index:
     """Buses of the sub-networks in which, at some time, more is shed than their Loads draw."""
     tables, island = area.tables, islands(area.tables)
     loads = Reading(tables, "Load")
-    shedders = Reading(tables, "Generator", penalised(tables, area.shedders))
+    names = penalised(tables, area.shedders).union(guessed_by_price(tables, area.shedders))
+    shedders = Reading(tables, "Generator", names)
     drawn = (-loads.known("sign") * loads.known("p_set") * loads.active).clip(0)
     excess = np.zeros((island.max() + 1, *tables.shape))
     for assets, power in (

@@ -6,17 +6,22 @@ import numpy as np
 
 from pypsa_ffr.errors import listing, named
 from pypsa_ffr.network.area import Area
+from pypsa_ffr.network.carriers import names_supply
+from pypsa_ffr.network.shedding import prices
 from pypsa_ffr.network.tables import anywhere
 from pypsa_ffr.results.schedule import Holding, load_and_shed
 
 # Less than this share of the demand, or of a budget, is not worth a word.
 _NOTICEABLE = 1e-3
+_FAR_DEARER = 10  # times the next price
 
 
 def schedule_doubts(area: Area, holdings: list[Holding]) -> Iterator[str]:
     held = dict(zip(area.fleets, holdings, strict=True))
     if len(area.shedders):
         yield from _shed_load(area, held.get("Load"))
+    if "Load" in held:
+        yield from _possible_shedding(area, held["Load"])
     if "Generator" in held:
         yield from _spent_budgets(area, held["Generator"])
 
@@ -26,7 +31,7 @@ def _shed_load(area: Area, loads: Holding | None) -> Iterator[str]:
     least = _NOTICEABLE * drawn.clip(0).sum(axis=-1, keepdims=True)
     total = shed.sum(axis=-1, keepdims=True)
     if area.settings.damping and area.settings.demand is None and (total > least).any():
-        where = listing(area.buses[anywhere(shed > 0)], 3)
+        where = listing(area.shedding_buses[anywhere(shed > 0)], 3)
         yield (
             f"Up to {total.max():,.6g} MW are shed at {where}, and still count towards damping; "
             "give demand= to leave them out."
@@ -41,8 +46,29 @@ def _shed_load(area: Area, loads: Holding | None) -> Iterator[str]:
         responds = loads.response.any(axis=-1, keepdims=True)
         if (beyond := anywhere(responds & (shed > drawn.clip(0) + least))).any():
             yield (
-                f"More is shed at {listing(area.buses[beyond], 3)} than is drawn there, so the "
+                f"More is shed at {listing(area.shedding_buses[beyond], 3)} than is drawn there, so the "
                 "flexible load that holds response may be what is shed; put shedding at each bus."
+            )
+
+
+def _possible_shedding(area: Area, loads: Holding) -> Iterator[str]:
+    """The dearest Generators by far, if as shedding they would leave too little to drop."""
+    tables, static = area.tables, area.tables.static("Generator")
+    names, load_at = static.index, tables.static("Load")["bus"]
+    p, square = (tables.read("Generator", a, names) for a in ("p", "marginal_cost_quadratic"))
+    price = prices(tables, names) + (square * p).max(axis=(0, 1))
+    if len(levels := np.unique(price[price > 0])) < 2 or levels[-1] < _FAR_DEARER * levels[-2]:
+        return
+    unset = np.isnan(tables.read("Generator", "load_shedding", names)[0, 0])
+    drawn, flexible_at = load_and_shed(area)[0], load_at[area.fleets["Load"].names].to_numpy()
+    for i in np.flatnonzero((price == levels[-1]) & unset & ~names.isin(area.shedders)):
+        bus = static["bus"].iloc[i]
+        held = loads.response @ (flexible_at == bus)
+        served = drawn @ (area.shedding_buses == bus) - p[..., i] * static["sign"].iloc[i]
+        if (held > served.clip(0) + 1e-6).any() and not names_supply(static["carrier"].iloc[i]):
+            yield (
+                f"Generator {names[i]!r} costs far more than any other and serves flexible load "
+                "that holds response; set load_shedding to say whether it is load shedding."
             )
 
 

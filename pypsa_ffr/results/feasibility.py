@@ -1,7 +1,10 @@
 """Limits that no schedule can meet, found before the solve."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from pypsa_ffr.dynamics.services import always_helps, kinds_of
 from pypsa_ffr.errors import InputError
 from pypsa_ffr.network.area import Area
 from pypsa_ffr.network.reach import reach
@@ -18,6 +21,9 @@ def check_attainable(area: Area, rows: np.ndarray) -> None:
     settings = area.settings
     if settings.shortfall_cost is not None or not settings.limits:
         return
+    if not all(map(always_helps, kinds_of(area.services, settings.deadband))):
+        # More of such a kind can deepen the nadir, so all of it is not the best there is.
+        settings = replace(settings, nadir_max=None)
     best = reach(area)
     inertia, response = best.inertia_max.clip(max=_PLENTY), best.response_max.clip(max=_PLENTY)
     events = Events(settings, area.services, best.loss_min * rows, inertia, response, area.damping)

@@ -1,17 +1,19 @@
-"""Exact frequency metrics of each contingency, and by how much each limit is missed."""
+"""Frequency metrics of each contingency, and by how much each limit is missed."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from pypsa_ffr import physics
+from pypsa_ffr import dynamics, physics
 from pypsa_ffr.network.settings import Settings
 
 # Solvers meet constraints only to a tolerance: a limit passes if it holds for a loss that is
 # smaller by this share plus this many MW.
 RELATIVE_TOLERANCE = 1e-6
 ABSOLUTE_TOLERANCE = 1e-5
+# Hz by which a simulated nadir may pass its limit.
+SIMULATION_TOLERANCE = 1e-6
 
 SHORTFALL_UNITS = {
     "rocof": "MW·s of inertia",
@@ -25,7 +27,7 @@ class Events:
     """Arrays of shape (scenario, snapshot, contingency) with what each event leaves."""
 
     settings: Settings
-    services: tuple[physics.Service, ...]
+    services: tuple[dynamics.AnyService, ...]
     loss: np.ndarray  # MW
     inertia: np.ndarray  # MW·s
     response: np.ndarray  # MW, with a last axis for the service
@@ -44,9 +46,10 @@ class Events:
         """`rocof` (Hz/s), `nadir` and `qss` (Hz below nominal) and `nadir_time` (s)."""
         settings, inertia = self.settings, self.inertia.clip(0)
         # Without damping, a rounding error in the response would read as an endless fall.
-        covered = self.loss - self.total_response <= self.tolerance
-        loss = np.where(covered, np.minimum(self.loss, self.total_response), self.loss)
-        nadir, nadir_time = physics.nadir(
+        lasting = self._sustained(np.inf)
+        covered = self.loss - lasting <= self.tolerance
+        loss = np.where(covered, np.minimum(self.loss, lasting), self.loss)
+        nadir, nadir_time = dynamics.nadir(
             inertia,
             loss,
             self.response,
@@ -59,8 +62,12 @@ class Events:
             "rocof": physics.rocof(inertia, loss, settings.f_nom),
             "nadir": nadir,
             "nadir_time": nadir_time,
-            "qss": physics.qss(loss, self.total_response, self.damping),
+            "qss": dynamics.qss(loss, self.response, self.services, self.damping),
         }
+
+    def _sustained(self, drop: float) -> np.ndarray:
+        """MW that last, and are called for, at a settled drop in Hz."""
+        return (self.response * dynamics.sustained(self.services, drop)).sum(axis=-1)
 
     @cached_property
     def shortfalls(self) -> dict[str, np.ndarray]:
@@ -80,13 +87,13 @@ class Events:
         return np.where(short > self.tolerance * per_mw, short, 0.0)
 
     def _response_short(self, qss_max: float) -> np.ndarray:
-        short = self.loss - self.total_response - self.damping * qss_max
+        short = self.loss - self._sustained(qss_max) - self.damping * qss_max
         return np.where(short > self.tolerance, short, 0.0)
 
     def _loss_over(self, nadir_max: float) -> np.ndarray:
         over, fails = np.zeros(self.loss.shape), self.metrics["nadir"] > nadir_max
         if fails.any():
-            over[fails] = self.loss[fails] - physics.survivable_loss(
+            over[fails] = self.loss[fails] - dynamics.survivable_loss(
                 self.inertia[fails].clip(0),
                 self.response[fails],
                 self.services,
@@ -95,7 +102,11 @@ class Events:
                 self.settings.f_nom,
                 self.settings.deadband,
             )
-        return np.where(over > self.tolerance, over, 0.0)
+        if dynamics.only_ramps(self.services):
+            return np.where(over > self.tolerance, over, 0.0)
+        # The search for the survivable loss only measures a failure, and cannot excuse one.
+        fails = self.metrics["nadir"] > nadir_max + SIMULATION_TOLERANCE
+        return np.where(fails, np.maximum(over, self.tolerance), 0.0)
 
     @cached_property
     def worst(self) -> np.ndarray:

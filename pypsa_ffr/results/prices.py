@@ -87,8 +87,7 @@ def _revenue(
 ) -> pd.DataFrame:
     earned = {}
     for fleet, held in zip(area.fleets.values(), holdings, strict=True):
-        member = np.array([fleet.in_service(service) for service in area.services], float)
-        pay = response_pay @ member.reshape(len(area.services), len(fleet.names))
+        pay = response_pay @ area.members[fleet.component].T
         parts = {"inertia": held.inertia * inertia_pay, "response": held.response * pay}
         sums = {part: values.sum(axis=(0, 1)) for part, values in parts.items()}
         earned[fleet.component] = pd.DataFrame(sums, fleet.names)

@@ -6,13 +6,18 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from pypsa_ffr.dynamics import AnyService, NamedService
 from pypsa_ffr.errors import listing
 from pypsa_ffr.network.area import FIXED_LOSS
 from pypsa_ffr.network.settings import Settings
-from pypsa_ffr.physics import Service
 from pypsa_ffr.results.metrics import SHORTFALL_UNITS
 
 _METRICS = {"rocof": ("RoCoF", "Hz/s"), "nadir": ("nadir", "Hz"), "qss": ("QSS", "Hz")}
+_STANDINGS = {
+    "proven": "proven safe",
+    "tested": "tested by simulation, with no proof",
+    "unchecked": "not checked, and they may be unsafe",
+}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -29,21 +34,25 @@ class Report:
     settings
         The limits and assumptions of the audit.
     services
-        The delay and time of each service.
+        Each ramp's delay and time, and each kind's label and shape.
     notes
         What a reader should know about the basis of the verdict.
     doubts
         Sentences on what the verdict rests on that looks wrong, each naming its assets.
     flexible_load
         The least and the most MW that Loads could drop; None in a study that did not keep it.
+    cuts
+        Whether the nadir cuts behind the schedule are "proven", "tested" against the simulator,
+        or "unchecked"; empty if there were none. The verdict never rests on them.
     """
 
     table: pd.DataFrame
     settings: Settings
-    services: tuple[Service, ...]
+    services: tuple[AnyService, ...]
     notes: tuple[str, ...] = ()
     doubts: list[str] = field(default_factory=list)
     flexible_load: tuple[float, float] | None = None
+    cuts: str = ""
 
     @property
     def secure(self) -> bool:
@@ -67,7 +76,10 @@ class Report:
             limit = self.settings.limits.get(name)
             bound = "no limit" if limit is None else f"limit {limit:g} {unit}"
             lines.append(f"worst {label:<5} {solved[name].max():7.3f} {unit:<4}  ({bound})")
-        lines += [f"assumed: {'; '.join(self._assumptions())}", *describe_shortfalls(solved)]
+        lines.append(f"assumed: {'; '.join(self._assumptions())}")
+        if self.cuts:
+            lines.append(f"nadir cuts: {_STANDINGS.get(self.cuts, self.cuts)}")
+        lines += describe_shortfalls(solved)
         return "\n  ".join([*lines, *self.notes, *(f"doubt: {doubt}" for doubt in self.doubts)])
 
     def _assumptions(self) -> Iterator[str]:
@@ -80,6 +92,9 @@ class Report:
             yield f"a loss of up to {_amount(self.table['loss'][by_trip].max())} MW by a trip"
         if self.flexible_load is not None:
             yield f"{_megawatts(*self.flexible_load)} of flexible load"
+        if self.services:
+            kinds = (s.label if isinstance(s, NamedService) else "ramps" for s in self.services)
+            yield f"response by {', '.join(dict.fromkeys(k.split(' at ')[0] for k in kinds))}"
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pypsa_ffr.network.area import Area
+from pypsa_ffr.network.backing import has_fuel
 from pypsa_ffr.network.fleet import Fleet, deferral_links
 from pypsa_ffr.network.tables import Tables, divide, times
 from pypsa_ffr.results.delivery import deliverable
@@ -49,6 +50,8 @@ def _of_plant(
     online = times(abs(gain), _online(plant, committed))
     headroom = times(abs(gain), _headroom(plant, committed, gain))
     inertia = times(online, constant * ~_in_outage(plant))
+    if plant.component == "Link" and inertia.any():
+        inertia = inertia * has_fuel(area.tables, plant.names, area.buses, area.shedders)
 
     power_per_inertia = 2 * (area.settings.rocof_max or 0.0) / area.settings.f_nom
     backed = np.minimum(divide(headroom, power_per_inertia), claimed_inertia)
@@ -124,7 +127,7 @@ def _consumption(tables: Tables, loads: Reading) -> tuple[np.ndarray, np.ndarray
 
 
 def load_and_shed(area: Area) -> tuple[np.ndarray, np.ndarray]:
-    """MW that each of the area's buses draws, and MW that are shed there."""
+    """MW that are drawn, and MW that are shed, at each of `area.shedding_buses`."""
     tables = area.tables
     loads, shedders = Reading(tables, "Load"), Reading(tables, "Generator", area.shedders)
     shed = shedders.p * shedders.known("sign")
@@ -132,9 +135,9 @@ def load_and_shed(area: Area) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _at(area: Area, assets: Reading) -> np.ndarray:
-    """Shape (asset, bus of the area)."""
+    """Shape (asset, shedding bus)."""
     buses = area.tables.static(assets.component).loc[assets.names, "bus"].to_numpy()
-    return (buses[:, None] == area.buses.to_numpy()).astype(float)
+    return (buses[:, None] == area.shedding_buses.to_numpy()).astype(float)
 
 
 def _not_shed(area: Area, loads: Reading, response: np.ndarray) -> np.ndarray:

@@ -40,7 +40,10 @@ def breaches(tables: Tables) -> list[Breach]:
             if over.any():
                 who = named(assets.component, assets.names[anywhere(over)])
                 amount = f"by up to {excess[over].max():,.6g}{unit}"
-                found.append(Breach(f"{who}: {what} {amount}", over.any(axis=-1)))
+                planned = f" at its last {assets.nominal}_opt" * bool(
+                    (over & assets.extendable).any()
+                )
+                found.append(Breach(f"{who}: {what} {amount}{planned}", over.any(axis=-1)))
     return found
 
 

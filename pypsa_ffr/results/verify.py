@@ -1,4 +1,4 @@
-"""The audit of a solved network, from its result tables and the exact physics."""
+"""The audit of a solved network, from its result tables and the swing equation."""
 
 from collections.abc import Iterator, Sequence
 
@@ -8,6 +8,7 @@ import pypsa
 
 from pypsa_ffr.constraints.commitment import has_fractional_status
 from pypsa_ffr.errors import listing
+from pypsa_ffr.network import stored
 from pypsa_ffr.network.area import Area
 from pypsa_ffr.network.checks import check_area
 from pypsa_ffr.network.doubts import input_doubts
@@ -63,7 +64,15 @@ def verify(area: Area, coverage: Coverage) -> Report:
     table["secure"] &= table["solved"]
     notes = tuple(_notes(area, coverage, found))
     doubts = [*input_doubts(area), *schedule_doubts(area, holdings)]
-    return Report(table, area.settings, area.services, notes, doubts, _flexible_load(area))
+    basis = _flexible_load(area), _standing_of_cuts(area, coverage)
+    return Report(table, area.settings, area.services, notes, doubts, *basis)
+
+
+def _standing_of_cuts(area: Area, coverage: Coverage) -> str:
+    """That of the cuts behind the schedule, if the hook made it for a nadir limit."""
+    if area.settings.nadir_max is None or not coverage.scheduled[area.tables.positions].any():
+        return ""
+    return stored.standing_of_cuts(area.tables.n, area.settings.name)
 
 
 def _flexible_load(area: Area) -> tuple[float, float]:
@@ -82,9 +91,7 @@ def read_events(area: Area, holdings: list[Holding]) -> Events:
         np.concatenate([np.zeros((*shape, 0)), *(getattr(held, part) for held in holdings)], -1)
         for part in ("injection", "inertia", "response")
     )
-    services = [service for fleet in fleets for service in fleet.services]
-    member = np.array([[own == s for s in area.services] for own in services], float)
-    member = member.reshape(len(services), len(area.services))
+    member = np.vstack([np.zeros((0, len(area.services))), *area.members.values()])
     trips = np.flatnonzero(np.concatenate([[], *(fleet.contingency for fleet in fleets)]))
 
     loss, inertia_lost = injection[..., trips].clip(0), inertia[..., trips]

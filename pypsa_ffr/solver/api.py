@@ -3,18 +3,20 @@
 import logging
 import os
 import time
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
 from inspect import signature
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
 import pypsa
 from tqdm.auto import tqdm
 
 from pypsa_ffr.constraints.builder import model_index
 from pypsa_ffr.constraints.quadratic import understated_cost
-from pypsa_ffr.errors import SolveError, raise_faults, suggestion
+from pypsa_ffr.errors import SolveError, listing, raise_faults, suggestion
 from pypsa_ffr.hooks import Chain, chain
 from pypsa_ffr.network.tables import Tables, select_snapshots
 from pypsa_ffr.results.report import CombinedReport, Report
@@ -25,8 +27,9 @@ from pypsa_ffr.solver.build import build
 from pypsa_ffr.solver.control import Control
 from pypsa_ffr.solver.extract import extract
 from pypsa_ffr.solver.failure import fail
-from pypsa_ffr.solver.horizon import Horizon
-from pypsa_ffr.solver.march import Infeasible
+from pypsa_ffr.solver.horizon import Horizon, Outcome
+from pypsa_ffr.solver.march import Infeasible, March
+from pypsa_ffr.solver.repair import Tightening
 
 logger = logging.getLogger(__name__)
 
@@ -77,6 +80,18 @@ class Solution:
         return summary if self.report is None else f"{summary}\n{self.report!r}"
 
 
+@dataclass(frozen=True)
+class Options:
+    """The arguments of `solve`, and whether to tighten cuts that fail the audit."""
+
+    gap: float
+    workers: int
+    progress: bool = False
+    snapshots: Snapshots = None
+    model_kwargs: dict[str, Any] = field(default_factory=dict)
+    repair: bool = True
+
+
 def solve(
     n: pypsa.Network,
     security: FrequencySecurity | Chain | None,
@@ -89,6 +104,8 @@ def solve(
     **model_kwargs: Any,
 ) -> Solution:
     """Solve a frequency-secure unit commitment fast, and fill `n` as `n.optimize` does.
+
+    With kinds of response, a snapshot that fails its nadir is solved again with tighter cuts.
 
     Parameters
     ----------
@@ -115,25 +132,60 @@ def solve(
     SolveError
         If no schedule exists. The snapshots solved until then stay in `n`, as after Ctrl-C.
     """
-    started, hooks = time.perf_counter(), chain(security, extra_functionality)
+    hooks = chain(security, extra_functionality)
     raise_faults(_argument_faults(n, gap, workers, model_kwargs))
-    tables = Tables(n, select_snapshots(n, snapshots))
+    return solve_with(
+        n, hooks, Options(gap, workers or _cores(), progress, snapshots, model_kwargs)
+    )
+
+
+def solve_with(n: pypsa.Network, hooks: Chain, options: Options) -> Solution:
+    """`solve`, with arguments that are known to be valid."""
+    started, gap = time.perf_counter(), options.gap
+    tables = Tables(n, select_snapshots(n, options.snapshots))
     hooks.check(tables)
-    _tell_of_period_weights(n, model_kwargs)
-    model = build(tables, hooks, model_kwargs)
+    _tell_of_period_weights(n, options.model_kwargs)
+    model = build(tables, hooks, options.model_kwargs)
+    solve_again: Callable[[np.ndarray], bool]
     if reason := routes.reason_for_one_piece(model, tables):
         logger.info("Solving the model in one piece, since %s.", reason)
-        bound = _solve_in_one_piece(tables, hooks, gap)
+        bound, solve_again = (
+            _solve_in_one_piece(tables, hooks, gap),
+            partial(_solve_whole_again, n, gap),
+        )
     else:
-        bound = _solve_in_windows(tables, hooks, gap, workers or _cores(), progress)
-    cost = (model.objective.value or 0.0) + understated_cost(model)
+        outcome = _solve_in_windows(tables, hooks, options)
+        bound, solve_again = outcome.bound, partial(_solve_parts_again, tables, outcome, gap)
     report = hooks.verify(n, tables.snapshots) if hooks.areas else None
+    if report is not None and options.repair:
+        report = _repair(tables, hooks, report, solve_again)
+    cost = (model.objective.value or 0.0) + understated_cost(model)
     solution = Solution(cost, min(bound, cost), report, gap, time.perf_counter() - started)
     if not solution.gap_reached:
         logger.warning("The gap is %.2f %%; %.2f %% was asked for.", 100 * solution.gap, 100 * gap)
     if report is not None and not report.secure:
         logger.warning("%r", report)
     return solution
+
+
+def _repair(
+    tables: Tables,
+    hooks: Chain,
+    report: Report | CombinedReport,
+    solve_again: Callable[[np.ndarray], bool],
+) -> Report | CombinedReport:
+    """Tighten the cuts until the audit passes, or no schedule is left. Return the last audit."""
+    tightening = Tightening(tables.n.model, tables.shape)
+    while len(failing := tightening.tighten(report.areas)):
+        when = listing(tables.snapshots[failing], 3)
+        logger.info("The nadir fails its audit in %s; solving again with tighter cuts.", when)
+        if not (solved := solve_again(failing)):
+            tightening.undo()
+            solve_again(failing[:0])
+        report = hooks.verify(tables.n, tables.snapshots)
+        if not solved:
+            break
+    return report
 
 
 def _argument_faults(
@@ -164,11 +216,35 @@ def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def _run_highs(n: pypsa.Network, gap: float) -> str:
+    options = {"mip_rel_gap": 0.8 * gap, "output_flag": False}
+    return n.optimize.solve_model(None, "highs", options, False, progress=False)[1]
+
+
+def _solve_whole_again(n: pypsa.Network, gap: float, _: np.ndarray) -> bool:
+    if (condition := _run_highs(n, gap)) == "user_interrupt":
+        raise KeyboardInterrupt
+    return condition == "optimal"
+
+
+def _solve_parts_again(tables: Tables, outcome: Outcome, gap: float, steps: np.ndarray) -> bool:
+    """Change the schedule in `outcome` around the snapshots at `steps`, if that can be done."""
+    model = tables.n.model
+    problem = extract(model, model_index(model))
+    march = March(problem, Control(gap, lambda _: None), routes.snapshots_a_day(tables), 0)
+    march.x = outcome.x.copy()
+    try:
+        march.solve_again(steps)
+    except (Infeasible, SolveError):
+        return False
+    outcome.x[:] = march.x
+    assign(tables, problem, outcome)
+    return True
+
+
 def _solve_in_one_piece(tables: Tables, hooks: Chain, gap: float) -> float:
     """Solve with linopy's own call to HiGHS, and return the bound."""
-    n, model = tables.n, tables.n.model
-    options = {"mip_rel_gap": 0.8 * gap, "output_flag": False}
-    _, condition = n.optimize.solve_model(None, "highs", options, False, progress=False)
+    model, condition = tables.n.model, _run_highs(tables.n, gap)
     if condition == "user_interrupt":
         fail(KeyboardInterrupt(), 0, tables, hooks)
     if "infeasible" in condition:
@@ -179,19 +255,17 @@ def _solve_in_one_piece(tables: Tables, hooks: Chain, gap: float) -> float:
     return info.mip_dual_bound if info.mip_node_count >= 0 else info.objective_function_value
 
 
-def _solve_in_windows(
-    tables: Tables, hooks: Chain, gap: float, workers: int, progress: bool
-) -> float:
+def _solve_in_windows(tables: Tables, hooks: Chain, options: Options) -> Outcome:
     model, steps = tables.n.model, len(tables.snapshots)
     problem = extract(model, model_index(model))
     if reason := routes.reason_for_guide(problem, tables):
         logger.info("Relaxing the whole horizon first, which is slower, since %s.", reason)
     style = {"desc": "Solving", "bar_format": _BAR, "smoothing": 0}
-    with tqdm(total=steps, disable=not progress, **style) as bar:
-        control = Control(gap, lambda done: bar.update(min(done, steps - bar.n)))
+    with tqdm(total=steps, disable=not options.progress, **style) as bar:
+        control = Control(options.gap, lambda done: bar.update(min(done, steps - bar.n)))
         day = routes.snapshots_a_day(tables)
-        outcome = Horizon(problem, control, day, workers, guided=bool(reason)).solve()
+        outcome = Horizon(problem, control, day, options.workers, guided=bool(reason)).solve()
     assign(tables, problem, outcome)
     if outcome.trouble is not None:
         fail(outcome.trouble, outcome.done, tables, hooks)
-    return outcome.bound
+    return outcome

@@ -87,6 +87,15 @@ class March:
             raise
         self.done = later.done
 
+    def solve_again(self, steps: np.ndarray) -> None:
+        """Change a whole schedule `x` around the snapshots at `steps`, whose rows have changed."""
+        stop, end = 0, self.problem.steps
+        for step in steps.tolist():
+            if step >= stop:
+                start, stop = max(step - self.day // 2, 0), min(step + self.day, end)
+                self._basis = None
+                self._settle(start, stop, stop, end, whole_throughout=True)
+
     def _broken_times(self, seam: int, since: int, end: int) -> np.ndarray:
         """The last snapshots of the rows across `seam` that are broken, in `since:end`."""
         at = self.problem.rows_across(seam)

@@ -3,10 +3,12 @@
 import gzip
 import io
 from collections.abc import Mapping
+from itertools import starmap
 from typing import Any
 
 import pandas as pd
 
+from pypsa_ffr.dynamics import NamedService, kind_from_dict, kind_to_dict
 from pypsa_ffr.network.settings import Settings
 from pypsa_ffr.network.stored import to_json
 from pypsa_ffr.physics import Service
@@ -33,7 +35,11 @@ def _describe(report: Report) -> dict[str, Any]:
     types = report.table.reset_index().dtypes
     return {
         "settings": {k: v for k, v in to_json(report.settings).items() if k in SCALARS},
-        "services": report.services,
+        "services": [service for service in report.services if isinstance(service, Service)],
+        "kinds": {
+            s.label: kind_to_dict(s.kind) for s in report.services if isinstance(s, NamedService)
+        },
+        "cuts": report.cuts,
         "notes": report.notes,
         "doubts": report.doubts,
         "flexible_load": report.flexible_load,
@@ -44,13 +50,15 @@ def _describe(report: Report) -> dict[str, Any]:
 
 def _report(name: str, area: Mapping[str, Any], rows: pd.DataFrame) -> Report:
     table = pd.DataFrame({c: _column(rows[c], dtype) for c, dtype in area["columns"].items()})
+    kinds: dict[str, Any] = {k: kind_from_dict(v) for k, v in area.get("kinds", {}).items()}
     return Report(
         table.set_index(list(table.columns[: area["levels"]])),
         Settings(name=name, **area["settings"]),
-        tuple(Service(*service) for service in area["services"]),
+        (*(Service(*ramp) for ramp in area["services"]), *starmap(NamedService, kinds.items())),
         tuple(area["notes"]),
         list(area.get("doubts", ())),
         area.get("flexible_load") and tuple(area["flexible_load"]),
+        str(area.get("cuts", "")),
     )
 
 

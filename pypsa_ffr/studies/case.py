@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -10,6 +11,8 @@ import pypsa
 
 from pypsa_ffr.errors import InputError
 from pypsa_ffr.network.data_centers import set_data_centers
+from pypsa_ffr.network.kinds import in_order
+from pypsa_ffr.network.retiming import retime_blocks
 from pypsa_ffr.network.settings import Settings
 from pypsa_ffr.network.tables import copy_network
 from pypsa_ffr.results.report import Report
@@ -59,7 +62,10 @@ def solve_case(scenario: Scenario, centers: pd.Index, case: Case) -> Result:
     for part in scenario.parts:
         n = copy_network(part.n)
         set_data_centers(n, centers, **values)
-        solution, reports = solve_alone(n, scenario.hooks, scenario.gap)
+        hooks = scenario.hooks
+        if case.flexible_share:
+            hooks = hooks.with_areas(partial(retime_blocks, n, centers, case.response_time))
+        solution, reports = solve_alone(n, hooks, scenario.gap)
         sums.append(part.weight * totals(n, solution, reports))
         audits.append(reports)
         seconds += solution.seconds
@@ -67,7 +73,7 @@ def solve_case(scenario: Scenario, centers: pd.Index, case: Case) -> Result:
     return Result(
         figures={**summarize(pd.DataFrame(sums).sum()), "seconds": seconds},
         secure=all(report.secure for report in reports.values()),
-        nadir={area.name: kept for area in scenario.hooks.areas if (kept := _nadir(n, area))},
+        nadir={area.name: kept for area in hooks.areas if (kept := _nadir(n, area))},
         reports=reports,
         doubts=[doubt for report in reports.values() for doubt in report.doubts],
     )
@@ -75,15 +81,15 @@ def solve_case(scenario: Scenario, centers: pd.Index, case: Case) -> Result:
 
 def _joined(reports: Sequence[Report]) -> Report:
     """One report for all parts. A part may lack a service that others have."""
-    services = tuple(sorted({service for report in reports for service in report.services}))
+    services = in_order(service for report in reports for service in report.services)
     table = pd.concat([report.table for report in reports])
     table = table.fillna({f"response {service.label}": 0.0 for service in services})
     scalars = {name: getattr(reports[0].settings, name) for name in SCALARS}
     notes = dict.fromkeys(note for report in reports for note in report.notes)
     doubts = dict.fromkeys(doubt for report in reports for doubt in report.doubts)
     ends = [end for report in reports for end in report.flexible_load or ()]
-    flexible = min(ends), max(ends)
-    return Report(table, Settings(**scalars), services, tuple(notes), list(doubts), flexible)
+    basis = (min(ends), max(ends)), reports[0].cuts
+    return Report(table, Settings(**scalars), services, tuple(notes), list(doubts), *basis)
 
 
 def _nadir(n: pypsa.Network, area: FrequencySecurity) -> dict[str, Any] | None:

@@ -37,7 +37,9 @@ def compare(
     extra_functionality: Hook | None = None,
     progress: bool = True,
 ) -> pd.DataFrame:
-    """Solve a copy of `n` with each nadir method, and audit it with the exact physics.
+    """Solve a copy of `n` with each nadir method, and audit it.
+
+    Cuts that fail the audit are not tightened, as they are in `solve`.
 
     Parameters
     ----------
@@ -85,7 +87,7 @@ def _audit(scenario: Scenario) -> dict[str, Any]:
     audits: list[Report] = []
     for part in scenario.parts:
         n = copy_network(part.n)
-        solution, reports = solve_alone(n, scenario.hooks, scenario.gap)
+        solution, reports = solve_alone(n, scenario.hooks, scenario.gap, repair=False)
         weighted.append(part.weight * totals(n, solution, reports))
         size = {"constraints": n.model.ncons, "seconds": solution.seconds}
         counted.append({**measure_cuts(n.model, reports), **size})

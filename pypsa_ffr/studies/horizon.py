@@ -10,7 +10,7 @@ import pandas as pd
 import pypsa
 
 from pypsa_ffr.errors import InputError, listing, raise_faults
-from pypsa_ffr.hooks import Chain, chain
+from pypsa_ffr.hooks import Chain
 from pypsa_ffr.network import stored
 from pypsa_ffr.network.tables import Tables, copy_network, select_snapshots
 from pypsa_ffr.security import FrequencySecurity, Snapshots
@@ -54,7 +54,7 @@ def labelled(hooks: Chain, snapshots: pd.Index) -> Chain:
     def label(area: FrequencySecurity) -> FrequencySecurity:
         return replace(area, loss=series("loss", area.loss), demand=series("demand", area.demand))
 
-    return chain(*(label(h) if isinstance(h, FrequencySecurity) else h for h in hooks.hooks))
+    return hooks.with_areas(label)
 
 
 def outputs(component: pypsa.Components) -> pd.Index:

@@ -7,9 +7,14 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+import pypsa
 
 from pypsa_ffr import __version__
+from pypsa_ffr.dynamics import Governor, NamedService
+from pypsa_ffr.dynamics.services import always_helps
+from pypsa_ffr.network.area import Area
 from pypsa_ffr.network.fleet import deferral_links
+from pypsa_ffr.network.retiming import kinds_by_center
 from pypsa_ffr.network.tables import Tables
 from pypsa_ffr.security import FrequencySecurity
 from pypsa_ffr.studies.fingerprint import digest
@@ -37,6 +42,7 @@ class Inputs:
     assumptions: dict[str, str]
     response_times: list[float]  # all that were asked for; share 0 has a row for each
     shares_nest: bool  # whether a secure schedule stays secure at a larger share
+    times_nest: bool = True  # and at an earlier time
 
     def with_times(self, times: Iterable[float]) -> Self:
         return replace(self, response_times=sorted({*self.response_times, *times}))
@@ -47,7 +53,8 @@ class Inputs:
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> Self:
         times = [float(time) for time in data["response_times"]]
-        return cls(dict(data["digests"]), dict(data["assumptions"]), times, data["shares_nest"])
+        nests = data["shares_nest"], data.get("times_nest", True)
+        return cls(dict(data["digests"]), dict(data["assumptions"]), times, *nests)
 
 
 def record(scenario: Scenario, centers: pd.Index, times: list[float]) -> Inputs:
@@ -63,7 +70,16 @@ def record(scenario: Scenario, centers: pd.Index, times: list[float]) -> Inputs:
     # Work that may be deferred does not damp, so there a larger share takes some damping away.
     defers = deferral_links(centers).isin(Tables(parts[0].n).names("Link")).any()
     damps = any(area.damping and area.demand is None for area in hooks.areas)
-    return Inputs(digests, _assumptions(scenario, centers), times, not (defers and damps))
+    # A larger share flattens a governor's curve, and some kinds can make earlier response harm.
+    n, areas = parts[0].n, hooks.areas
+    own = [kind for area in areas for _, kind in kinds_by_center(n, centers, area).values()]
+    shares_nest = not (defers and damps) and not any(isinstance(k, Governor) for k in own)
+    times_nest = all(always_helps(s.kind) for area in areas for s in _kinds(n, area))
+    return Inputs(digests, _assumptions(scenario, centers), times, shares_nest, times_nest)
+
+
+def _kinds(n: pypsa.Network, area: FrequencySecurity) -> list[NamedService]:
+    return [s for s in Area(Tables(n), area).services if isinstance(s, NamedService)]
 
 
 def _assumptions(scenario: Scenario, centers: pd.Index) -> dict[str, str]:
@@ -86,6 +102,7 @@ def _assumptions(scenario: Scenario, centers: pd.Index) -> dict[str, str]:
     for area in areas:
         prefix = f"{area.name}: " * (len(areas) > 1)
         lines |= {prefix + name: text for name, text in _settings(area).items()}
+        lines |= {f"{prefix}kind {s.label}": repr(s.kind) for s in _kinds(n, area)}
     libraries = [f"{name} {version(name)}" for name in ("pypsa", "highspy")]
     return lines | {
         "other hooks": str(len(scenario.hooks.hooks) - len(areas)),

@@ -9,12 +9,11 @@ import numpy as np
 import pandas as pd
 
 from pypsa_ffr.constraints.builder import scoped
-from pypsa_ffr.constraints.limits import PREFIX
+from pypsa_ffr.constraints.limits import PREFIX, nadir_constraints
 from pypsa_ffr.errors import InputError
-from pypsa_ffr.hooks import Chain, chain
+from pypsa_ffr.hooks import Chain
 from pypsa_ffr.nadir import NadirModel
 from pypsa_ffr.results.report import Report
-from pypsa_ffr.security import FrequencySecurity
 
 Method: TypeAlias = str | NadirModel
 Methods: TypeAlias = Method | Iterable[Method] | Mapping[str, Method]
@@ -43,12 +42,7 @@ def with_method(hooks: Chain, method: Method) -> Chain:
     """`hooks` with `method` in every area."""
     if all(area.nadir_max is None for area in hooks.areas):
         raise InputError("nadir_max is None, so there are no nadir methods to compare; set it.")
-    return chain(
-        *(
-            replace(hook, nadir_method=method) if isinstance(hook, FrequencySecurity) else hook
-            for hook in hooks.hooks
-        )
-    )
+    return hooks.with_areas(lambda area: replace(area, nadir_method=method))
 
 
 def measure_cuts(model: linopy.Model, reports: Mapping[str, Report]) -> pd.Series:
@@ -83,11 +77,8 @@ def cut_figures(counts: pd.Series) -> dict[str, float]:
 
 def _slacks(model: linopy.Model, report: Report) -> Iterator[np.ndarray]:
     """MW by which the solution clears each cut, with a row for each of the report's."""
-    area = report.settings.name
-    names = [scoped(f"{PREFIX}-nadir", area)]
-    while (name := scoped(f"{PREFIX}-nadir-leaf_{len(names) - 1}", area)) in model.constraints:
-        names.append(name)
-    for constraint in (model.constraints[name] for name in names if name in model.constraints):
+    for name in nadir_constraints(model, report.settings.name):
+        constraint = model.constraints[name]
         slack = (constraint.lhs.solution - constraint.rhs).where(constraint.labels >= 0)
         slack = slack.transpose("scenario", "snapshot", ..., missing_dims="ignore")
         yield slack.to_numpy().reshape(len(report.table), -1)

@@ -16,7 +16,8 @@ from pypsa_ffr.network.doubts import input_doubts, log_once
 from pypsa_ffr.network.tables import Tables
 from pypsa_ffr.results.report import Report
 from pypsa_ffr.security import Hook, Snapshots
-from pypsa_ffr.solver import Solution, solve
+from pypsa_ffr.solver import Solution
+from pypsa_ffr.solver.api import Options, solve_with
 from pypsa_ffr.studies.horizon import Part, labelled, split
 
 # Bytes, measured on the shipped year: a process with its libraries, and one asset in one snapshot.
@@ -72,9 +73,11 @@ def _faults(hooks: Chain, gap: float) -> Iterator[str]:
         yield f"gap is {gap!r}; use a share from 0 to below 1, such as 0.005."
 
 
-def solve_alone(n: pypsa.Network, hooks: Chain, gap: float) -> tuple[Solution, dict[str, Report]]:
+def solve_alone(
+    n: pypsa.Network, hooks: Chain, gap: float, repair: bool = True
+) -> tuple[Solution, dict[str, Report]]:
     """Solve on one thread, since their number affects the result. Also gives each area's audit."""
-    solution = solve(n, hooks, gap=gap, workers=1, progress=False)
+    solution = solve_with(n, hooks, Options(gap, workers=1, repair=repair))
     assert solution.report is not None
     return solution, solution.report.areas
 

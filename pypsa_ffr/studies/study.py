@@ -39,7 +39,7 @@ class Study:
     ) -> None:
         self._results, self._folder = results, folder
         self._nest = {name: each.shares_nest for name, each in inputs.items()}
-        self._table = tabulate(cases, results, self._nest)
+        self._table = tabulate(cases, results, inputs)
         self.table = self._shown(self._table).copy()
         lines = {name or "Value": each.assumptions for name, each in inputs.items()}
         self.assumptions = pd.DataFrame(lines).fillna("")

@@ -14,7 +14,9 @@ import pandas as pd
 import pypsa
 
 from pypsa_ffr.errors import InputError, listing, raise_faults
+from pypsa_ffr.network.attributes import KIND
 from pypsa_ffr.network.data_centers import data_centers, set_data_centers
+from pypsa_ffr.network.retiming import check_block_time
 from pypsa_ffr.network.tables import Tables
 from pypsa_ffr.security import Hook, Snapshots
 from pypsa_ffr.studies.case import Case, Result, solve_case
@@ -54,7 +56,7 @@ def sweep(
         A `FrequencySecurity` or a `chain`; with scenarios, also one for each name.
     flexible_share, response_time
         Shares from 0 to 1 and times in s, given to all data centres. Every pair is a case, up to
-        1000 in all.
+        1000 in all. The time replaces that of a ramp or a `Block`, and leaves other kinds alone.
     snapshots
         The horizon; by default all of `n.snapshots`. It starts from the network's initial state.
     weeks
@@ -90,6 +92,8 @@ def sweep(
         scenario = ready(network, hook, extra_functionality=extra_functionality)
         centers = _find_centers(name, network, times)
         _level(scenario, centers)
+        for area in scenario.hooks.areas:
+            check_block_time(network, centers, times[0], area)
         scenarios[name], inputs[name] = (scenario, centers), record(scenario, centers, times)
 
     store = None if folder is None else Folder(folder)
@@ -144,7 +148,8 @@ def _find_centers(name: str, n: pypsa.Network, times: list[float]) -> pd.Index:
             f"{where} has no data centre to vary; add one with add_data_center, or give a Load "
             "a flexible_share."
         )
-    if times[0] <= (delay := _delay(n, centers)):
+    ramps = centers[Tables(n).text("Load", KIND, centers) == ""]
+    if times[0] <= (delay := _delay(n, ramps)):
         raise InputError(
             f"response_time is {times[0]:g} s. {where} has a data centre with a response_delay of "
             f"{delay:g} s; use only later times."
@@ -153,7 +158,7 @@ def _find_centers(name: str, n: pypsa.Network, times: list[float]) -> pd.Index:
 
 
 def _delay(n: pypsa.Network, centers: pd.Index) -> float:
-    return float(Tables(n).read("Load", "response_delay", centers).max())
+    return float(Tables(n).read("Load", "response_delay", centers).max(initial=0))
 
 
 def _level(scenario: Scenario, centers: pd.Index) -> None:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from pypsa_ffr.studies.case import Case, Result
 from pypsa_ffr.studies.figures import COST_PARTS
+from pypsa_ffr.studies.inputs import Inputs
 
 _FIGURES = (
     *("cost", "lower_bound", *COST_PARTS, "wind_share", "curtailment", "load_shed"),
@@ -19,23 +20,23 @@ _MFV = ("mfv", "mfv_low", "mfv_high", "mfv_operation", "mfv_shedding")
 
 
 def tabulate(
-    cases: Sequence[Case], results: Mapping[Case, Result], shares_nest: Mapping[str, bool]
+    cases: Sequence[Case], results: Mapping[Case, Result], inputs: Mapping[str, Inputs]
 ) -> pd.DataFrame:
     """A row for each case, with the best secure schedule that is known for it."""
     own = {case: results[case.solved_as] for case in cases}
-    table = pd.DataFrame(_row(case, own, shares_nest[case.scenario]) for case in cases)
+    table = pd.DataFrame(_row(case, own, inputs[case.scenario]) for case in cases)
     services = sorted(column for column in table if column.startswith("response "))
     solved = table["status"] != "failed"
     table.loc[solved, services] = table.loc[solved, services].fillna(0.0)
     return table.reindex(columns=[*Case._fields, *_FIGURES, *services, *_ORIGIN, "error"])
 
 
-def _row(case: Case, own: Mapping[Case, Result], shares_nest: bool) -> dict[str, Any]:
+def _row(case: Case, own: Mapping[Case, Result], inputs: Inputs) -> dict[str, Any]:
     result = own[case]
     if result.error:
         return {**case._asdict(), "secure": False, "status": "failed", "error": result.error}
     figures = result.figures
-    weaker = [c for c in own if own[c].secure and _is_weaker(c, case, shares_nest)]
+    weaker = [c for c in own if own[c].secure and _is_weaker(c, case, inputs)]
     source = min([case, *weaker], key=lambda c: own[c].figures["cost"])  # a tie keeps its own
     secure = own[source].secure
     # Each case has its own cuts, so its bound says nothing of another's schedules. Only the
@@ -56,11 +57,12 @@ def _row(case: Case, own: Mapping[Case, Result], shares_nest: bool) -> dict[str,
     }
 
 
-def _is_weaker(other: Case, case: Case, shares_nest: bool) -> bool:
+def _is_weaker(other: Case, case: Case, inputs: Inputs) -> bool:
     """Whether a secure schedule of `other` is secure in `case`, at the same cost."""
     share = other.flexible_share
-    fits = share <= case.flexible_share if shares_nest else share == case.flexible_share
-    is_slower = other.response_time >= case.response_time or not share
+    fits = share <= case.flexible_share if inputs.shares_nest else share == case.flexible_share
+    later = other.response_time - case.response_time
+    is_slower = not share or (later >= 0 if inputs.times_nest else later == 0)
     return other.scenario == case.scenario and fits and is_slower
 
 
