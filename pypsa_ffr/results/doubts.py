@@ -45,9 +45,10 @@ def _shed_load(area: Area, loads: Holding | None) -> Iterator[str]:
     elif loads is not None:
         responds = loads.response.any(axis=-1, keepdims=True)
         if (beyond := anywhere(responds & (shed > drawn.clip(0) + least))).any():
+            where = listing(area.shedding_buses[beyond], 3)
             yield (
-                f"More is shed at {listing(area.shedding_buses[beyond], 3)} than is drawn there, so the "
-                "flexible load that holds response may be what is shed; put shedding at each bus."
+                f"More is shed at {where} than is drawn there, so the flexible load that holds "
+                "response may be what is shed; put shedding at each bus."
             )
 
 
