@@ -26,15 +26,20 @@ def fit_baseline(problem: NadirProblem, method: str, seed: int) -> FittedModel:
     if not len(points):
         return FittedModel(problem, points, method)
     count = len(np.unique(patch_labels(space, points)))
-    # Damping is left out: the limit is almost linear in it, so regions along it are wasted.
-    unit = (points - points.min(axis=0))[:, :-1] / (np.ptp(points, axis=0)[:-1] + 1e-9)
-    labels = _grid(unit[:, 1:], count) if method == "pla" else _clusters(unit, count, seed)
+    labels = region_labels(points, method, count, seed)
     # Fit close to each centre. A plane through a whole region is many times less accurate here,
     # as it cuts deep into the other regions.
     centres = (points[labels == name].mean(axis=0, keepdims=True) for name in np.unique(labels))
     nearby = (space.around(centre, PAIRS, rng) for centre in centres)
     slopes = [nnls(near, np.ones(PAIRS), maxiter=1000)[0] for near in nearby]
     return FittedModel(problem, np.array(slopes), method)
+
+
+def region_labels(points: Array, method: str, count: int, seed: int) -> NDArray[np.intp]:
+    """Group points on the limit into `count` regions, as `method` does."""
+    # Damping is left out: the limit is almost linear in it, so regions along it are wasted.
+    unit = (points - points.min(axis=0))[:, :-1] / (np.ptp(points, axis=0)[:-1] + 1e-9)
+    return _grid(unit[:, 1:], count) if method == "pla" else _clusters(unit, count, seed)
 
 
 def _grid(unit: Array, count: int) -> NDArray[np.intp]:

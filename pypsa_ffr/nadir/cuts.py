@@ -90,6 +90,14 @@ def with_least_inertia(problem: NadirProblem, cuts: Cuts) -> Cuts:
     )
 
 
+def rules_text(problem: NadirProblem, cuts: Cuts) -> str:
+    """The cuts for a demand of 1 MW as a chain of splits, one a line."""
+    planes = np.column_stack([cuts.inertia[0], cuts.response[0], cuts.constant[0]])
+    names = ["inertia", *(f"R[{s.label}]" for s in problem.services), "demand"]
+    rules = (f"if {plane_text(np.append(p, 0), names)} < loss: insecure" for p in planes)
+    return "\n".join([*rules, "secure"])
+
+
 def plane_text(plane: Array, names: Sequence[str]) -> str:
     """A plane's slopes and constant as a sum, such as ``+0.02 inertia -1 loss +3``."""
     terms = zip(plane, [*names, ""], strict=True)

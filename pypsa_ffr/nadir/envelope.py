@@ -4,16 +4,19 @@ Integrated up to the nadir, at time t and depth x, the swing equation reads
 ``M x + d x w + sum R G(t) = L' t``, where G integrates a ramp and ``w = integral(x) / x``.
 So the limit holds if ``M D + d D w_low(t) + sum R G(t) >= L' t`` for all t, with w_low <= w.
 That curve is a quadratic spline in t, which lies in the hull of its Bézier control points.
+For response that follows the frequency, see `closed_loop.chord`.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pypsa_ffr.dynamics import only_ramps
+from pypsa_ffr.nadir.closed_loop.chord import chord_slopes
 from pypsa_ffr.nadir.cuts import Cuts, cuts_from_slopes, late_slopes, with_least_inertia
 from pypsa_ffr.nadir.model import NadirModel, header
 from pypsa_ffr.nadir.problem import NadirProblem
@@ -33,8 +36,12 @@ class Envelope(NadirModel):
     certified: bool = True
 
     def regions(self, problem: NadirProblem, demand: ArrayLike) -> list[Cuts]:
-        """One region. The envelope holds for every problem."""
-        cuts = cuts_from_slopes(problem, envelope_slopes(problem), demand)
+        """One region. Raises `InputError` for a kind of response that can do harm."""
+        if only_ramps(problem.services):
+            cuts = cuts_from_slopes(problem, envelope_slopes(problem), demand)
+        else:
+            slopes = chord_slopes(problem, problem.rocof_max or STEEPEST)
+            cuts = cuts_from_slopes(replace(problem, deadband=0), slopes, demand)
         return [with_least_inertia(problem, cuts)]
 
     def to_dict(self) -> dict[str, Any]:
@@ -59,7 +66,7 @@ def _ramp_slopes(problem: NadirProblem) -> Iterator[Array]:
     """One cut for each control point. A nadir can only fall where some service is ramping."""
     if problem.limit <= 0:
         return
-    services, previous_end = problem.services, 0.0
+    services, previous_end = problem.ramps, 0.0
     for start, end, ramps in pieces(services):
         if not ramps.any():
             continue

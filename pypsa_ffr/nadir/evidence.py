@@ -59,7 +59,7 @@ class EvidenceModel(NadirModel):
 
     def to_dict(self) -> dict[str, Any]:
         """The problem, the conditions and the error rates, as plain JSON."""
-        return header(self.method) | {
+        return header(self.method, self.problem) | {
             "problem": self.problem.to_dict(),
             "leaves": [leaf.tolist() for leaf in self.leaves],
             "hull": self.hull.tolist(),

@@ -10,7 +10,7 @@ from pypsa_ffr.nadir.cuts import (
     Cuts,
     cuts_from_slopes,
     late_slopes,
-    plane_text,
+    rules_text,
     with_least_inertia,
 )
 from pypsa_ffr.nadir.model import NadirModel, header
@@ -51,7 +51,4 @@ class FittedModel(NadirModel):
     def __str__(self) -> str:
         slopes = np.vstack([self.slopes, late_slopes(self.problem)])
         cuts = cuts_from_slopes(self.problem, slopes, demand=1.0)
-        planes = np.column_stack([cuts.inertia[0], cuts.response[0], cuts.constant[0]])
-        names = ["inertia", *(f"R[{s.label}]" for s in self.problem.services), "demand"]
-        rules = (f"if {plane_text(np.append(p, 0), names)} < loss: insecure" for p in planes)
-        return "\n".join([repr(self), *rules, "secure"])
+        return f"{self!r}\n{rules_text(self.problem, cuts)}"

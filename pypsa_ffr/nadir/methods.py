@@ -5,12 +5,15 @@ from functools import lru_cache
 
 import numpy as np
 
+from pypsa_ffr.dynamics import only_ramps
 from pypsa_ffr.errors import InputError, listing, suggestion
 from pypsa_ffr.nadir.certificate import CertificateError
+from pypsa_ffr.nadir.closed_loop.chord import require_helpful
+from pypsa_ffr.nadir.closed_loop.fitting import fit_simulated
 from pypsa_ffr.nadir.envelope import Envelope, envelope_slopes
 from pypsa_ffr.nadir.fitted import FittedModel
 from pypsa_ffr.nadir.model import NadirModel
-from pypsa_ffr.nadir.outer import OuterModel
+from pypsa_ffr.nadir.outer import OuterModel, require_ramps
 from pypsa_ffr.nadir.problem import NadirProblem
 from pypsa_ffr.nadir.space import Space, obstacles
 
@@ -28,7 +31,8 @@ def nadir_model(problem: NadirProblem, method: str = "auto", seed: int = 0) -> N
     method : {"auto", "tree", "envelope", "pla", "kmeans", "outer"}
         ``"auto"`` is the tree wherever it can be certified and is not clearly more cautious
         than the envelope, else the envelope. ``"pla"`` and ``"kmeans"`` are not safe.
-        ``"outer"`` is a relaxation, for lower bounds.
+        ``"outer"`` is a relaxation, for lower bounds. If a service follows the frequency,
+        ``"auto"`` is the tree, which is then tested against the simulator but not certified.
 
     Raises
     ------
@@ -36,6 +40,8 @@ def nadir_model(problem: NadirProblem, method: str = "auto", seed: int = 0) -> N
         If the method is unknown, or cannot be fitted for `problem`.
     """
     match method:
+        case "auto" | "tree" | "pla" | "kmeans" if not only_ramps(problem.services):
+            return fit_simulated(problem, "tree" if method == "auto" else method, seed)
         case "auto":
             with suppress(InputError):
                 tree = nadir_model(problem, "tree", seed)
@@ -43,8 +49,10 @@ def nadir_model(problem: NadirProblem, method: str = "auto", seed: int = 0) -> N
                     return tree
             return Envelope()
         case "envelope":
+            require_helpful(problem)
             return Envelope()
         case "outer":
+            require_ramps(problem)
             return OuterModel()
         case "tree" | "pla" | "kmeans":
             return _train(problem, method, seed)

@@ -7,13 +7,15 @@ from typing import Any, Protocol, runtime_checkable
 
 from numpy.typing import ArrayLike
 
+from pypsa_ffr.dynamics import only_ramps
 from pypsa_ffr.errors import InputError
 from pypsa_ffr.files import atomic_path
 from pypsa_ffr.nadir.cuts import Cuts
 from pypsa_ffr.nadir.problem import NadirProblem
 
 FORMAT = "pypsa_ffr nadir model"
-VERSION = 1
+# Version 2 adds named services and tightened cuts. A model with neither is written as version 1.
+VERSION = 2
 MOST_BYTES = 2_000_000
 
 
@@ -57,6 +59,7 @@ class NadirModel(Protocol):
             ) from error
 
 
-def header(method: str) -> dict[str, Any]:
+def header(method: str, problem: NadirProblem | None = None) -> dict[str, Any]:
     """The fields that every stored model starts with."""
-    return {"format": FORMAT, "version": VERSION, "method": method}
+    version = 1 if problem is None or only_ramps(problem.services) else VERSION
+    return {"format": FORMAT, "version": version, "method": method}

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pypsa_ffr import physics
+from pypsa_ffr.errors import InputError, listing
 from pypsa_ffr.nadir.cuts import Cuts, cuts_from_slopes, inertia_scale, late_slopes
 from pypsa_ffr.nadir.envelope import earliest_nadir
 from pypsa_ffr.nadir.model import NadirModel, header
@@ -27,10 +28,11 @@ class OuterModel(NadirModel):
     certified: bool = False
 
     def regions(self, problem: NadirProblem, demand: ArrayLike) -> list[Cuts]:
-        """One region, to be refined by `outer_cuts`. It holds for every problem."""
+        """One region, to be refined by `outer_cuts`. It holds for every problem of ramps."""
+        require_ramps(problem)
         slopes = late_slopes(problem)
-        if problem.services and problem.limit > 0:
-            last = max(service.time for service in problem.services)
+        if problem.ramps and problem.limit > 0:
+            last = max(service.time for service in problem.ramps)
             times = np.geomspace(min(earliest_nadir(problem), last / 2), last, STARTING_CUTS)
             slopes = np.vstack([_plain_slopes(problem, times), slopes])
         return [cuts_from_slopes(problem, slopes, demand)]
@@ -59,13 +61,14 @@ def outer_cuts(
     response : array of shape (T, S)
         In MW.
     """
+    require_ramps(problem)
     response = np.maximum(np.atleast_2d(np.asarray(response, dtype=float)), 0)
     inertia, loss, demand = (
         np.broadcast_to(np.asarray(value, dtype=float), len(response))
         for value in (inertia, loss, demand)
     )
     options = [cuts_from_slopes(problem, late_slopes(problem), demand)]
-    if problem.services and problem.limit > 0 and len(response):
+    if problem.ramps and problem.limit > 0 and len(response):
         mass = np.maximum(inertia * inertia_scale(problem), 1e-9)
         relief = problem.damping * demand * problem.limit
         time = _boundary_time(problem, mass, response, relief)
@@ -81,20 +84,29 @@ def outer_cuts(
     )
 
 
+def require_ramps(problem: NadirProblem) -> None:
+    """Raise `InputError` if a service follows the frequency."""
+    if labels := [service.label for service in problem.services if service not in problem.ramps]:
+        raise InputError(
+            f"The outer cuts and their lower bound are proven for ramps only, not for "
+            f"{listing(labels)}. Leave response_kind empty, or weigh the methods with compare."
+        )
+
+
 def _bounded(problem: NadirProblem) -> bool:
     return bool(np.isfinite([problem.inertia[1], problem.loss[1]]).all())
 
 
 def _plain_slopes(problem: NadirProblem, times: Array) -> Array:
     """``M D + d D t + sum R G(t) >= L' t``: true as x <= D throughout, and exact undamped."""
-    energy = held_ramps(times, 0.0, problem.services)
+    energy = held_ramps(times, 0.0, problem.ramps)
     return np.column_stack([np.ones_like(times), energy, times]) / times[:, None]
 
 
 def _boundary_time(problem: NadirProblem, mass: Array, response: Array, relief: Array) -> Array:
     """Nadir time (s) at the largest survivable loss. `mass` is M D and `relief` is d D."""
-    loss = physics.survivable_loss(mass, response, problem.services, 1.0, relief, f_nom=2)
-    time = physics.ramp_peak(mass, loss, response, problem.services, relief)[1]
+    loss = physics.survivable_loss(mass, response, problem.ramps, 1.0, relief, f_nom=2)
+    time = physics.ramp_peak(mass, loss, response, problem.ramps, relief)[1]
     return np.maximum(time, 1e-6)
 
 
@@ -102,7 +114,7 @@ def _hull_cuts(problem: NadirProblem, mass: Array, time: Array, demand: Array) -
     """The tangent's response slopes, with the lowest line in inertia that keeps them valid."""
     damping = problem.damping * demand
     rate = damping * problem.limit / mass
-    weights = held_ramps(time, rate, problem.services) / held_step(time, rate)[:, None]
+    weights = held_ramps(time, rate, problem.ramps) / held_step(time, rate)[:, None]
     edges = _slice_edges(problem)
     lines = []
     for first in range(0, len(mass), ROWS_AT_ONCE):
@@ -131,7 +143,7 @@ def _excess(problem: NadirProblem, edges: Array, weights: Array, damping: Array)
     """
     # The first slice may reach down to no inertia. It is bounded by its top, as inertia helps.
     edges = np.vstack([edges[0, [1, 1]], edges[1:]])
-    last = max(service.time for service in problem.services)
+    last = max(service.time for service in problem.ramps)
     shape = (len(weights), len(edges), 1)
     centre, width = np.full(shape, np.log(last)), np.log(1e3)
     for count in (33, 7, 7, 7, 7, 7, 7, 7):
@@ -153,7 +165,7 @@ def _dual_bound(
     weights, damping = weights[:, None, None], damping[:, None, None]
     rate = damping * problem.limit / mass
     step = held_step(times, rate)
-    worth = held_ramps(times, rate, problem.services) / step[..., None]
+    worth = held_ramps(times, rate, problem.ramps) / step[..., None]
     low, high = (end - damping * problem.deadband for end in problem.loss)
     most = np.minimum(problem.response_max, 1e100)
     # The bound is piecewise linear in the multiplier, so its least value is at a break.

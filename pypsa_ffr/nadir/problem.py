@@ -1,14 +1,15 @@
 """The settings and the operating range that nadir cuts are made for."""
 
-from collections.abc import Iterator
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from math import inf, isclose
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pypsa_ffr.errors import listing, raise_faults
+from pypsa_ffr.dynamics import AnyService, NamedService, kind_from_dict, kind_to_dict
+from pypsa_ffr.errors import InputError, listing, raise_faults
 from pypsa_ffr.physics import Service
 
 _RANGES = {"demand": "MW", "loss": "MW", "inertia": "MW·s"}
@@ -20,7 +21,7 @@ class NadirProblem:
 
     Attributes
     ----------
-    services : tuple of Service
+    services : tuple of Service or NamedService
     nadir_max, f_nom, deadband : float
         In Hz.
     damping : float
@@ -35,7 +36,7 @@ class NadirProblem:
         Limits in Hz/s and Hz that are enforced elsewhere. They only narrow the range.
     """
 
-    services: tuple[Service, ...]
+    services: tuple[AnyService, ...]
     nadir_max: float
     f_nom: float = 50.0
     deadband: float = 0.0
@@ -50,7 +51,7 @@ class NadirProblem:
     def __post_init__(self) -> None:
         # Plain floats in tuples, so that the problem hashes and goes to JSON.
         plain: dict[str, Any] = {
-            "services": tuple(Service(*map(float, service)) for service in self.services),
+            "services": tuple(map(_service, self.services)),
             "response_max": tuple(map(float, self.response_max)) or (inf,) * len(self.services),
         }
         plain |= {name: tuple(map(float, getattr(self, name))) for name in _RANGES}
@@ -65,6 +66,11 @@ class NadirProblem:
         """The drop allowed beyond the deadband, in Hz."""
         return self.nadir_max - self.deadband
 
+    @property
+    def ramps(self) -> tuple[Service, ...]:
+        """The services that are ramps on the area's clock."""
+        return tuple(service for service in self.services if isinstance(service, Service))
+
     def require_covers(self, other: "NadirProblem", demand: ArrayLike = ()) -> None:
         """Raise `InputError` unless a model of this problem holds for `other` and each demand."""
         ends = np.append(other.demand, demand)
@@ -74,7 +80,7 @@ class NadirProblem:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain JSON, with null for an open upper end."""
-        return {name: _to_json(value) for name, value in asdict(self).items()}
+        return {name: _to_json(value) for name, value in vars(self).items()}
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "NadirProblem":
@@ -83,7 +89,9 @@ class NadirProblem:
             name: [inf if end is None else end for end in data[name]]
             for name in (*_RANGES, "response_max")
         }
-        return cls(**(data | ends))
+        services = [_named(item) if isinstance(item, dict) else item for item in data["services"]]
+        plain: dict[str, Any] = data | ends | {"services": services}
+        return cls(**plain)
 
     def _faults(self) -> Iterator[str]:
         for name in ("nadir_max", "deadband", "damping"):
@@ -98,11 +106,15 @@ class NadirProblem:
             ends = getattr(self, name)
             if len(ends) != 2 or not 0 <= ends[0] <= ends[1] or ends[0] == inf:
                 yield f"{name} is {ends}; give (lowest, highest) in {unit}, both 0 or more."
-        for service in self.services:
-            if not 0 <= service.delay < service.time < inf:
-                yield f"Service {service.label} needs a delay of 0 or more and a later time."
+        for ramp in self.ramps:
+            if not 0 <= ramp.delay < ramp.time < inf:
+                yield f"Service {ramp.label} needs a delay of 0 or more and a later time."
         if len(set(self.services)) < len(self.services):
             yield "A service is listed twice; list it once, with the sum of its response_max."
+        labels = [service.label for service in dict.fromkeys(self.services)]
+        for service in self.services:
+            if isinstance(service, NamedService) and labels.count(service.label) > 1:
+                yield f"Two services have the label {service.label!r}; give each its own."
         most = self.response_max
         if len(most) != len(self.services) or not all(value >= 0 for value in most):
             yield f"response_max is {most}; give one value in MW, 0 or more, for each service."
@@ -122,10 +134,27 @@ class NadirProblem:
                 yield f"{name} from {lo:g} to {hi:g} {unit}, not from {low:g} to {high:g}"
         known = dict(zip(self.services, self.response_max, strict=True))
         for service, most in zip(other.services, other.response_max, strict=True):
-            if service not in known:
+            if service not in known and service.label in [s.label for s in known]:
+                yield f"another kind of response under the label {service.label!r}"
+            elif service not in known:
                 yield f"the services [{listing(s.label for s in known)}], not {service.label!r}"
             elif _above(most, known[service]):
                 yield f"response_max={known[service]:g} MW of {service.label}, not {most:g}"
+
+
+def _service(given: Any) -> AnyService:
+    if isinstance(given, NamedService):
+        return given
+    if not isinstance(given, Iterable):
+        raise InputError(
+            f"{given!r} is not a service; give a Service, or NamedService(label, kind)."
+        )
+    return Service(*map(float, given))
+
+
+def _named(data: dict[str, Any]) -> NamedService:
+    kind: Any = kind_from_dict(data["kind"])
+    return NamedService(data["label"], kind)
 
 
 def _above(value: float, bound: float) -> bool:
@@ -133,6 +162,8 @@ def _above(value: float, bound: float) -> bool:
 
 
 def _to_json(value: Any) -> Any:
+    if isinstance(value, NamedService):
+        return {"label": value.label, "kind": kind_to_dict(value.kind)}
     if isinstance(value, tuple):
         return [_to_json(item) for item in value]
     return None if value == inf else value

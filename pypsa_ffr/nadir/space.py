@@ -16,15 +16,15 @@ MOST_SERVICES = 3
 def obstacles(problem: NadirProblem, method: str = "tree") -> list[str]:
     """Why `method` cannot be fitted for `problem`, in words. Empty if it can."""
     ends = {"the loss": problem.loss[1], "demand": _damping(problem)[1]}
-    for service, most in zip(problem.services, problem.response_max, strict=True):
+    for service, most in zip(problem.ramps, problem.response_max, strict=True):
         ends[f"the response of {service.label}"] = most
     found = [f"{name} has no upper bound" for name, end in ends.items() if end == np.inf]
     if not found and problem.loss[0] <= _damping(problem)[1] * problem.deadband:
         found.append(
             f"the loss can fall to {problem.loss[0]:g} MW, so response per MW of loss has no bound"
         )
-    if method == "tree" and len(problem.services) > MOST_SERVICES:
-        found.append(f"there are {len(problem.services)} services, and it takes {MOST_SERVICES}")
+    if method == "tree" and len(problem.ramps) > MOST_SERVICES:
+        found.append(f"there are {len(problem.ramps)} services, and it takes {MOST_SERVICES}")
     if problem.limit <= 0:
         found.append(f"nadir_max={problem.nadir_max:g} is inside the deadband")
     return found
@@ -45,13 +45,13 @@ class Space:
         damping, limit = _damping(problem), problem.limit
         loss = np.array(problem.loss) - damping[::-1] * problem.deadband
         mass = np.array(problem.inertia) * inertia_scale(problem)
-        low = np.array([mass[0], *[0.0] * len(problem.services), damping[0] * limit]) / loss[1]
+        low = np.array([mass[0], *[0.0] * len(problem.ramps), damping[0] * limit]) / loss[1]
         high = np.array([mass[1], *problem.response_max, damping[1] * limit]) / loss[0]
         low[0] = max(low[0], LEAST_INERTIA * inertia_scale(problem))
         if problem.rocof_max:
             low[0] = max(low[0], limit / problem.rocof_max)
         # Beyond these, inertia alone outlasts the ramps, or damping alone holds the limit.
-        high[0] = min(high[0], max((s.time for s in problem.services), default=0.0))
+        high[0] = min(high[0], max((s.time for s in problem.ramps), default=0.0))
         high[-1] = min(high[-1], 1.0)
         late = np.repeat(late_slopes(problem), 1 if problem.qss_max is None else 2, axis=0)
         if problem.qss_max is not None:
@@ -66,7 +66,7 @@ class Space:
     def peak(self, points: Array) -> tuple[Array, Array]:
         """The largest drop during the ramps as a share of the limit, and its time in s."""
         return physics.ramp_peak(
-            points[..., 0], 1.0, points[..., 1:-1], self.problem.services, points[..., -1]
+            points[..., 0], 1.0, points[..., 1:-1], self.problem.ramps, points[..., -1]
         )
 
     def strength(self, points: Array) -> Array:
@@ -75,7 +75,7 @@ class Space:
         loss = np.ones(mass.shape)
         # Newton's method on a convex function: after one step it descends to the root.
         for _ in range(60):
-            depth, time = physics.ramp_peak(mass, loss, response, self.problem.services, damping)
+            depth, time = physics.ramp_peak(mass, loss, response, self.problem.ramps, damping)
             step = (depth - 1) * mass / physics.held_step(time, damping / mass)
             loss = loss - step
             if not (abs(step) > 1e-6 * loss).any():

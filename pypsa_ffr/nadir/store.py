@@ -7,8 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from pypsa_ffr.dynamics import only_ramps
 from pypsa_ffr.errors import InputError
 from pypsa_ffr.nadir.certificate import certify
+from pypsa_ffr.nadir.closed_loop.model import SimulatedModel
+from pypsa_ffr.nadir.closed_loop.tightening import tightened
 from pypsa_ffr.nadir.envelope import Envelope
 from pypsa_ffr.nadir.evidence import EvidenceModel
 from pypsa_ffr.nadir.fitted import FittedModel
@@ -19,6 +22,7 @@ from pypsa_ffr.nadir.space import Space, obstacles
 from pypsa_ffr.physics import Array
 
 MOST_CUTS = 64
+_UPGRADE = "Upgrade pypsa_ffr, or fit the model again."
 _REMEDY = "Fit the model and save it again."
 
 
@@ -50,19 +54,26 @@ def model_from_dict(data: dict[str, Any]) -> NadirModel:
     """The inverse of a model's `to_dict`. A tree's certificate is checked again."""
     if not isinstance(data, dict) or data.get("format") != FORMAT:
         raise InputError(f"This is not a nadir model: its 'format' is not {FORMAT!r}. {_REMEDY}")
-    if (version := data.get("version")) != VERSION:
+    if (version := data.get("version")) not in range(1, VERSION + 1):
         raise InputError(
-            f"The nadir model has format version {version!r}, and this release reads version "
-            f"{VERSION}. Upgrade pypsa_ffr, or fit the model again."
+            f"The nadir model has format version {version!r}, and this release reads up to version "
+            f"{VERSION}. {_UPGRADE}"
         )
     try:
-        return _build(data)
+        model = _build(data)
+        model = tightened(model, data["tightened"]) if "tightened" in data else model
     except KeyError as error:
         raise InputError(f"The nadir model lacks the field {error}. {_REMEDY}") from error
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(
             f"The nadir model is damaged: {str(error).rstrip('.')}. {_REMEDY}"
         ) from error
+    if version != (known := model.to_dict()["version"]):
+        raise InputError(
+            f"The nadir model has format version {version!r}, and this release reads such a model "
+            f"as version {known}. {_UPGRADE}"
+        )
+    return model
 
 
 def _build(data: dict[str, Any]) -> NadirModel:
@@ -79,12 +90,14 @@ def _build(data: dict[str, Any]) -> NadirModel:
             raise ValueError(f"the method {method!r} is unknown")
 
 
-def _fitted(data: dict[str, Any], problem: NadirProblem) -> FittedModel:
+def _fitted(data: dict[str, Any], problem: NadirProblem) -> NadirModel:
     slopes, is_tree = _rows(data["slopes"], len(problem.services) + 2), data["method"] == "tree"
-    if reasons := obstacles(problem, data["method"]):
-        raise ValueError("; ".join(reasons))
     if len(slopes) > MOST_CUTS:
         raise ValueError(f"it has {len(slopes)} cuts, and {MOST_CUTS} is the most")
+    if not only_ramps(problem.services):
+        return SimulatedModel(problem, slopes, data["method"])
+    if reasons := obstacles(problem, data["method"]):
+        raise ValueError("; ".join(reasons))
     if is_tree and not certify(Space.of(problem), slopes):
         raise ValueError("its cuts fail the safety certificate")
     return FittedModel(problem, slopes, data["method"], certified=is_tree)

@@ -91,7 +91,7 @@ def patch_labels(space: Space, points: Array) -> NDArray[np.intp]:
     """
     time = space.peak(points)[1]
     slope, stretch = np.zeros(len(time)), np.zeros(len(time), dtype=np.intp)
-    for start, end, slopes in pieces(space.problem.services):
+    for start, end, slopes in pieces(space.problem.ramps):
         slope = np.where(time > start, points[:, 1:-1] @ slopes, slope)
         # The limit has a crease where no service is ramping. No patch may span it.
         stretch += (time > (start + end) / 2) & (not slopes.any())

@@ -26,15 +26,21 @@ class Effort:
         Of each step, in Hz.
     memories, swings : float
         An oscillation that does not grow is left after this many times the slowest response's lags,
-        or after this many swings. One that grows is followed for ten times as many swings.
+        or after this many swings.
+    most_swings : float
+        One that grows is left after this many.
     ceiling : float
         An event is left once its drop passes this many Hz.
+    attempts : float
+        After this many steps, the deepest drop so far must do.
     """
 
     tolerance: float = TOLERANCE
     memories: float = 3.0
     swings: float = 30
+    most_swings: float = 300
     ceiling: float = np.inf
+    attempts: float = np.inf
 
 
 AUDIT = Effort()
@@ -73,8 +79,8 @@ def _follow(
             index, running = index[rows], running[rows]
             swing.keep(rows)
             watch.keep(rows)
-    creeps = depth < settled + 1e-2 * effort.tolerance
-    return np.maximum(depth, settled), np.where(creeps & (time > 0), np.inf, time)
+    creeps = depth < settled + effort.tolerance / 2
+    return np.where(creeps, settled, depth), np.where(creeps & (time > 0), np.inf, time)
 
 
 class _Watch:
@@ -83,7 +89,7 @@ class _Watch:
     def __init__(
         self, kinds: Sequence[Kind], events: Events, settled: Array, effort: Effort
     ) -> None:
-        self.effort, self.settled = effort, settled
+        self.effort, self.settled, self.attempts = effort, settled, 0
         droops = [kind for kind in kinds if isinstance(kind, Droop)]
         lags = (droop.delay + sum(lag for _, lag in droop.stages) for droop in droops)
         self.patience = effort.memories * max(lags, default=0.0)
@@ -108,7 +114,9 @@ class _Watch:
         disturbed = swing.time >= step.corner - 1e-9
         self.calm_since = np.where(disturbed, swing.time, self.calm_since)
         self.swings *= ~disturbed
+        self.attempts += 1
         over = (swing.time >= FOREVER) | ~(self.depth <= self.effort.ceiling)
+        over |= self.attempts >= self.effort.attempts
         crests = np.flatnonzero(self.rising & (swing.rate <= 0))
         self.rising = swing.rate > 0
         if len(crests):
@@ -124,7 +132,7 @@ class _Watch:
         self.swings[rows], self.crest[rows], self.crest_time[rows] = swings, crest, time
         waited = (time - self.calm_since[rows] >= self.patience) | (swings >= effort.swings)
         waited &= swings >= 2
-        endless = swings >= 10 * effort.swings
+        endless = swings >= effort.most_swings
         ends = swing.blocks.end[:, rows]
         next_end = np.where(ends > swing.time[rows], ends, np.inf).min(axis=0, initial=np.inf)
         repeats = endless | (waited & (abs(growth) <= effort.tolerance))

@@ -30,13 +30,13 @@ class Parabola(NamedTuple):
 
     def turn(self) -> Array:
         """The share of the step at which it turns, or the nearer end."""
-        return np.clip(0.5 + self.change / (12 * self.bulge + 1e-300), 0, 1)
+        return np.clip(0.5 + self.change / (12 * self.bulge + 1e-200), 0, 1)
 
     def reaches(self, level: Array) -> Array:
         """The share of the step at which it first rises to `level`, given that it does."""
         rise, slope = np.maximum(level - self.start, 0), self.change + 6 * self.bulge
         root = np.sqrt(np.maximum(slope**2 - 24 * self.bulge * rise, 0))
-        return np.minimum(2 * rise / np.maximum(slope + root, 1e-300), 1)
+        return np.minimum(2 * rise / np.maximum(slope + root, 1e-200), 1)
 
 
 def resolve(form: Array, drop: Parabola) -> Array:

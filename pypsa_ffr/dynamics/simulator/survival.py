@@ -12,8 +12,6 @@ from pypsa_ffr.dynamics.simulator.events import Events
 from pypsa_ffr.dynamics.steady import lasting_shares
 from pypsa_ffr.physics import Array
 
-MOST_ROUNDS = 60
-
 
 def largest_loss(
     kinds: Sequence[Kind],
@@ -22,11 +20,13 @@ def largest_loss(
     effort: Effort = AUDIT,
     precision: float = 1e-7,
     scan: int = 16,
+    rounds: int = 60,
 ) -> Array:
     """The MW up to which every loss keeps the drop within `limit` Hz. `events.loss` is not read.
 
     Where a smaller loss can be worse than a larger one, `scan` losses are tried first, and the
-    search is for the first that fails. `precision` is a share of the result.
+    search is for the first that fails. `precision` is a share of the result, which errs
+    low if `rounds` of the search do not reach it.
     """
     effort = replace(effort, ceiling=4 * limit)
 
@@ -45,7 +45,7 @@ def largest_loss(
     inner = np.flatnonzero(fails.any(axis=1))
     around = (inner, fails[inner].argmax(axis=1) - np.array([[1], [0]]))
     rows, bracket = rows[inner], _Bracket(losses[around], values[around])
-    for _ in range(MOST_ROUNDS):
+    for _ in range(rounds):
         if not len(rows):
             break
         trial = bracket.guess(precision)
@@ -81,7 +81,7 @@ class _Bracket:
         """Replace one end by `trial` (Anderson-Björck), and say which brackets are closed."""
         side, each = (value > 0).astype(np.intp), np.arange(len(trial))
         before = self.values[side, each]
-        scale = 1 - value / np.where(before == 0, 1e-300, before)
+        scale = 1 - value / np.where(before == 0, 1e-200, before)
         scale = np.where(side == self.last_side, np.where(scale > 0.05, scale, 0.5), 1)
         self.values[1 - side, each] *= scale
         self.losses[side, each], self.values[side, each], self.last_side = trial, value, side

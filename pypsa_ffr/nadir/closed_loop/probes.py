@@ -1,0 +1,73 @@
+"""What the simulator says about points in features."""
+
+import numpy as np
+
+from pypsa_ffr.dynamics import Block
+from pypsa_ffr.dynamics.simulator.deepest import Effort, deepest
+from pypsa_ffr.dynamics.simulator.events import Events
+from pypsa_ffr.dynamics.simulator.survival import largest_loss
+from pypsa_ffr.nadir.closed_loop.domain import Domain
+from pypsa_ffr.physics import Array
+
+# Shares of the limit: the tolerance of a step, and what is held back to cover the error it leaves.
+TOLERANCE = 1e-3
+ALLOWANCE = 5e-4
+# The log of depth / limit that stands for a drop which only creeps to a secure level.
+CREEPS = -1.0
+# Steps for which an event is followed while cuts are fitted, and while they are checked.
+HASTY, THOROUGH = 100, 400
+
+
+def excess(domain: Domain, points: Array, thorough: bool = False) -> Array:
+    """The log of each point's nadir over the limit; above 0 if it is insecure."""
+    depth, time = deepest(domain.kinds, _events(domain, points), _effort(domain, thorough))
+    # A drop that never turns is left to the settled cut.
+    creeps = (time == np.inf) & (depth <= domain.limit * (1 + 1e-5))
+    return np.where(creeps, CREEPS, np.log(np.clip(depth / domain.limit, 1e-3, 2)) + ALLOWANCE)
+
+
+def strength(domain: Domain, points: Array, precision: float) -> Array:
+    """Each point's strength, from below, to within the share `precision`."""
+    events = _events(domain, points)
+    return largest_loss(domain.kinds, events, domain.limit, _effort(domain), precision, 1, 7)
+
+
+def nudged(domain: Domain, points: Array) -> Array:
+    """For each point, a row with a little more of each feature in turn."""
+    return (points[:, None] + np.eye(points.shape[1]) * _nudge(domain, points)[:, None]).reshape(
+        -1, points.shape[1]
+    )
+
+
+def descent(domain: Domain, points: Array, before: Array, after: Array) -> Array:
+    """How fast `excess` falls with each feature, from its values at `points` and at `nudged`."""
+    return (before[:, None] - after.reshape(points.shape)) / _nudge(domain, points)
+
+
+def tangents(domain: Domain, points: Array) -> Array:
+    """The slopes of the limit at `points` on it; the settled cut's where it has none."""
+    values = excess(domain, np.vstack([points, nudged(domain, points)]))
+    before, after = values[: len(points)], values[len(points) :].reshape(points.shape)
+    slopes = descent(domain, points, before, after)
+    slopes = np.where(domain.helps, np.maximum(slopes, 0), slopes)
+    size = (slopes * points).sum(axis=1, keepdims=True)
+    smooth = (size > 0.05) & (abs(after - before[:, None]) < 0.2).all(axis=1, keepdims=True)
+    return np.where(smooth, slopes / np.maximum(size, 0.05), domain.fixed[0])
+
+
+def _nudge(domain: Domain, points: Array) -> Array:
+    floor = np.append(0, domain.scale[1:])
+    return 0.015 * np.maximum(points, floor)
+
+
+def _events(domain: Domain, points: Array) -> Events:
+    mass, damping = points[:, 0] / domain.limit, points[:, -1] / domain.limit
+    return Events(mass, np.ones(len(points)), damping, points[:, 1:-1])
+
+
+def _effort(domain: Domain, thorough: bool = False) -> Effort:
+    # A block that ends makes a second event of the first.
+    ends = any(isinstance(kind, Block) and kind.duration < np.inf for kind in domain.kinds)
+    attempts = THOROUGH if thorough else HASTY * (1 + ends / 2)
+    patience = {"memories": 0, "swings": 1, "most_swings": 8, "attempts": attempts}
+    return Effort(TOLERANCE * domain.limit, ceiling=2 * domain.limit, **patience)
