@@ -68,10 +68,13 @@ class Examiner:
         return points[points[:, -1] > 1e-6 * self.high[-1]]
 
     def unused(self, points):
-        """The share of the survivable loss that is refused, at those points where a cut binds."""
+        """The share of the survivable loss that is refused, at those points where a cut binds.
+
+        A loss under a tenth of the largest is left out: its share would be one of almost nothing.
+        """
         p = self.problem
         accepted = (points[:, :-1] @ self.cuts.T).min(axis=1)
-        binds = (accepted <= points[:, -1] * (1 + 1e-6)) & (accepted > 0)
+        binds = (accepted <= points[:, -1] * (1 + 1e-6)) & (accepted >= self.high[-1] / 10)
         points, accepted = points[binds], accepted[binds]
         settings = (p.services, p.nadir_max, p.damping * points[:, -2], p.f_nom, p.deadband)
         return 1 - accepted / survivable_loss(points[:, 0], points[:, 1:-2], *settings)

@@ -30,30 +30,24 @@ class Search:
 
     def round(self, slopes: Array, count: int, thorough: bool) -> float:
         """Try about `count` accepted points, and return the least strength among them."""
-        points = self._candidates(slopes, count)
-        excess = probes.excess(self.domain, points, thorough)
+        domain, points = self.domain, self._candidates(slopes, count)
+        excess = probes.excess(domain, points, thorough)
         near = np.argsort(-excess, kind="stable")[: min((excess > NEAR).sum(), count // 2)]
         if not len(near):
             return np.inf
         points, excess = points[near], excess[near]
-        best = self._diverse(points, slopes, count // (3 * STRIDES))
+        worst = _worst_by_cut(points, slopes, count // (3 * STRIDES))
         # A second, smaller loss shows how the nadir grows with it.
         shrink = np.maximum(excess / 1.5, 0.005)
-        eased = points * np.exp(shrink)[:, None]
-        values = probes.excess(
-            self.domain, np.vstack([eased, probes.nudged(self.domain, points[best])]), thorough
-        )
-        growth = np.clip((excess - values[: len(points)]) / shrink, 0.3, 20)
+        further = [points * np.exp(shrink)[:, None], probes.nudged(domain, points[worst])]
+        eased, nudged = np.split(probes.excess(domain, np.vstack(further), thorough), [len(points)])
+        growth = np.clip((excess - eased) / shrink, 0.3, 20)
         strength = np.exp(-np.minimum(excess / growth, 2 * shrink))
-        self.witnesses = np.vstack([self.witnesses, points / strength[:, None]])
-        self.climbers = points[best]
-        self.descents = probes.descent(
-            self.domain, self.climbers, excess[best], values[len(points) :]
-        )
+        self.climbers = points[worst]
+        self.descents = probes.descent(domain, self.climbers, excess[worst], nudged)
         self.tangents = np.vstack([self.tangents, self.descents])
-        stubborn = (excess[best] > 0) & (values[best] > excess[best] / 2)
-        edge = _onto_limit(self.climbers[stubborn], self.descents[stubborn], excess[best][stubborn])
-        self.witnesses = np.vstack([self.witnesses, edge])
+        unharmed = _without_harm(self.climbers, self.descents, excess[worst])
+        self.witnesses = np.vstack([self.witnesses, points / strength[:, None], unharmed])
         return float(strength.min())
 
     def _candidates(self, slopes: Array, count: int) -> Array:
@@ -110,18 +104,21 @@ class Search:
         spread = 10 ** self.rng.uniform(-2.5, -0.7, (len(objectives), 1))
         return objectives * np.exp(spread * noise) + 1e-7 * noise
 
-    @staticmethod
-    def _diverse(points: Array, slopes: Array, count: int) -> NDArray[np.intp]:
-        """`count` positions among points sorted from the worst: each cut's worst, then the next."""
-        owner = (points @ slopes.T).argmin(axis=1)
-        rank = np.cumsum(owner[:, None] == np.arange(len(slopes)), axis=0)[
-            np.arange(len(owner)), owner
-        ]
-        return np.argsort(rank + np.arange(len(owner)) / count, kind="stable")[:count]
+
+def _worst_by_cut(points: Array, slopes: Array, count: int) -> NDArray[np.intp]:
+    """`count` positions among points sorted from the worst: each cut's worst, then its next."""
+    owner, place = (points @ slopes.T).argmin(axis=1), np.arange(len(points))
+    rank = np.cumsum(owner[:, None] == np.arange(len(slopes)), axis=0)[place, owner]
+    return np.argsort(rank + place / count, kind="stable")[:count]
 
 
-def _onto_limit(points: Array, descents: Array, excess: Array) -> Array:
-    """A Newton step in the features' logarithms, for points that a smaller loss does not help."""
+def _without_harm(points: Array, descents: Array, excess: Array) -> Array:
+    """The insecure points that a service harms, moved onto the limit by a Newton step.
+
+    A smaller loss is little help to them, so scaling them would hardly move the cuts.
+    """
     pull = descents * points
-    length = np.linalg.norm(pull, axis=1, keepdims=True) + 1e-9
-    return points * np.exp(pull / length * np.minimum(excess[:, None] / length + 0.02, 0.3))
+    harmed = (excess > 0) & (pull.min(axis=1) < -0.1)
+    points, pull, excess = points[harmed], pull[harmed], excess[harmed, None]
+    length = np.linalg.norm(pull, axis=1, keepdims=True)
+    return points * np.exp(pull / length * np.minimum(1.2 * excess / length + 0.003, 0.3))

@@ -21,7 +21,7 @@ TARGET = 0.008
 REACHES = np.geomspace(0.2, 0.015, 10)
 GROWING_ROUNDS = 6
 # The search must come back empty `CLEAN_CHECKS` times in a row.
-CLEAN_CHECKS, MOST_CHECKS = 3, 40
+CLEAN_CHECKS, MOST_CHECKS = 3, 25
 # Negative slopes are steepened by this share. It is the margin where the loss is too small for one.
 CUSHION = 0.02
 TANGENTS = 200
