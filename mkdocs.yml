@@ -6,6 +6,7 @@ nav:
   - Getting started: getting-started.md
   - Using it:
       - Your own network: networks.md
+      - Kinds of response: response.md
       - Presets and typical values: presets.md
       - Your own files: files.md
       - Command line: command-line.md

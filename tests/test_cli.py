@@ -287,6 +287,19 @@ def test_logs_and_tracebacks_come_on_request(cli, grid):
     assert logging.getLogger().handlers == handlers
 
 
+def test_kinds_come_from_a_settings_file_a_table_or_the_carrier(cli, refusal):
+    n = short_of_response(carrier="CCGT")
+    n.export_to_netcdf("grid.nc")
+    # At 0.515 Hz a gas turbine that may hold all its rating gives a quarter of what it holds.
+    run = "run grid.nc --loss 20 --qss-max 0.515"
+    assert cli(f"{run} --dynamics governors").cost == approx(1000 + 80 * 40)
+    Path("units.csv").write_text("name,response_kind\ncheap,mine\n")
+    assert "[kinds.NAME]" in refusal(f"{run} --attributes units.csv -o other")
+    Path("kinds.toml").write_text('[kinds.mine]\ntype = "droop"\ncurve = [[0, 0], [1.03, 1]]\n')
+    assert cli(f"{run} --attributes units.csv --settings kinds.toml").cost == approx(1000 + 40 * 40)
+    assert cli(f"verify {SOLVED}").status == 0
+
+
 def test_version(cli):
     assert cli("--version") == (0, f"pypsa-ffr {ffr.__version__}\n", "")
 

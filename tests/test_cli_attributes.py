@@ -41,6 +41,11 @@ def test_the_component_or_the_attribute_settles_a_shared_name(n, load):
     assert n.generators.contingency["dam"] and "contingency" not in n.storage_units
 
 
+def test_kinds_are_text(n, load):
+    load(n, "name,carrier,Response Kind,inertia_constant\n,CCGT,gas turbine,\n001,,mine,3\na,,,4\n")
+    assert n.generators.response_kind.tolist() == ["gas turbine", "mine", ""]
+
+
 def test_every_scenario_is_set(n, load):
     n.set_scenarios({"low": 0.5, "high": 0.5})
     load(n, "name,inertia_constant\n001,3\n")

@@ -173,6 +173,13 @@ def test_shedding_is_recognised(name, attributes, expected):
     assert sheds_load(Tables(n)).tolist() == [False, False, expected]
 
 
+def test_fuel_priced_by_the_tonne_is_no_shedding():
+    n = short_of_response()
+    n.add("Bus", "tank", carrier="H2")
+    n.add("Generator", ["H2 import", "x"], bus="tank", marginal_cost=4000)
+    assert sheds_load(Tables(n)).tolist() == [False, False, False, True]
+
+
 def test_plant_priced_in_yen_is_no_shedding():
     n = one_bus()
     prices = {"solar": 0, "nuclear": 1500, "coal": 5000, "LNG": 12_000, "oil": 20_000, "x": 2e5}
@@ -188,13 +195,13 @@ def test_unset_load_shedding_stays_unset_through_a_solve_and_a_file(optimize, tm
     assert optimize(reopened(n, tmp_path), cover()) == approx(1800 - 5 * 40)
 
 
-@pytest.mark.parametrize("branch", ["Line", "Link"])
-def test_load_that_is_shed_from_another_bus_gives_no_response(optimize, branch):
+@pytest.mark.parametrize(("branch", "carrier"), [("Line", "AC"), ("Link", "DC"), ("Link", "other")])
+def test_load_that_is_shed_from_another_bus_gives_no_response(optimize, branch, carrier):
     n = one_bus(0)
-    n.add("Bus", "hub", carrier="AC" if branch == "Line" else "DC")
+    n.add("Bus", "hub", carrier=carrier)
     size = {"x": 0.1, "s_nom": 500} if branch == "Line" else {"p_nom": 500}
     n.add(branch, "spur", bus0="hub", bus1="grid", **size)
-    generator(n, "plant", 10, 10, bus="hub")
+    generator(n, "plant", 10, 10)
     generator(n, "backstop", 500, 5000, bus="hub")
     ffr.add_data_center(n, "campus", "grid", 100, flexible_share=0.5)
     security = cover(shortfall_cost=1e5)

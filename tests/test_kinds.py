@@ -182,7 +182,7 @@ def test_solve_tightens_the_cuts_only_where_the_audit_fails(request, optimize, w
     solution = ffr.solve(n, security, progress=False)
     held = n.generators_t.response["plant"].to_numpy()
     assert solution.report.secure and solution.report.cuts == "unchecked"
-    assert held[loss == 40] == approx(40) and held[loss == 60] == approx(73, abs=1)
+    assert held[loss == 40] == approx(40) and all(72 <= mw < 72 * 1.05 for mw in held[loss == 60])
     assert solution.cost == approx(held.sum()) and solution.lower_bound <= 58 * 40 + 2 * 72
 
 

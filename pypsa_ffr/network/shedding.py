@@ -65,7 +65,9 @@ def _priced_out(tables: Tables, compared: np.ndarray) -> np.ndarray:
 
     second = levels[-2] if len(levels) > 1 else np.inf
     extreme = above(_ABOVE_MEDIAN, levels[(len(levels) - 1) // 2]) | above(_ABOVE_NEXT, second)
-    is_plant = _seems_real(tables)
+    is_plant, bus = _seems_real(tables), tables.static("Generator")["bus"]
+    # A fuel may be priced by the tonne.
+    extreme &= ~is_plant | _holds_power(tables.static("Bus")["carrier"].reindex(bus))
     dearest = price[is_plant & ~extreme].max(initial=0.0)
     odd = above(_UNKNOWN_ABOVE_PLANT, dearest) | above(_UNKNOWN_ABOVE_NEXT, second)
     return extreme | (odd & ~is_plant)
@@ -82,14 +84,22 @@ def _seems_real(tables: Tables) -> np.ndarray:
 
 
 def shedding_buses(tables: Tables, shedders: pd.Index, buses: pd.Index) -> pd.Index:
-    """The area `buses`, and others at which shedding has no load of its own to stand for."""
+    """The area `buses`, and others with shedding and no load: electric ones, or else bare ones."""
     carriers, island = tables.static("Bus")["carrier"], islands(tables)
-    at = pd.Index(tables.static("Generator").loc[shedders, "bus"].unique()).difference(buses)
-    at = at[
-        np.array([is_electricity(c) or is_direct_current(c) for c in carriers.reindex(at)], bool)
+    generator_at = tables.static("Generator")["bus"]
+    at = carriers.index[carriers.index.isin(generator_at[shedders])].difference(buses)
+    real = [
+        generator_at.drop(shedders),
+        *(tables.static(c)["bus"] for c in ("Store", "StorageUnit")),
     ]
+    fed = at.isin(pd.concat([*real, tables.static("Link")["bus1"]]))
+    at = at[_holds_power(carriers[at]) | ~fed]
     loaded = island.reindex(tables.static("Load")["bus"])
-    return buses.append(at[~island.reindex(at).isin(loaded).to_numpy()])
+    return buses.append(at[~island[at].isin(loaded).to_numpy()])
+
+
+def _holds_power(carriers: pd.Series) -> np.ndarray:
+    return np.array([is_electricity(c) or is_direct_current(c) for c in carriers], bool)
 
 
 @dataclass(frozen=True)
