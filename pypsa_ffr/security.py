@@ -83,6 +83,12 @@ class FrequencySecurity(Settings):
     kinds
         Your own `Governor`, `Droop` and `Block` kinds, by the names that assets give in
         `response_kind`. They come before the built-in ones.
+    zenith_max
+        Limit on the highest rise after a loss of demand, in Hz above nominal. Rises are secured
+        only if it is set, and `rocof_max` and `qss_max` then hold both ways.
+    load_loss
+        A fixed loss of demand in MW, as a number or a series. Loads with a `trip_share`, and
+        exporting Links marked `contingency`, are survived too, one event at a time.
     """
 
     def __call__(self, n: pypsa.Network, snapshots: Snapshots = None) -> None:
@@ -98,12 +104,13 @@ class FrequencySecurity(Settings):
         rows = area.tables.snapshots.isin(select_snapshots(n, snapshots))[None, :, None]
         fingerprint = f"{self._fingerprint()} {hashlib.sha256(rows.tobytes()).hexdigest()}"
         if self.name in applied_areas(builder.model):
-            return _Plan(builder, area, None, rows, fingerprint, "")
+            return _Plan(builder, area, [], rows, fingerprint, "")
         check_area(area)
         check_model(builder, area)
         check_attainable(area, rows)
-        regions, standing = self._nadir_regions(area)
-        return _Plan(builder, area, regions, rows, fingerprint, standing)
+        regions, standings = zip(*map(_nadir_regions, area.both_ways), strict=True)
+        weakest = max(standings, key=("", "proven", "tested", "unchecked").index)
+        return _Plan(builder, area, list(regions), rows, fingerprint, weakest)
 
     @classmethod
     def from_network(cls, n: pypsa.Network, name: str | None = None) -> Self:
@@ -185,46 +192,29 @@ class FrequencySecurity(Settings):
             )
         if model is None or not self._is_solved_in(n, model, sns):
             model = self._solve_again(n, sns, extra_functionality)
-        return price(area, model, read_holdings(area, coverage), fixed=commitment == "fixed")
+        holdings = [read_holdings(each, coverage) for each in area.both_ways]
+        return price(area, model, holdings, fixed=commitment == "fixed")
 
-    def nadir_problem(self, n: pypsa.Network) -> NadirProblem:
-        """The nadir limit with the range of inertia, response, loss and demand of `n`."""
-        if self.nadir_max is None:
-            raise InputError("nadir_max is None, so there is no nadir limit to learn; set it.")
+    def nadir_problem(self, n: pypsa.Network, *, rise: bool = False) -> NadirProblem:
+        """The nadir limit with the range of inertia, response, loss and demand of `n`.
+
+        With `rise`, it is the limit on the zenith, mirrored.
+        """
+        return nadir_problem(self._limited(n, rise))
+
+    def fit_nadir(self, n: pypsa.Network, *, rise: bool = False) -> NadirModel:
+        """The model that the hook uses on `n`: to print, save, or pass as `nadir_method`.
+
+        With `rise`, it is the one for the zenith, which cannot be passed back.
+        """
+        return _nadir_model(self._limited(n, rise))
+
+    def _limited(self, n: pypsa.Network, rise: bool) -> Area:
+        if getattr(self, limit := "zenith_max" if rise else "nadir_max") is None:
+            raise InputError(f"{limit} is None, so there is no nadir limit to learn; set it.")
         whole = Area(Tables(n), self)
         check_area(whole)
-        return nadir_problem(whole)
-
-    def fit_nadir(self, n: pypsa.Network) -> NadirModel:
-        """The model that the hook uses on `n`: to print, save, or pass as `nadir_method`."""
-        self.nadir_problem(n)
-        return self._nadir_model(self._range(Area(Tables(n), self)))
-
-    def _range(self, whole: Area) -> NadirProblem:
-        """Rounded outwards for a method, so that small edits to a network keep the same cuts."""
-        return nadir_problem(whole, widen=isinstance(self.nadir_method, str))
-
-    def _nadir_model(self, problem: NadirProblem) -> NadirModel:
-        if isinstance(self.nadir_method, str):
-            return nadir_model(problem, self.nadir_method)
-        return self.nadir_method
-
-    def _nadir_regions(self, area: Area) -> tuple[list[Cuts] | None, str]:
-        """The cuts and their standing. One model, for all snapshots, serves every window."""
-        if self.nadir_max is None or (problem := self._range(area.whole)).loss[1] == 0:
-            return None, ""
-        demand = area.demand.ravel().clip(*problem.demand)
-        model = self._nadir_model(problem)
-        regions = model.regions(problem, demand)
-        ends = [problem.loss[1], problem.inertia[1], *problem.response_max]
-        if len(regions) > 1 and not np.isfinite(ends).all():
-            raise InputError(
-                "nadir_method has several safe leaves, which needs a bounded range; give "
-                "extendable providers and contingencies a finite p_nom_max."
-            )
-        tested = "tested" if model.method == "tree" else "unchecked"
-        standing = "proven" if model.certified else tested
-        return [_for_services(cuts, problem, area) for cuts in regions], standing
+        return whole.both_ways[rise]
 
     def _fingerprint(self) -> str:
         return hashlib.sha256(json.dumps(stored.to_json(self)).encode()).hexdigest()
@@ -259,7 +249,7 @@ class _Plan(NamedTuple):
 
     builder: Builder
     area: Area
-    regions: list[Cuts] | None
+    regions: list[list[Cuts] | None]  # for each direction
     rows: np.ndarray
     fingerprint: str
     standing: str  # of the cuts
@@ -295,9 +285,36 @@ def _apply(n: pypsa.Network, plan: _Plan) -> None:
     area = plan.area
     log_once(n, input_doubts(area))
     stored.store(n, area.settings, plan.standing, keep_others=bool(applied_areas(n.model)))
-    stored.mark(area.tables, area.buses, plan.rows)
+    stored.mark(area.tables, area.buses, plan.rows, len(area.both_ways))
     stored.tidy_flags(area.tables)
     formulate(plan.builder, area, plan.regions, plan.rows, plan.fingerprint)
+
+
+def _range(area: Area) -> NadirProblem:
+    """That of all snapshots. It is rounded outwards for a method, so small edits keep the cuts."""
+    return nadir_problem(area.whole, widen=isinstance(area.settings.nadir_method, str))
+
+
+def _nadir_model(area: Area, problem: NadirProblem | None = None) -> NadirModel:
+    method = area.settings.nadir_method
+    return nadir_model(problem or _range(area), method) if isinstance(method, str) else method
+
+
+def _nadir_regions(area: Area) -> tuple[list[Cuts] | None, str]:
+    """The cuts and their standing. One model, for all snapshots, serves every window."""
+    if area.settings.nadir_max is None or (problem := _range(area)).loss[1] == 0:
+        return None, ""
+    model = _nadir_model(area, problem)
+    regions = model.regions(problem, area.demand_left.ravel().clip(*problem.demand))
+    ends = [problem.loss[1], problem.inertia[1], *problem.response_max]
+    if len(regions) > 1 and not np.isfinite(ends).all():
+        raise InputError(
+            "nadir_method has several safe leaves, which needs a bounded range; give "
+            "extendable providers and contingencies a finite p_nom_max."
+        )
+    tested = "tested" if model.method == "tree" else "unchecked"
+    standing = "proven" if model.certified else tested
+    return [_for_services(cuts, problem, area) for cuts in regions], standing
 
 
 def _for_services(cuts: Cuts, problem: NadirProblem, area: Area) -> Cuts:

@@ -56,6 +56,12 @@ def test_learn_from_logs(example, capsys):
     assert "not a certificate" in printed and "system: secure" in printed
 
 
+def test_ride_through(example, capsys):
+    cost = example("ride_through")(["--hours", "2", "--workers", "1"])
+    assert cost.notna().all(axis=None) and cost.loc[0, 0] < cost.loc[0, 1]
+    assert "on balance" in capsys.readouterr().out
+
+
 def test_paper_study(example):
     example("paper_study")(["--size", "tiny", "--workers", "1", "--output", "out"])
     shares, times = (pd.read_csv(f"out/{name}-cases.csv") for name in ("shares", "times"))

@@ -40,8 +40,7 @@ def one_case(args: Namespace, whole: bool) -> tuple[pypsa.Network, Chain]:
     """The case of `run` and `compare`: a week, unless `whole` or --days says otherwise."""
     n = load(args.network, args.scenario)
     n, security = prepare(n, args, None if whole or n.has_periods else WEEK)
-    given = {"flexible_share": args.flexible_share, "response_time": args.response_time}
-    _set_on_all(n, {attr: value for attr, value in given.items() if value is not None})
+    set_options(n, args, "flexible_share", "response_time", "trip_share")
     if args.response_time is not None:
         security = security.with_areas(
             partial(retime_blocks, n, data_centers(n), args.response_time)
@@ -96,6 +95,11 @@ def _add_data_centers(n: pypsa.Network, sites: list[list[str]]) -> None:
     numbered = (f"data center {i + 1}" for i in range(len(taken) + len(sites)))
     names = [name for name in numbered if name not in taken][: len(sites)]
     add_data_center(n, names, list(buses), p_nom, flexible_share=FLEXIBLE_SHARE)
+
+
+def set_options(n: pypsa.Network, args: Namespace, *attrs: str) -> None:
+    """Give every data centre those of `attrs` that the options set."""
+    _set_on_all(n, {attr: value for attr in attrs if (value := getattr(args, attr)) is not None})
 
 
 def _set_on_all(n: pypsa.Network, values: dict[str, float | pd.Series]) -> None:

@@ -17,6 +17,8 @@ _QUIET = ("pypsa", "linopy", "matplotlib", "distributed", "pypsa_ffr.solver")
 # What the library's messages ask for, and how a command line gives it.
 _OPTIONS = {
     r"\bloss=": "--loss MW",
+    r"\bload_loss\b": "--load-loss MW, or --trip-share SHARE",
+    "has a zenith_max": "--zenith-max HZ",
     r"\bbuses=": "--buses BUS ...",
     r"\bkinds=": "a table [kinds.NAME] in --settings FILE",
     "set_typical_attributes": "--typical, or --attributes FILE",

@@ -69,7 +69,7 @@ def _expand(given: Arguments, home: Path) -> Arguments:
 
 def _faults(areas: list[FrequencySecurity]) -> Iterator[str]:
     for area in areas:
-        if not area.limits:
+        if not area.limits and area.zenith_max is None:
             yield (
                 f"The area {area.name!r} has no frequency limit. Give --preset NAME, --settings "
                 "FILE, or --loss with any of --rocof-max, --nadir-max and --qss-max."

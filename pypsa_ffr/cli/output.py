@@ -11,11 +11,12 @@ from matplotlib.figure import Figure
 from pypsa_ffr import plots
 from pypsa_ffr.errors import InputError
 from pypsa_ffr.files import atomic_path
-from pypsa_ffr.plots.style import TALL
+from pypsa_ffr.plots.frequency import columns_of
+from pypsa_ffr.plots.style import TALL, TWO_PANELS
 from pypsa_ffr.results.report import CombinedReport, Report
 from pypsa_ffr.studies.text import as_csv
 
-AUDIT_FILES = ("audit.csv", "schedule.png")
+AUDIT_FILES = ("audit.csv", "schedule.png", "load-loss.png")
 
 
 def check_folder(args: Namespace, folder: Path, names: Iterable[str] = ()) -> list[Path]:
@@ -40,12 +41,29 @@ def _inputs(args: Namespace) -> list[Path]:
     return [path for path in (*networks, *tables) if path is not None and path.exists()]
 
 
-def write_audit(report: Report | CombinedReport, table: Path, plot: Path) -> None:
+def write_audit(
+    report: Report | CombinedReport, table: Path, schedule: Path, load_loss: Path
+) -> list[Path]:
+    """Return the files that were written. `load_loss` is only for a report with rises."""
     write_table(report.table, table)
     # A bare Figure needs no backend, and so no screen.
-    figure = Figure((TALL[0] * len(report.areas), TALL[1]), layout="constrained")
-    with atomic_path(plot) as draft:
-        plots.schedule(report, figure=figure).savefig(draft, dpi=130)
+    figure = Figure((TALL[0] * len(columns_of(report)), TALL[1]), layout="constrained")
+    _save(plots.schedule(report, figure=figure), schedule)
+    if not (rising := [area for area in report.areas.values() if area.rise is not None]):
+        load_loss.unlink(missing_ok=True)  # that of an earlier run
+        return [table, schedule]
+    figure = Figure((TWO_PANELS[0] * len(rising), TWO_PANELS[1]), layout="constrained")
+    for area, part in zip(
+        rising, figure.subfigures(1, len(rising), squeeze=False).flat, strict=True
+    ):
+        plots.survivable_load_loss(area, figure=part)
+    _save(figure, load_loss)
+    return [table, schedule, load_loss]
+
+
+def _save(figure: Figure, path: Path) -> None:
+    with atomic_path(path) as draft:
+        figure.savefig(draft, dpi=130)
 
 
 def write_table(table: pd.DataFrame, path: Path) -> None:

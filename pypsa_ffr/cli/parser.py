@@ -17,7 +17,9 @@ _LIMITS: dict[str, tuple[Callable[[str], object], str, str]] = {
     "loss": (limit, "MW", "the infeed loss to survive"),
     "rocof_max": (limit, "HZ/S", "limit on the rate of change of frequency"),
     "nadir_max": (limit, "HZ", "limit on the deepest drop below nominal"),
-    "qss_max": (limit, "HZ", "limit on the settled drop below nominal"),
+    "qss_max": (limit, "HZ", "limit on the settled deviation from nominal"),
+    "zenith_max": (limit, "HZ", "limit on the highest rise; it secures losses of demand"),
+    "load_loss": (limit, "MW", "a fixed loss of demand to survive"),
     "f_nom": (number, "HZ", "nominal frequency"),
     "damping": (share, "SHARE", "share of demand that falls away per Hz"),
     "deadband": (number, "HZ", "the drop at which response starts"),
@@ -84,6 +86,7 @@ def _run(parser: ArgumentParser) -> None:
 
 def _verify(parser: ArgumentParser) -> None:
     parser.add_argument("network", type=Path, metavar="SOLVED", help=_NETWORK)
+    parser.add_argument("--trip-share", type=share, metavar="SHARE", help="of every data centre")
     _add_output(parser, None, "the audit and a plot")
 
 
@@ -94,6 +97,7 @@ def _sweep(parser: ArgumentParser) -> None:
     shares = [0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.75, 1]
     _add_list(parser, "--flexible-share", share, "SHARE", "the data centres' shares", shares)
     _add_list(parser, "--response-time", positive, "S", "their response times", [2])
+    _add_list(parser, "--trip-share", share, "SHARE", "the shares of them that may drop out")
     _add_output(parser, "sweep", "the HTML report and its CSV files")
     add("--folder", type=Path, help="keeps finished cases, to resume (default: study in --output)")
     _add_data_centers(parser)
@@ -138,6 +142,7 @@ def _add_one_case(parser: ArgumentParser) -> None:
     add("--scenario", metavar="NAME", help="of the shipped case: benchmark (default) or 2030")
     add("--flexible-share", type=share, metavar="SHARE", help="of every data centre, from 0 to 1")
     add("--response-time", type=positive, metavar="S", help="when they have dropped that share")
+    add("--trip-share", type=share, metavar="SHARE", help="of each, that may drop out at a fault")
     _add_data_centers(parser)
 
 

@@ -9,7 +9,9 @@ from pypsa_ffr.studies.figures import summarize, totals
 _FORMATS = {
     **dict.fromkeys(("cost", "shedding_cost", "constraints", "cuts"), "{:,.0f}"),
     **dict.fromkeys(("mfv", "mfv_low", "mfv_high", "mfv_shedding", "seconds"), "{:,.1f}"),
-    **dict.fromkeys(("flexible_share", "share_from", "share_to", "response_time"), "{:g}"),
+    **dict.fromkeys(
+        ("flexible_share", "trip_share", "share_from", "share_to", "response_time"), "{:g}"
+    ),
     **dict.fromkeys(("wind_share", "pass_rate"), "{:.1%}"),
     "mean_error": "{:.3%}",
     "worst_nadir": "{:.4f}",

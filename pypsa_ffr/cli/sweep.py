@@ -27,6 +27,7 @@ def execute(args: Namespace) -> bool:
         {name: security for name, (_, security) in cases.items()},
         flexible_share=args.flexible_share,
         response_time=args.response_time,
+        trip_share=args.trip_share,
         weeks=args.weeks,
         folder=folder,
         gap=args.gap,
@@ -52,7 +53,7 @@ def _sources(args: Namespace) -> dict[str, tuple[Path | None, str | None]]:
 
 
 def _print(study: Study) -> None:
-    keys = ["scenario", "response_time"]
+    keys = [key for key in ("scenario", "trip_share", "response_time") if key in study.table]
     print(f"\n{summary.of_table(study.table, keys + _CASES)}")
     if len(steps := study.mfv()):
         print("\nMarginal Flexibility Value: the saving per percentage point of flexible share")

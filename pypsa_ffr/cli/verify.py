@@ -13,9 +13,9 @@ def execute(args: Namespace) -> bool:
     n = open_network(args.network)
     security = read_security(n, args)
     case.set_attributes(n, args)
+    case.set_options(n, args, "trip_share")
     report = security.verify(n)
     print(repr(report))
     if paths:
-        output.write_audit(report, *paths)
-        output.announce(paths)
+        output.announce(output.write_audit(report, *paths))
     return report.secure

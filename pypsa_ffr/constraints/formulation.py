@@ -21,7 +21,7 @@ from pypsa_ffr.constraints.quadratic import add_tangents, needs_tangents
 from pypsa_ffr.nadir import Cuts
 from pypsa_ffr.network import stored
 from pypsa_ffr.network.area import Area
-from pypsa_ffr.network.attributes import PROVIDERS
+from pypsa_ffr.network.attributes import FALL, RESULTS, RISE, Direction
 from pypsa_ffr.network.fleet import Fleet, read_fleet
 from pypsa_ffr.network.shedding import shedding_beyond_demand
 from pypsa_ffr.network.tables import anywhere, divide
@@ -36,20 +36,39 @@ def applied_areas(model: linopy.Model) -> dict[str, str]:
 
 
 def formulate(
-    builder: Builder, area: Area, regions: list[Cuts] | None, rows: np.ndarray, fingerprint: str
+    builder: Builder,
+    area: Area,
+    regions: list[list[Cuts] | None],
+    rows: np.ndarray,
+    fingerprint: str,
 ) -> None:
-    """Add the area to the model, with its limits in the snapshots where `rows` is true."""
+    """Add the area to the model, with its limits in the snapshots where `rows` is true.
+
+    `regions` has the cuts for each of `area.both_ways`.
+    """
     if not applied_areas(builder.model):
         _add_shared(builder, area.shedders)
     objective = Objective(builder.model)
-    offers = {name: _add_fleet(builder, objective, area, f) for name, f in area.fleets.items()}
+    for each, cuts in zip(area.both_ways, regions, strict=True):
+        own = builder if each is area else Builder(builder.tables.n, each.settings.name)
+        _add_direction(own, objective, each, cuts, rows)
     if area.fleets.keys() & {"StorageUnit", "Link"}:
         shedding = shedding_beyond_demand(area.tables, area.shedders, area.buses)
         keep_shedding_within_load(builder, "shed", shedding)
-    after = add_totals(builder, area, offers)
+    if objective.is_quadratic and needs_tangents(builder):
+        add_tangents(builder, objective)
+    objective.write()
+    builder.model.parameters.attrs[_APPLIED + builder.area] = fingerprint
 
-    settings = area.settings
-    if settings.limits:
+
+def _add_direction(
+    builder: Builder, objective: Objective, area: Area, regions: list[Cuts] | None, rows: np.ndarray
+) -> None:
+    if area.direction is RISE:
+        _add_results(builder, area.shedders, RISE)
+    offers = {name: _add_fleet(builder, objective, area, f) for name, f in area.fleets.items()}
+    after, settings = add_totals(builder, area, offers), area.settings
+    if settings.limits and area.contingencies:
         limits = Limits(builder, objective, area, after, rows)
         if settings.limits.keys() & {"rocof", "nadir"}:
             limits.add_rocof()
@@ -57,20 +76,20 @@ def formulate(
             limits.add_qss(settings.qss_max)
         if regions is not None:
             limits.add_nadir(regions)
-    if objective.is_quadratic and needs_tangents(builder):
-        add_tangents(builder, objective)
-    objective.write()
-    builder.model.parameters.attrs[_APPLIED + builder.area] = fingerprint
 
 
 def _add_shared(builder: Builder, shedders: pd.Index) -> None:
     """What all areas have in common, which the first one adds."""
     note_period_weights(builder)
-    for component in PROVIDERS:
-        add_results(builder, read_fleet(builder.tables, component, None, shedders))
-        _clear_stale_results(builder, component)
+    _add_results(builder, shedders, FALL)
     energy.clear_backlog(builder)
     _await_solution(builder)
+
+
+def _add_results(builder: Builder, shedders: pd.Index, way: Direction) -> None:
+    for component in way.providers:
+        add_results(builder, read_fleet(builder.tables, component, None, shedders, way))
+        _clear_stale_results(builder, component, way.response)
 
 
 def _await_solution(builder: Builder) -> None:
@@ -83,11 +102,11 @@ def _await_solution(builder: Builder) -> None:
     stored.stamp(builder.tables, bus)
 
 
-def _clear_stale_results(builder: Builder, component: str) -> None:
+def _clear_stale_results(builder: Builder, component: str, wanted: str) -> None:
     """PyPSA keeps an old result wherever the new model has no variable for it."""
     tables = builder.tables
-    for attr in ("response", "synthetic_inertia"):
-        if attr == "response" or tables.has_series(component, attr):
+    for attr in RESULTS:
+        if attr == wanted or tables.has_series(component, attr):
             names = tables.names(component)
             absent = builder.labels(f"{component}-{attr}", names) < 0
             tables.write(component, attr, names, 0.0, absent)
@@ -113,7 +132,7 @@ def _add_fleet(builder: Builder, objective: Objective, area: Area, fleet: Fleet)
 
 def _already_offered(builder: Builder, fleet: Fleet) -> np.ndarray:
     """Assets whose response another area uses too, and has paid for."""
-    name = f"{fleet.component}-response"
+    name = f"{fleet.component}-{fleet.direction.response}"
     if name not in builder.model.variables:
         return np.zeros(len(fleet.names), bool)
     variable = builder.model.variables[name]

@@ -1,6 +1,7 @@
 """The RoCoF, quasi-steady-state and nadir limits, for each contingency."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import linopy
 import numpy as np
@@ -12,8 +13,10 @@ from pypsa_ffr.constraints.periods import cost_weights
 from pypsa_ffr.constraints.providers import Offer
 from pypsa_ffr.constraints.terms import Terms, concatenate
 from pypsa_ffr.dynamics import sustained
+from pypsa_ffr.dynamics.services import always_helps, kinds_of
 from pypsa_ffr.nadir import Cuts
 from pypsa_ffr.network.area import Area
+from pypsa_ffr.network.fleet import deferral_links
 from pypsa_ffr.network.reach import reach
 from pypsa_ffr.network.tables import times
 
@@ -30,16 +33,13 @@ class Aftermath:
 def add_totals(builder: Builder, area: Area, offers: dict[str, Offer]) -> Aftermath:
     """Define the area's inertia and each service. The duals of these definitions are prices."""
     nothing = Terms.constant(np.zeros((*area.tables.shape, 0)))
-    fleets = [(area.fleets[component], offer) for component, offer in offers.items()]
-    trips = np.flatnonzero(np.concatenate([[], *(fleet.contingency for fleet, _ in fleets)]))
-    has_fixed_loss = area.settings.loss is not None
+    outright = _outright_losses(builder, area)
 
-    def lost(by_asset: Terms, with_fixed_loss: np.ndarray) -> Terms:
-        fixed = [Terms.constant(with_fixed_loss)] * has_fixed_loss
-        return concatenate([*fixed, by_asset.take(trips) * 1.0])
+    def lost(by_asset: Terms, per_mw: float) -> Terms:
+        return concatenate([outright * per_mw, by_asset.take(area.tripping) * 1.0])
 
-    inertia = concatenate([nothing, *(offer.inertia for _, offer in fleets)])
-    injection = concatenate([nothing, *(offer.injection for _, offer in fleets)])
+    inertia = concatenate([nothing, *(offer.inertia for offer in offers.values())])
+    injection = concatenate([nothing, *(offer.injection for offer in offers.values())])
     by_service = [
         concatenate([offer.response * area.members[c][:, i] for c, offer in offers.items()])
         for i in range(len(area.services))
@@ -49,12 +49,19 @@ def add_totals(builder: Builder, area: Area, offers: dict[str, Offer]) -> Afterm
     if by_service:
         axis = pd.Index([service.label for service in area.services], name="service")
         totals = _define(builder, "response", concatenate([s.total() for s in by_service]), [axis])
-        response = [
-            totals.take(np.array([i])) - lost(own, 0 * area.loss)
-            for i, own in enumerate(by_service)
-        ]
-    inertia_lost = lost(inertia, area.loss * area.settings.loss_inertia_constant)
-    return Aftermath(lost(injection, area.loss), total_inertia - inertia_lost, response)
+        response = [totals.take(np.array([i])) - lost(own, 0.0) for i, own in enumerate(by_service)]
+    inertia_lost = lost(inertia, area.settings.loss_inertia_constant)
+    return Aftermath(lost(injection, 1.0), total_inertia - inertia_lost, response)
+
+
+def _outright_losses(builder: Builder, area: Area) -> Terms:
+    """MW lost in the events that take no provider along. Work that is caught up trips too."""
+    trips = area.trips
+    fixed = [Terms.constant(area.with_fixed_loss(trips.usual[..., :0]))]
+    if not trips.names:
+        return fixed[0]
+    shifted = builder.read("Link-p", deferral_links(trips.loads)) * trips.share
+    return concatenate([*fixed, shifted.group(trips.member) + trips.usual])
 
 
 def _define(builder: Builder, name: str, value: Terms, axes: list[pd.Index]) -> Terms:
@@ -77,10 +84,22 @@ class Limits:
     def axes(self) -> list[pd.Index]:
         return [pd.Index(self.area.contingencies, name="contingency", dtype=object)]
 
-    @property
+    @cached_property
     def mask(self) -> np.ndarray:
         """Where there is a loss to survive."""
-        return self.rows & (self.after.loss.is_variable | (self.after.loss.const > 0))
+        loss = self.after.loss
+        return self.rows & (loss.is_variable | (loss.const > 0)) & ~self._outdone()
+
+    def _outdone(self) -> np.ndarray:
+        """Losses of demand that are known beforehand to be milder than another."""
+        area, loss = self.area, self.after.loss
+        if not area.trips.names or not all(map(always_helps, kinds_of(area.services, 0.0))):
+            return np.zeros(loss.shape, bool)
+        events = np.arange(loss.shape[-1])
+        known = ~loss.is_variable & (events < len(events) - len(area.tripping))
+        worst = np.where(known, loss.const, -np.inf).argmax(axis=-1, keepdims=True)
+        damping = np.broadcast_to(area.damping, loss.shape)
+        return known & (events != worst) & (damping >= np.take_along_axis(damping, worst, -1))
 
     def add_rocof(self) -> None:
         """With a nadir limit alone, this only keeps the inertia left from being negative."""
@@ -123,8 +142,8 @@ class Limits:
         self.builder.constrain(f"{PREFIX}-{name}", margin, ">=", axes, self.mask[..., None])
 
     def _rows(self, coefficients: np.ndarray) -> np.ndarray:
-        """From (row, cut) to (scenario, snapshot, 1, cut)."""
-        return coefficients.reshape(*self.area.tables.shape, 1, coefficients.shape[-1])
+        """From (row, cut) to the shape of the damping, with an axis for the cut."""
+        return coefficients.reshape(*self.area.damping.shape, coefficients.shape[-1])
 
     def _worst_violation(self, cuts: Cuts) -> np.ndarray:
         """The most by which a reachable point can break each cut: the tightest big M."""

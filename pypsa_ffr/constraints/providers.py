@@ -8,6 +8,7 @@ from pypsa_ffr.constraints.builder import PREFIX, Builder, has_integers, name_ax
 from pypsa_ffr.constraints.terms import Terms
 from pypsa_ffr.errors import listing, raise_faults
 from pypsa_ffr.network.area import Area
+from pypsa_ffr.network.attributes import RISE
 from pypsa_ffr.network.fleet import Fleet, deferral_links
 from pypsa_ffr.network.shedding import Shedding
 from pypsa_ffr.network.tables import anywhere, times
@@ -38,9 +39,12 @@ def check_model(builder: Builder, area: Area) -> None:
 def add_results(builder: Builder, fleet: Fleet) -> None:
     """Add the variables that fill result tables, for the providers of all areas, fixed at zero."""
     responds = anywhere(fleet.response_max_pu > 0)
-    chosen = {"response": responds, "synthetic_inertia": fleet.grid_forming}
+    chosen = {
+        fleet.direction.response: responds,
+        fleet.direction.synthetic_inertia: fleet.grid_forming,
+    }
     for attr, assets in chosen.items():
-        if assets.any():
+        if assets.any() and f"{fleet.component}-{attr}" not in builder.model.variables:
             axes = name_axis(fleet.names[assets])
             builder.variable(f"{fleet.component}-{attr}", axes, upper=0.0)
 
@@ -66,14 +70,16 @@ def add_offer(builder: Builder, area: Area, fleet: Fleet) -> Offer:
     synchronous = online * (fleet.inertia_constant * ~fleet.grid_forming)
 
     responds = fleet.response_max > 0
-    response = _release(builder, fleet, "response", fleet.response_max)
+    response = _release(builder, fleet, fleet.direction.response, fleet.response_max)
     # A cap on a fixed capacity is the variable's bound already, unless another area raised it.
     capped = responds & (online.is_variable | fleet.follows_dispatch | (component == "Link"))
     cap = response - online * fleet.response_max_pu
     builder.constrain(f"{component}-response-cap", cap, "<=", axes, capped)
 
     forms = (fleet.inertia_max > 0) & fleet.grid_forming
-    synthetic = _release(builder, fleet, "synthetic_inertia", times(fleet.inertia_max, forms))
+    synthetic = _release(
+        builder, fleet, fleet.direction.synthetic_inertia, times(fleet.inertia_max, forms)
+    )
     cap = synthetic - committed * fleet.inertia_constant
     builder.constrain(f"{component}-synthetic_inertia-cap", cap, "<=", axes, forms)
 
@@ -143,6 +149,8 @@ def _spinning(builder: Builder, fleet: Fleet, injection: Terms, committed: Terms
     reverses = fleet.follows_dispatch & (fleet.lower_pu < 0) & (fleet.upper_pu > 0)
     reverses &= fleet.gain != 0
     spinning, axes = (dispatch + store) * per_mw, name_axis(fleet.names)
+    if fleet.direction is RISE:  # The rows below are there already.
+        return spinning
     builder.constrain("StorageUnit-spinning-rating", spinning - committed, "<=", axes, reverses)
     # A linear programme stays linear: there, one machine of a plant may pump as another generates.
     if (single := reverses & np.isfinite(fleet.capacity_max)).any() and has_integers(builder.model):

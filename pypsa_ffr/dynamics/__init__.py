@@ -9,6 +9,7 @@ from pypsa_ffr.dynamics.metrics import nadir, survivable_loss
 from pypsa_ffr.dynamics.plain import kind_from_dict, kind_to_dict
 from pypsa_ffr.dynamics.services import AnyService, NamedService, only_ramps
 from pypsa_ffr.dynamics.steady import qss, sustained
+from pypsa_ffr.dynamics.surplus import overshoot
 from pypsa_ffr.dynamics.traces import trace
 
 __all__ = [
@@ -22,6 +23,7 @@ __all__ = [
     "kind_to_dict",
     "nadir",
     "only_ramps",
+    "overshoot",
     "qss",
     "survivable_loss",
     "sustained",

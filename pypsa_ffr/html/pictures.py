@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from pypsa_ffr import plots
 from pypsa_ffr.errors import InputError
+from pypsa_ffr.plots.frequency import columns_of
 from pypsa_ffr.plots.limit import model_boundary
 from pypsa_ffr.plots.style import SIZE, TALL, TWO_PANELS
 from pypsa_ffr.studies import Study
@@ -40,20 +41,31 @@ def of_cases(study: Study) -> dict[str, list[Picture]]:
     """By heading: each scenario's least and most flexible secure case, over time and at a loss."""
     found = {}
     for name, rows in _secure(study):
-        rows = rows.sort_values(["flexible_share", "response_time"], ascending=[True, False])
-        for row in (rows if len(rows) < 2 else rows.iloc[[0, -1]]).itertuples():
-            case = Case(name or "", row.flexible_share, row.response_time)
+        order = rows.columns.intersection(["trip_share", "response_time"]).tolist()
+        rows = rows.sort_values(["flexible_share", *order], ascending=[True] + [False] * len(order))
+        for row in (rows if len(rows) < 2 else rows.iloc[[0, -1]]).to_dict("records"):
+            trip = None if pd.isna(row.get("trip_share")) else row["trip_share"]
+            case = Case(name or "", row["flexible_share"], row["response_time"], trip)
             heading = f"{100 * case.flexible_share:g} % flexible at {case.response_time:g} s"
+            heading += "" if trip is None else f", {100 * trip:g} % may trip"
             found[f"{name}: {heading}" if name else heading] = list(_of_case(study, case))
     return found
 
 
 def _of_case(study: Study, case: Case) -> Iterator[Picture]:
-    key = (case.flexible_share, case.response_time, case.scenario)
+    key = (case.flexible_share, case.response_time, case.scenario, case.trip_share)
     report, models = study.report(*key), study.nadir_models(*key)
     for area in report.areas.values():
-        figure = plots.schedule(area, figure=Figure(TALL, layout="constrained"))
+        size = TALL[0] * len(columns_of(area)), TALL[1]
+        figure = plots.schedule(area, figure=Figure(size, layout="constrained"))
         yield Picture("Inertia, response, RoCoF and nadir over time", _uri(figure))
+        if area.rise is not None:
+            figure = Figure((TALL[0], TWO_PANELS[1]), layout="constrained")
+            yield Picture(
+                "Load that may trip", _uri(plots.survivable_load_loss(area, figure=figure))
+            )
+            rise = partial(plots.trace, area, rise=True)
+            yield from _draw("Frequency and response at the highest zenith", rise, TWO_PANELS[1])
         trace = partial(plots.trace, area)
         yield from _draw("Frequency and response at the deepest nadir", trace, TWO_PANELS[1])
         if model := models.get(area.settings.name):

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pypsa_ffr.studies.figures import COST_PARTS
 
-_CASE = ("scenario", "response_time", "flexible_share")
+_CASE = ("scenario", "trip_share", "response_time", "flexible_share")
 COSTS = (*_CASE, "cost", "lower_bound", *COST_PARTS, "schedule")
 OPERATION = (
     *(*_CASE, "wind_share", "curtailment", "load_shed", "data_center_response", "response "),
@@ -37,6 +37,7 @@ def _short(factor: float = 1) -> Callable[[float], str]:
 _COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "response_time": ("Response time (s)", _short()),
     "flexible_share": ("Flexible share (%)", _short(100)),
+    "trip_share": ("Trip share (%)", _short(100)),
     "energy_cost": ("Energy", _amount),
     "commitment_cost": ("Starts and stand-by", _amount),
     "response_cost": ("Response", _amount),
@@ -83,8 +84,8 @@ def shown(table: pd.DataFrame, columns: Sequence[str] | None = None) -> Table:
 
 def summary(cases: pd.DataFrame) -> Table:
     """For each scenario and time, the step from the least to the most flexible secure case."""
-    keys = cases.columns.intersection(["scenario", "response_time"]).tolist()
-    groups = cases[cases["secure"]].groupby(keys, sort=False)
+    keys = cases.columns.intersection(["scenario", "trip_share", "response_time"]).tolist()
+    groups = cases[cases["secure"]].groupby(keys, sort=False, dropna=False)
     less, more = groups.first(), groups.last()
     table = pd.DataFrame(
         {

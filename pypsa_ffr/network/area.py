@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_ffr.dynamics import AnyService
-from pypsa_ffr.network.attributes import PROVIDERS
+from pypsa_ffr.network.attributes import FALL, RISE, Direction
 from pypsa_ffr.network.backing import Backing, has_fuel, read_backing
 from pypsa_ffr.network.fleet import Fleet, deferral_links, read_fleet
 from pypsa_ffr.network.kinds import Asset, assign_services, in_order
@@ -16,8 +16,7 @@ from pypsa_ffr.network.settings import Megawatts, Settings, by_snapshot
 from pypsa_ffr.network.shedding import Shedding, read_shedding, shedding_buses, sheds_load
 from pypsa_ffr.network.tables import Tables
 from pypsa_ffr.network.topology import default_area
-
-FIXED_LOSS = "loss"
+from pypsa_ffr.network.trips import Trips, read_trips
 
 
 @dataclass(frozen=True)
@@ -27,6 +26,19 @@ class Area:
     tables: Tables
     settings: Settings
     others: tuple[Settings, ...] = ()  # the areas that are secured together with this one
+    direction: Direction = FALL
+
+    @cached_property
+    def mirror(self) -> "Area | None":
+        """The area in which a loss of demand reads as one of supply; None without `zenith_max`."""
+        if self.settings.zenith_max is None:
+            return None
+        return replace(self, settings=self.settings.mirrored(), direction=RISE)
+
+    @property
+    def both_ways(self) -> list["Area"]:
+        """The area, and its mirror if it has one."""
+        return [self] if self.mirror is None else [self, self.mirror]
 
     @cached_property
     def whole(self) -> "Area":
@@ -53,7 +65,8 @@ class Area:
     @cached_property
     def fleets(self) -> dict[str, Fleet]:
         """By component, leaving out those with no asset that matters."""
-        fleets = (read_fleet(self.tables, c, self.buses, self.shedders) for c in PROVIDERS)
+        way = self.direction
+        fleets = (read_fleet(self.tables, c, self.buses, self.shedders, way) for c in way.providers)
         found = {fleet.component: fleet for fleet in fleets if len(fleet.names)}
         if (links := found.get("Link")) is not None and links.has_inertia.any():
             fuelled = has_fuel(self.tables, links.names, self.buses, self.shedders)
@@ -85,12 +98,28 @@ class Area:
 
     @cached_property
     def contingencies(self) -> list[str]:
-        """The name of each event: the fixed loss if there is one, then the assets that may trip."""
-        names = [FIXED_LOSS] if self.settings.loss is not None else []
+        """The name of each event: the fixed loss if any, Loads that trip, and then providers."""
+        names = [self.direction.loss] if self.settings.loss is not None else []
+        for name in self.trips.names:
+            names.append(f"Load {name}" if name in names else name)
         for component, fleet in self.fleets.items():
             for name in fleet.names[fleet.contingency]:
                 names.append(f"{component} {name}" if name in names else name)
         return names
+
+    @cached_property
+    def trips(self) -> Trips:
+        """The Loads that may drop out. There are none in a fall."""
+        return read_trips(self.tables, self.buses if self.direction is RISE else self.buses[:0])
+
+    @cached_property
+    def tripping(self) -> np.ndarray:
+        """The positions of the providers that may trip, among those of all fleets."""
+        return np.flatnonzero(np.concatenate([[], *(f.contingency for f in self.fleets.values())]))
+
+    def with_fixed_loss(self, by_trip: np.ndarray) -> np.ndarray:
+        """MW lost in the events that take no provider along, given those of the Loads' trips."""
+        return np.concatenate([self.loss] * (self.settings.loss is not None) + [by_trip], axis=-1)
 
     @cached_property
     def loss(self) -> np.ndarray:
@@ -110,10 +139,18 @@ class Area:
         total = ((drawn + deferrable) * tables.active("Load", names)).sum(-1, keepdims=True)
         return total.clip(0)
 
+    @cached_property
+    def demand_left(self) -> np.ndarray:
+        """MW that damp after each event, or after any if no load trips."""
+        lost = self.with_fixed_loss(self.trips.least).clip(0)
+        if self.direction is FALL or not lost.size:
+            return self.demand
+        return (self.demand - np.pad(lost, [(0, 0), (0, 0), (0, len(self.tripping))])).clip(0)
+
     @property
     def damping(self) -> np.ndarray:
-        """MW/Hz."""
-        return self.settings.damping * self.demand
+        """MW/Hz, in the shape of `demand_left`."""
+        return self.settings.damping * self.demand_left
 
     @cached_property
     def backing(self) -> Backing | None:

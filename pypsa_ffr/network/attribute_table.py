@@ -21,6 +21,7 @@ _UNITS = {
     "response_time": "s",
     "response_duration": "h",
     "response_cost": "cost per MWh",
+    "response_down_cost": "cost per MWh",
     "response_cost_quadratic": "cost per MW²h",
 }
 

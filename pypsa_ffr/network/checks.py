@@ -6,12 +6,13 @@ import numpy as np
 
 from pypsa_ffr.errors import listing, named, raise_faults, suggestion
 from pypsa_ffr.network.area import Area
-from pypsa_ffr.network.attributes import KIND, PROVIDERS, attributes_of
+from pypsa_ffr.network.attributes import KIND, PROVIDERS, attributes_of, texts_of
 from pypsa_ffr.network.deferral import deferral_faults
 from pypsa_ffr.network.flags import contingency_faults, misplaced_columns
 from pypsa_ffr.network.fleet import Fleet, has_delay_or_curve
-from pypsa_ffr.network.kinds import kind_faults
+from pypsa_ffr.network.kinds import late_kinds, unknown_kinds
 from pypsa_ffr.network.tables import Tables, anywhere, as_text
+from pypsa_ffr.network.trips import trip_faults
 
 _TIMING = ("response_delay", "response_time")
 
@@ -27,9 +28,14 @@ def check_area(area: Area, other_faults: Iterable[str] = ()) -> None:
         # A value that is not a number has its fault by now, and may spoil the sums below.
         with np.errstate(invalid="ignore"):
             faults += [*_area_faults(whole), *deferral_faults(whole.tables)]
-            faults += kind_faults(whole.tables, area.buses, area.settings)
-            for fleet in whole.fleets.values():
-                faults += _unsupported(whole, fleet)
+            faults += unknown_kinds(whole.tables, area.buses, area.settings)
+            faults += trip_faults(whole.tables, area.buses)
+            for each in whole.both_ways:
+                for fleet in each.fleets.values():
+                    faults += [
+                        *_unsupported(each, fleet),
+                        *late_kinds(each.tables, fleet, each.settings),
+                    ]
     raise_faults(faults)
 
 
@@ -47,7 +53,8 @@ def _bus_faults(area: Area) -> Iterator[str]:
 
 
 def _series_faults(area: Area) -> Iterator[str]:
-    for field, values in (("loss", area.loss), ("demand", area.demand)):
+    series = {each.direction.loss: each.loss for each in area.both_ways} | {"demand": area.demand}
+    for field, values in series.items():
         if len(missing := area.tables.snapshots[np.isnan(values).any(axis=(0, 2))]):
             yield (
                 f"{field} has no value for the snapshots {listing(missing, 3)}; "
@@ -72,7 +79,7 @@ def attribute_faults(tables: Tables, component: str) -> Iterator[str]:
         ).any():
             yield f"{named(component, names[bad])}: {attr} varies; give each asset one value."
     delay, time = (tables.read(component, attr, names)[0, 0] for attr in _TIMING)
-    yield from _varying_kinds(tables, component)
+    yield from _varying_texts(tables, component)
     is_ramp = (tables.text(component, KIND, names) == "").to_numpy()
     if (bad := is_ramp & (time <= delay) & np.isfinite(time + abs(delay).clip(max=1))).any():
         yield (
@@ -81,28 +88,40 @@ def attribute_faults(tables: Tables, component: str) -> Iterator[str]:
         )
 
 
-def _varying_kinds(tables: Tables, component: str) -> Iterator[str]:
+def _varying_texts(tables: Tables, component: str) -> Iterator[str]:
     c = tables.n.components[component]
-    varying = list(c.dynamic[KIND].columns.unique(-1)) if tables.has_series(component, KIND) else []
-    if KIND in c.static and tables.n.has_scenarios:
-        counts = as_text(c.static[KIND]).groupby(level="name").nunique()
-        varying += list(counts.index[counts > 1])
-    if varying:
-        yield f"{named(component, varying)}: {KIND} varies; give each asset one kind."
+    for attr in texts_of(component):
+        varying = (
+            list(c.dynamic[attr].columns.unique(-1)) if tables.has_series(component, attr) else []
+        )
+        if attr in c.static and tables.n.has_scenarios:
+            counts = as_text(c.static[attr]).groupby(level="name").nunique()
+            varying += list(counts.index[counts > 1])
+        if varying:
+            yield f"{named(component, varying)}: {attr} varies; give each asset one value."
 
 
 def _area_faults(area: Area) -> Iterator[str]:
     settings, tables = area.settings, area.tables
-    if settings.limits and not area.contingencies:
+    # A trip_share of 0 says that the sites ride through, which is a case to compare with.
+    rides_through = area.mirror is not None and "trip_share" in tables.static("Load")
+    has_events = rides_through or any(each.contingencies for each in area.both_ways)
+    if (settings.limits and not has_events) or (settings.nadir_max and not area.contingencies):
         yield "There is no loss to survive; give loss= in MW, or mark units with contingency=True."
-    needs_inertia = settings.limits.keys() & {"rocof", "nadir"}
+    elif settings.zenith_max and not has_events:
+        yield "There is no loss to survive; give load_loss= in MW, or give Loads a trip_share."
+    needs_inertia = settings.limits.keys() & {"rocof", "nadir"} or settings.zenith_max
     if needs_inertia and not any(fleet.has_inertia.any() for fleet in area.fleets.values()):
         yield (
             f"There is no inertia anywhere in {settings.name!r}; set inertia_constant (s) on its "
             "synchronous units, or call set_typical_attributes(n)."
         )
     yield from contingency_faults(area)
-    costed = any((f.response_cost + f.response_cost_quadratic).any() for f in area.fleets.values())
+    costed = any(
+        (f.response_cost + f.response_cost_quadratic).any()
+        for each in area.both_ways
+        for f in each.fleets.values()
+    )
     if getattr(tables.n, "has_risk_preference", False) and (costed or settings.shortfall_cost):
         yield (
             "The network has a risk preference, whose CVaR would leave out response_cost and "

@@ -9,7 +9,15 @@ import pandas as pd
 import pypsa
 
 from pypsa_ffr.errors import InputError, named
-from pypsa_ffr.network.attributes import KIND, attributes_of
+from pypsa_ffr.network.attributes import (
+    FALL,
+    KIND,
+    RESULTS,
+    RISE,
+    TRIP_GROUP,
+    Direction,
+    attributes_of,
+)
 from pypsa_ffr.network.fleet import in_outage
 from pypsa_ffr.network.tables import Tables, as_numbers, as_text, divide
 
@@ -44,9 +52,12 @@ class _Merger:
         rules: dict[str, Rule] = {
             "inertia_constant": self._inertia,
             "response_max_pu": "capacity_weighted_average",
-            "flexible_share": self._flexible_share,
-            "response_cost": self._cost(1),
-            "response_cost_quadratic": self._cost(2),
+            "response_down_max_pu": "capacity_weighted_average",
+            "flexible_share": self._share_of_load(np.min),
+            "trip_share": self._share_of_load(np.max),
+            "response_cost": self._cost(1, FALL),
+            "response_cost_quadratic": self._cost(2, FALL),
+            "response_down_cost": self._cost(1, RISE),
             "always_online": lambda values: bool(self._of_machines(values).all()),
             "grid_forming": self._grid_forming,
             "contingency": lambda values: bool((as_numbers(values) > 0).any()),
@@ -55,34 +66,37 @@ class _Merger:
         for attr in ("response_delay", "response_time", "response_duration"):
             rules[attr] = self._longest(attr)
         own = attributes_of(self.component)
-        results = dict.fromkeys(("response", "synthetic_inertia"), "sum")
+        results = dict.fromkeys(RESULTS, "sum")
         return (
             {attr: rule for attr, rule in rules.items() if attr in own}
             | results
-            | {KIND: self._kind}
+            | {KIND: self._kind, TRIP_GROUP: _one_group}
         )
 
     def _mean(self, attr: str, names: pd.Index) -> np.ndarray:
         return self.tables.read(self.component, attr, names).mean(axis=(0, 1))
 
-    def _shares_of_response(self, names: pd.Index) -> np.ndarray:
+    def _shares_of_response(self, names: pd.Index, way: Direction) -> np.ndarray:
         is_load = self.component == "Load"
-        size, share = ("p_set", "flexible_share") if is_load else ("p_nom", "response_max_pu")
+        size, share = ("p_set", "flexible_share") if is_load else ("p_nom", way.cap)
         # Units that are yet to be built count a little, so that a group of them has weights.
         most = self._mean(size, names).clip(1e-9) * self._mean(share, names)
         return divide(most, most.sum())
 
-    def _cost(self, power: int) -> Rule:
+    def _responds(self, names: pd.Index) -> np.ndarray:
+        return self._shares_of_response(names, FALL) + self._shares_of_response(names, RISE) > 0
+
+    def _cost(self, power: int, way: Direction) -> Rule:
         """The cost of response that is shared in proportion to what each asset can give."""
         return lambda values: float(
-            np.nan_to_num(as_numbers(values)) @ self._shares_of_response(values.index) ** power
+            np.nan_to_num(as_numbers(values)) @ self._shares_of_response(values.index, way) ** power
         )
 
     def _longest(self, attr: str) -> Rule:
         def rule(values: pd.Series) -> float:
             default = attributes_of(self.component)[attr].defaults[self.component]
             times = np.nan_to_num(as_numbers(values), nan=default)
-            responds = self._shares_of_response(values.index) > 0
+            responds = self._responds(values.index)
             return float(times[responds].max() if responds.any() else times.max())
 
         return rule
@@ -96,7 +110,7 @@ class _Merger:
         return float(constants[available.any(axis=1)].min(initial=constants.max()))
 
     def _kind(self, values: pd.Series) -> str:
-        kinds = as_text(values)[self._shares_of_response(values.index) > 0]
+        kinds = as_text(values)[self._responds(values.index)]
         if kinds.nunique() > 1:
             raise InputError(
                 f"{named(self.component, kinds.index)}: {KIND} differs, so they cannot be merged; "
@@ -104,12 +118,16 @@ class _Merger:
             )
         return kinds.iloc[0] if len(kinds) else ""
 
-    def _flexible_share(self, values: pd.Series) -> float:
-        """Weighted by consumption, in the snapshot in which that gives the least."""
-        drawn = self.tables.read("Load", "p_set", values.index)[0].clip(0)
-        total = drawn.sum(axis=1)
-        shares = divide(drawn @ np.nan_to_num(as_numbers(values)), total)[total > 0]
-        return float(shares.min().clip(max=1)) if len(shares) else 0.0
+    def _share_of_load(self, cautious: Callable[[np.ndarray], float]) -> Rule:
+        """Weighted by consumption, in the snapshot in which that is the most `cautious`."""
+
+        def rule(values: pd.Series) -> float:
+            drawn = self.tables.read("Load", "p_set", values.index)[0].clip(0)
+            total = drawn.sum(axis=1)
+            shares = divide(drawn @ np.nan_to_num(as_numbers(values)), total)[total > 0]
+            return min(float(cautious(shares)), 1.0) if len(shares) else 0.0
+
+        return rule
 
     def _of_machines(self, flags: pd.Series) -> np.ndarray:
         """The flags of the assets that have inertia, or of all if none has."""
@@ -124,6 +142,15 @@ class _Merger:
                 "merged; give inverters and machines different carriers."
             )
         return bool(flags.any())
+
+
+def _one_group(values: pd.Series) -> str:
+    if len(groups := set(as_text(values)) - {""}) > 1:
+        raise InputError(
+            f"{named('Load', values.index)}: {TRIP_GROUP} differs, so they cannot be merged; give "
+            "them one group, or different carriers."
+        )
+    return groups.pop() if groups else ""
 
 
 def _load_shedding(values: pd.Series) -> float:

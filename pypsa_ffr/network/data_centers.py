@@ -8,7 +8,14 @@ import pandas as pd
 import pypsa
 
 from pypsa_ffr.errors import InputError, listing, raise_faults, suggestion
-from pypsa_ffr.network.attributes import DATA_CENTER, KIND, Attribute, attributes_of
+from pypsa_ffr.network.attributes import (
+    DATA_CENTER,
+    KIND,
+    TRIP_GROUP,
+    Attribute,
+    attributes_of,
+    texts_of,
+)
 from pypsa_ffr.network.deferral import add_deferral, update_deferral
 from pypsa_ffr.network.tables import Tables, anywhere, as_numbers, as_text
 
@@ -18,7 +25,7 @@ _OWN = {
     "deadline": Attribute({"Load": 0.0}),
     **attributes_of("Load"),
 }
-_CONSTANT = ("bus", "p_nom", "deadline", "response_delay", "response_time", KIND)
+_CONSTANT = ("bus", "p_nom", "deadline", "response_delay", "response_time", KIND, TRIP_GROUP)
 
 Value: TypeAlias = pd.Series | pd.DataFrame  # by name, or by snapshot and name
 
@@ -53,7 +60,8 @@ def add_data_center(
     **attributes
         `response_delay` and `response_time` (s), or a `response_kind`; `response_cost` (per MW·h),
         `response_cost_quadratic` (per MW²·h), and `deadline`: the hours by which batch work may
-        be deferred, 0 by default. PyPSA's own Load attributes, such as `active`, pass through.
+        be deferred, 0 by default. `trip_share` is the share that may drop out at a fault, together
+        with the others of its `trip_group`. PyPSA's own Load attributes pass through.
 
     Raises
     ------
@@ -77,7 +85,7 @@ def _name_faults(n: pypsa.Network, names: pd.Index, attributes: dict) -> Iterato
         yield f"The Load name {listing(taken)} is taken; choose another, or remove that Load."
     defaults = n.components["Load"].defaults
     inputs = defaults.index[defaults["status"].str.startswith("Input")]
-    known = [*_OWN, KIND, *inputs.difference(["name", "p_set", "sign", "carrier"])]
+    known = [*_OWN, *texts_of("Load"), *inputs.difference(["name", "p_set", "sign", "carrier"])]
     for attr in attributes:
         if attr not in known:
             yield f"{attr!r} is not an attribute of a data centre.{suggestion(attr, known)}"
@@ -139,15 +147,15 @@ def _value_faults(n: pypsa.Network, values: dict[str, Value]) -> Iterator[str]:
 def _add(n: pypsa.Network, names: pd.Index, values: dict[str, Value]) -> None:
     tables = Tables(n)
     own = {attr: values.pop(attr).astype(float) for attr in _OWN if attr in values}
-    kinds = values.pop(KIND, None)
+    texts = {attr: values.pop(attr) for attr in texts_of("Load") if attr in values}
     if DATA_CENTER not in tables.names("Carrier"):
         n.add("Carrier", DATA_CENTER)
     n.add("Load", names, carrier=DATA_CENTER, **{**values, "bus": values["bus"].astype(str)})
     own["p_set"] = own.pop("profile") * own["p_nom"]
     for attr, value in own.items():
         tables.assign("Load", attr, value)
-    if kinds is not None:
-        tables.assign_text("Load", KIND, kinds)
+    for attr, value in texts.items():
+        tables.assign_text("Load", attr, value)
     if "deadline" in own:
         add_deferral(n, names[own["deadline"] > 0])
 
@@ -161,7 +169,7 @@ def data_centers(n: pypsa.Network) -> pd.Index:
 
 
 def set_data_centers(n: pypsa.Network, names: pd.Index, **values: float | pd.Series) -> None:
-    """Give the data centres `names` one `flexible_share`, `response_time` or `profile`."""
+    """Give the data centres `names` one value of some attributes, or one `profile`."""
     tables = Tables(n)
     aligned = {attr: _align(attr, value, names, n.snapshots) for attr, value in values.items()}
     if "profile" in aligned:

@@ -12,7 +12,16 @@ import pypsa
 from pypsa_ffr.dynamics.catalogue import find_kind
 from pypsa_ffr.errors import listing, named
 from pypsa_ffr.network.area import Area
-from pypsa_ffr.network.attributes import ATTRIBUTES, CREDITS, DATA_CENTER, KIND, PROVIDERS
+from pypsa_ffr.network.attributes import (
+    ATTRIBUTES,
+    CREDITS,
+    DATA_CENTER,
+    FALL,
+    KIND,
+    PROVIDERS,
+    RISE,
+    TRIP_GROUP,
+)
 from pypsa_ffr.network.backing import has_fuel
 from pypsa_ffr.network.flags import is_set, secured_buses, uncovered_contingencies
 from pypsa_ffr.network.fleet import Fleet
@@ -42,6 +51,7 @@ _ALIASES = {
     "response_max_pu": r"response(max|pu|share)|maxresponse(pu)?",
     KIND: r"kind|governor(kind|type|model)?|response(type|model)",
     "contingency": r"iscontingency|contingent|n1|nminus1",
+    "trip_share": r"trip(ping)?(fraction|pu)?",
     "grid_forming": r"gfm|isgridforming",
     "always_online": r"alwayson|online",
     "load_shedding": r"(is)?(load)?shed(ding)?",
@@ -57,13 +67,11 @@ def input_doubts(area: Area) -> list[str]:
     for fleet in area.fleets.values():
         found += [*_odd_values(area.tables, fleet), *_free_spinning(area.tables, fleet)]
         found += _idle_flags(area, fleet)
-    return [
-        *found,
-        *_unused_kinds(area),
-        *_uncounted(area),
-        *_unbacked(area),
-        *_rigid_data_centers(area),
-    ]
+    for check in (_unused_kinds, _uncounted, _rigid_data_centers, _unsecured_rises):
+        found += check(area)
+    for each in area.both_ways:
+        found += _unbacked(each)
+    return list(dict.fromkeys(found))
 
 
 def log_once(n: pypsa.Network, doubts: Iterable[str]) -> None:
@@ -130,10 +138,11 @@ def _idle_flags(area: Area, fleet: Fleet) -> Iterator[str]:
         "response_duration is 0, so it may respond with no energy; give the hours it must last": (
             anywhere(tables.read(component, "response_duration", names, 1.0) == 0) & fleet.responds
         ),
-        "contingency is set, but it never supplies an area, so no trip of it is secured": (
+        "contingency is set, but it never supplies an area; set zenith_max to secure its trip": (
             fleet.contingency & ~anywhere(fleet.injection_max > 0) & ~fleet.has_inertia
         )
-        & ~_joins_areas(area, fleet),
+        & ~_joins_areas(area, fleet)
+        & (area.mirror is None),
     }
     for reason, odd in cases.items():
         if odd.any():
@@ -211,12 +220,36 @@ def _uncounted(area: Area) -> Iterator[str]:
         )
 
 
+def _unsecured_rises(area: Area) -> Iterator[str]:
+    tables, loads = area.tables, area.tables.static("Load")
+    trips, inside = is_set(tables, "Load", "trip_share"), loads["bus"].isin(area.buses).to_numpy()
+    cases = {
+        "trip_share is set, but not zenith_max, so its trip is not secured; set that limit": (
+            trips & inside & (area.mirror is None)
+        ),
+        "trip_share is set, but it is on no bus of a known area; mark the Link that feeds it": (
+            trips & ~loads["bus"].isin(secured_buses(area)).to_numpy()
+        ),
+        f"{TRIP_GROUP} is set, but it has no trip_share; set the share that may drop out": (
+            (tables.text("Load", TRIP_GROUP, loads.index) != "").to_numpy() & inside & ~trips
+        ),
+    }
+    yield from (
+        f"{named('Load', loads.index[odd])}: {why}." for why, odd in cases.items() if odd.any()
+    )
+    if area.mirror is None and area.settings.load_loss is not None:
+        yield "load_loss is set, but not zenith_max, so it is not secured; set that limit."
+    if area.mirror is not None and not area.mirror.contingencies:
+        yield "zenith_max is set, but no demand can be lost; give load_loss, or Loads a trip_share."
+
+
 def _unused_kinds(area: Area) -> Iterator[str]:
     tables, own, used = area.tables, area.settings.kinds or {}, set()
     for component in PROVIDERS:
         kinds = tables.text(component, KIND, tables.names(component))
         used |= {found[0] for kind in kinds.unique() if (found := find_kind(kind, own))}
-        idle = (kinds != "").to_numpy() & ~is_set(tables, component, "response_max_pu")
+        caps = [is_set(tables, component, way.cap) for way in (FALL, RISE)]
+        idle = (kinds != "").to_numpy() & ~caps[0] & ~caps[1]
         if component != "Load" and idle.any():
             yield (
                 f"{named(component, kinds.index[idle])}: {KIND} is set, but it holds no response; "

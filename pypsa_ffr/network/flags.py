@@ -14,7 +14,7 @@ from pypsa_ffr.network.tables import Tables, anywhere
 from pypsa_ffr.network.topology import bus_columns, electric_buses, islands, wired_to
 
 _REMEDIES = {
-    "contingency": "only a Generator or Link can trip; cover it with loss=",
+    "contingency": "only a Generator or Link can trip; cover it with loss=, or a Load's trip_share",
     "flexible_share": "only a Load has one; use response_max_pu on other providers",
     "load_shedding": "only a Generator can stand for load shedding; clear it",
 }

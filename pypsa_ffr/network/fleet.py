@@ -1,12 +1,12 @@
 """The assets of one component that matter to an area's frequency, as seen from that area."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from pypsa_ffr.network.attributes import CREDITS, DEFERRAL, deferral_name
+from pypsa_ffr.network.attributes import CREDITS, DEFERRAL, FALL, RISE, Direction, deferral_name
 from pypsa_ffr.network.tables import Tables, anywhere, divide, times
 from pypsa_ffr.network.topology import ports
 
@@ -17,9 +17,12 @@ class Fleet:
 
     Power is in MW at the area's buses: PyPSA's `p` times `gain` is the asset's injection, and
     capacities are scaled to match. All of them are zero while an asset is inactive.
+
+    For a rise in frequency `gain` is negated, so injection means draw, and headroom footroom.
     """
 
     component: str
+    direction: Direction
     names: pd.Index
     gain: np.ndarray
     size: np.ndarray  # capacity for each unit of `status`, or all of it if not committable
@@ -68,7 +71,13 @@ class Fleet:
         return times(per_unit, self.capacity_max)
 
 
-def read_fleet(tables: Tables, component: str, buses: pd.Index | None, shedders: pd.Index) -> Fleet:
+def read_fleet(
+    tables: Tables,
+    component: str,
+    buses: pd.Index | None,
+    shedders: pd.Index,
+    direction: Direction = FALL,
+) -> Fleet:
     """The assets that can give inertia or response to the area `buses`, or may trip in it.
 
     With `buses=None`, those that could do so for any area, measured at their own `p`.
@@ -76,25 +85,36 @@ def read_fleet(tables: Tables, component: str, buses: pd.Index | None, shedders:
     names = _candidates(tables, component, shedders)
     gain = _gain(tables, component, names, buses) * tables.active(component, names)
     inside = anywhere(gain != 0)
-    return fleet_of(tables, component, names[inside], gain[..., inside])
+    fleet = fleet_of(
+        tables, component, names[inside], direction.sign * gain[..., inside], direction
+    )
+    if direction is RISE:
+        return replace(fleet, contingency=fleet.contingency & anywhere(fleet.injection_max > 0))
+    return fleet
 
 
-def fleet_of(tables: Tables, component: str, names: pd.Index, gain: np.ndarray) -> Fleet:
+def fleet_of(
+    tables: Tables, component: str, names: pd.Index, gain: np.ndarray, direction: Direction = FALL
+) -> Fleet:
     """The assets `names`, whose `p` times `gain` counts as their injection."""
 
     def read(attr: str) -> np.ndarray:
         return tables.read(component, attr, names)
 
     flags = ("always_online", "grid_forming", "contingency")
-    describe = _load_limits if component == "Load" else _plant_limits
+    if component == "Load":
+        limits = _load_limits(tables, names, gain)
+    else:
+        limits = _plant_limits(tables, component, names, gain, direction.cap)
     return Fleet(
         component=component,
+        direction=direction,
         names=names,
         gain=gain,
-        response_cost=read("response_cost"),
-        response_cost_quadratic=read("response_cost_quadratic"),
+        response_cost=read(direction.cost),
+        response_cost_quadratic=read("response_cost_quadratic") * (direction is FALL),
         **{flag: anywhere(read(flag) > 0) & (component != "Load") for flag in flags},
-        **describe(tables, component, names, gain),
+        **limits,
     )
 
 
@@ -134,7 +154,9 @@ def is_internal(links: pd.DataFrame, buses: pd.Index) -> np.ndarray:
     return (links["bus0"].isin(buses) & links["bus1"].isin(buses)).to_numpy()
 
 
-def _plant_limits(tables: Tables, component: str, names: pd.Index, gain: np.ndarray) -> dict:
+def _plant_limits(
+    tables: Tables, component: str, names: pd.Index, gain: np.ndarray, cap: str
+) -> dict:
     def read(attr: str) -> np.ndarray:
         return tables.read(component, attr, names)
 
@@ -148,7 +170,7 @@ def _plant_limits(tables: Tables, component: str, names: pd.Index, gain: np.ndar
     usable = known | (committable | extendable) & (read("p_max_pu") > 0) & (gain > 0)
     if component == "StorageUnit":
         usable = known & (read("efficiency_dispatch") > 0)
-    has_fuel = tables.read(component, "e_sum_max", names, np.inf) > 0
+    has_fuel = (tables.read(component, "e_sum_max", names, np.inf) > 0) | (gain < 0)
     return {
         "size": times(abs(gain), size),
         "capacity_max": capacity_max,
@@ -159,7 +181,7 @@ def _plant_limits(tables: Tables, component: str, names: pd.Index, gain: np.ndar
         "inertia_constant": read("inertia_constant")
         * usable
         * ~in_outage(tables, component, names),
-        "response_max_pu": read("response_max_pu") * usable * has_fuel,
+        "response_max_pu": read(cap) * usable * has_fuel,
         "committable": committable,
         "sized_by_solver": extendable & ~modular,
     }
@@ -177,7 +199,7 @@ def in_outage(tables: Tables, component: str, names: pd.Index) -> np.ndarray:
     return out
 
 
-def _load_limits(tables: Tables, component: str, names: pd.Index, gain: np.ndarray) -> dict:
+def _load_limits(tables: Tables, names: pd.Index, gain: np.ndarray) -> dict:
     """A load is a plant whose injection is negative and can rise to minus its firm part."""
     usual = (-gain * tables.read("Load", "p_set", names)).clip(0)
     links = deferral_links(names)

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 
-import numpy as np
 import pandas as pd
 
 from pypsa_ffr.dynamics import AnyService, Block, Droop, Governor, NamedService
@@ -34,7 +33,7 @@ def assign_services(
         delay, time = (
             tables.read(component, f"response_{a}", names)[0, 0] for a in ("delay", "time")
         )
-        cap = "flexible_share" if component == "Load" else "response_max_pu"
+        cap = "flexible_share" if component == "Load" else fleet.direction.cap
         # Of a cap that varies, the largest gives a governor its flattest curve.
         caps = tables.read(component, cap, names).max(axis=(0, 1))
         for i, (name, kind) in enumerate(tables.text(component, KIND, names).items()):
@@ -66,8 +65,9 @@ def in_order(services: Iterable[AnyService]) -> tuple[AnyService, ...]:
     return (*ramps, *sorted(distinct.difference(ramps), key=lambda service: service.label))
 
 
-def kind_faults(tables: Tables, buses: pd.Index, settings: Settings) -> Iterator[str]:
-    """Kinds that are unknown, or that act too late, on assets at the area's `buses`."""
+def unknown_kinds(tables: Tables, buses: pd.Index, settings: Settings) -> Iterator[str]:
+    """A fault for each unknown kind of the assets at the area's `buses`."""
+    known = [*(settings.kinds or ()), *BUILT_IN_KINDS]
     for component in PROVIDERS:
         static = tables.static(component)
         if KIND not in static:
@@ -75,24 +75,28 @@ def kind_faults(tables: Tables, buses: pd.Index, settings: Settings) -> Iterator
         names = static.index[static[bus_columns(static)].isin(buses.tolist()).any(axis=1)]
         kinds = tables.text(component, KIND, names)
         for kind in kinds[kinds != ""].unique():
-            if fault := _fault_of(kind, settings):
-                yield f"{named(component, names[kinds == kind])}: {KIND} {kind!r} {fault}"
+            subject = f"{named(component, names[kinds == kind])}: {KIND} {kind!r}"
+            if kind.startswith(("Block(", "Droop(", "Governor(")):
+                yield f"{subject} is a kind and not a name; name it here, and pass it in kinds=."
+            elif find_kind(kind, settings.kinds) is None:
+                yield (
+                    f"{subject} is unknown; define it with kinds=, or use one of "
+                    f"{listing(known, 30)}.{suggestion(kind.casefold(), known)}"
+                )
 
 
-def _fault_of(name: str, settings: Settings) -> str:
-    if name.startswith(("Block(", "Droop(", "Governor(")):
-        return "is a kind and not a name; give its name here, and pass it in kinds=."
-    if (found := find_kind(name, settings.kinds)) is None:
-        known = [*(settings.kinds or ()), *BUILT_IN_KINDS]
-        hint = suggestion(name.casefold(), known)
-        return f"is unknown; define it with kinds=, or use one of {listing(known, 30)}.{hint}"
-    what, start = _start(found[1])
-    if start < (settings.nadir_max or np.inf):
-        return ""
-    return (
-        f"has {what} {start:g} Hz, so it cannot act within nadir_max, {settings.nadir_max:g} Hz; "
-        "give it an earlier one, or use another kind."
-    )
+def late_kinds(tables: Tables, fleet: Fleet, settings: Settings) -> Iterator[str]:
+    """A fault for each kind that starts only beyond the limit of the fleet's direction."""
+    kinds = tables.text(fleet.component, KIND, fleet.names[fleet.responds])
+    for name in kinds.unique():
+        if settings.nadir_max is not None and (found := find_kind(name, settings.kinds)):
+            what, start = _start(found[1])
+            if start >= settings.nadir_max:
+                yield (
+                    f"{named(fleet.component, kinds.index[kinds == name])}: {KIND} {name!r} has "
+                    f"{what} {start:g} Hz, so it cannot act within {fleet.direction.limit}, "
+                    f"{settings.nadir_max:g} Hz; give it an earlier one, or use another kind."
+                )
 
 
 def _start(kind: AnyKind) -> tuple[str, float]:

@@ -30,18 +30,20 @@ def reach(area: Area) -> Reach:
     def joined(arrays: list[np.ndarray]) -> np.ndarray:
         return np.concatenate([np.zeros((*shape, 0)), *arrays], axis=-1)
 
-    trips = np.flatnonzero(np.concatenate([[], *(fleet.contingency for fleet in fleets)]))
-    has_fixed_loss = area.settings.loss is not None
+    trips = area.tripping
+    least, most = (area.with_fixed_loss(mw).clip(0) for mw in (area.trips.least, area.trips.most))
 
     def left(arrays: list[np.ndarray], taken: np.ndarray | float = 0.0) -> np.ndarray:
         values = joined(arrays)
-        fixed = [values.sum(-1, keepdims=True) - taken] * has_fixed_loss
-        return joined(fixed + [np.delete(values, i, -1).sum(-1, keepdims=True) for i in trips])
+        all_of_it = np.broadcast_to(values.sum(-1, keepdims=True) - taken, most.shape)
+        return joined(
+            [all_of_it, *(np.delete(values, i, -1).sum(-1, keepdims=True) for i in trips)]
+        )
 
-    def lost(arrays: list[np.ndarray]) -> np.ndarray:
-        return joined([area.loss] * has_fixed_loss + [joined(arrays)[..., trips].clip(0)])
+    def lost(outright: np.ndarray, arrays: list[np.ndarray]) -> np.ndarray:
+        return joined([outright, joined(arrays)[..., trips].clip(0)])
 
-    taken = area.loss * area.settings.loss_inertia_constant
+    taken = most * area.settings.loss_inertia_constant
     inertia_max = left([fleet.inertia_max for fleet in fleets], taken)
     response = [
         left([np.where(area.members[f.component][:, i], f.response_max, 0) for f in fleets])
@@ -50,8 +52,8 @@ def reach(area: Area) -> Reach:
     return Reach(
         inertia_min=left([_firm(f) * f.inertia_constant * _spins(f) for f in fleets], taken),
         inertia_max=inertia_max,
-        loss_min=lost([_firm(fleet) * fleet.lower_pu for fleet in fleets]),
-        loss_max=lost([fleet.injection_max for fleet in fleets]),
+        loss_min=lost(least, [_firm(fleet) * fleet.lower_pu for fleet in fleets]),
+        loss_max=lost(most, [fleet.injection_max for fleet in fleets]),
         response_max=np.stack(response, -1) if response else np.zeros((*inertia_max.shape, 0)),
     )
 
@@ -85,7 +87,7 @@ def nadir_problem(area: Area, widen: bool = False) -> NadirProblem:
         f_nom=float(settings.f_nom),
         deadband=float(settings.deadband),
         damping=float(settings.damping),
-        demand=span(area.demand, area.demand),
+        demand=span(area.demand_left, area.demand_left),
         loss=span(bounds.loss_min, bounds.loss_max),
         inertia=span(bounds.inertia_min, bounds.inertia_max),
         response_max=tuple(span(most, most)[1] for most in response),

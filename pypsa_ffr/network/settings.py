@@ -2,9 +2,9 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,10 +19,13 @@ DEFAULT_NAME = "system"
 
 Megawatts: TypeAlias = float | pd.Series | Sequence[float] | np.ndarray
 
+MEGAWATTS = ("loss", "load_loss", "demand")
+
 # Field: (may be None, may be zero).
 _NUMBERS = {
     "rocof_max": (True, False),
     "nadir_max": (True, False),
+    "zenith_max": (True, False),
     "qss_max": (True, True),
     "f_nom": (False, False),
     "damping": (False, True),
@@ -50,6 +53,8 @@ class Settings:
     nadir_method: str | NadirModel = "auto"
     shortfall_cost: float | None = None
     kinds: Mapping[str, AnyKind] | None = None
+    load_loss: Megawatts | None = None
+    zenith_max: float | None = None
 
     def __post_init__(self) -> None:
         if self.buses is not None:
@@ -67,6 +72,23 @@ class Settings:
         """The limits that are enforced, out of `rocof`, `nadir` and `qss`."""
         limits = {"rocof": self.rocof_max, "nadir": self.nadir_max, "qss": self.qss_max}
         return {name: limit for name, limit in limits.items() if limit is not None}
+
+    def mirrored(self) -> Self:
+        """The settings for a rise in frequency, written as those for a fall.
+
+        A fitted model is one of the fall, so it is not carried over.
+        """
+        method = self.nadir_method if isinstance(self.nadir_method, str) else "auto"
+        return replace(
+            self,
+            name=f"{self.name}-down",
+            loss=self.load_loss,
+            nadir_max=self.zenith_max,
+            nadir_method=method,
+            loss_inertia_constant=0.0,
+            load_loss=None,
+            zenith_max=None,
+        )
 
 
 def _read_kinds(given: Any) -> tuple[dict[str, AnyKind], list[str]]:
@@ -96,7 +118,7 @@ def _faults(settings: Settings) -> Iterator[str]:
     yield from number_faults
     if not number_faults:
         yield from _scale_faults(settings)
-    for field in ("loss", "demand"):
+    for field in MEGAWATTS:
         yield from _megawatt_faults(field, getattr(settings, field))
     if settings.buses is not None and not len(settings.buses):
         yield "buses is empty; name the area's buses, or leave it out for every AC bus."
@@ -130,8 +152,14 @@ def _scale_faults(settings: Settings) -> Iterator[str]:
                 f"{name}_max is {settings.limits[name]}; give the drop below nominal in Hz, "
                 f"such as 0.8 for {settings.f_nom - 0.8:g} Hz."
             )
-    if settings.nadir_max is not None and settings.deadband >= settings.nadir_max:
-        yield f"deadband is {settings.deadband}; it must be below nadir_max, {settings.nadir_max}."
+    if (settings.zenith_max or 0) > settings.f_nom / 2:
+        yield (
+            f"zenith_max is {settings.zenith_max}; give the rise above nominal in Hz, such as 0.8 "
+            f"for {settings.f_nom + 0.8:g} Hz."
+        )
+    for name in ("nadir_max", "zenith_max"):
+        if (limit := getattr(settings, name)) is not None and settings.deadband >= limit:
+            yield f"deadband is {settings.deadband}; it must be below {name}, {limit}."
 
 
 def _megawatt_faults(field: str, value: Megawatts | None) -> Iterator[str]:

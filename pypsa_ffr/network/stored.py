@@ -10,14 +10,15 @@ import pypsa
 from pypsa_ffr.dynamics import kind_to_dict
 from pypsa_ffr.errors import InputError, listing, raise_faults, suggestion
 from pypsa_ffr.nadir import model_from_dict
-from pypsa_ffr.network.attributes import KIND, PROVIDERS, attributes_of
+from pypsa_ffr.network.attributes import PROVIDERS, attributes_of, texts_of
 from pypsa_ffr.network.kinds import has_kinds
-from pypsa_ffr.network.settings import Settings
+from pypsa_ffr.network.settings import MEGAWATTS, Settings
 from pypsa_ffr.network.tables import Tables, as_numbers, as_text
 
 META_KEY = "pypsa_ffr"
-# Version 2 adds kinds of response. A network with none is still written as version 1.
+# Version 2 adds kinds of response and rises. A network with neither is written as version 1.
 FORMAT_VERSION = 2
+_NEW_IN_2 = {"kinds", "load_loss", "zenith_max"}
 MARKER = "frequency_constrained"
 PENDING = "frequency_pending"
 
@@ -28,7 +29,9 @@ def to_json(settings: Settings) -> dict[str, Any]:
     """The settings, less their name, as plain JSON values."""
     names = [field.name for field in fields(Settings) if field.name != "name"]
     plain = {name: _encode(getattr(settings, name)) for name in names}
-    return {name: value for name, value in plain.items() if value is not None or name != "kinds"}
+    return {
+        name: value for name, value in plain.items() if value is not None or name not in _NEW_IN_2
+    }
 
 
 def _encode(value: Any) -> Any:
@@ -67,7 +70,7 @@ def store(n: pypsa.Network, settings: Settings, cuts: str, keep_others: bool) ->
     others = _stored_areas(n) if keep_others and META_KEY in n.meta else {}
     areas = {**others, settings.name: to_json(settings)}
     stored: dict[str, Any] = {"version": 1, "areas": areas}
-    if has_kinds(Tables(n)) or any("kinds" in area for area in areas.values()):
+    if has_kinds(Tables(n)) or any(_NEW_IN_2 & area.keys() for area in areas.values()):
         standings = {name: standing_of_cuts(n, name) for name in others} | {settings.name: cuts}
         stored |= {"version": FORMAT_VERSION, "cuts": standings}
     n.meta = {**n.meta, META_KEY: stored}
@@ -128,7 +131,7 @@ def _arguments(n: pypsa.Network, name: str, stored: dict) -> dict[str, Any]:
         if key not in known
     )
     arguments = {**stored, "name": name}
-    for key in ("loss", "demand"):
+    for key in MEGAWATTS:
         if isinstance(stored.get(key), dict):
             arguments[key] = _decode_series(stored[key], n.snapshots)
     if isinstance(stored.get("nadir_method"), dict):
@@ -136,14 +139,14 @@ def _arguments(n: pypsa.Network, name: str, stored: dict) -> dict[str, Any]:
     return arguments
 
 
-def mark(tables: Tables, buses: pd.Index, rows: np.ndarray) -> None:
-    """Note on the area's first bus that these snapshots are due a secure schedule."""
-    tables.write("Bus", MARKER, buses[:1], 1.0, np.broadcast_to(rows, (*tables.shape, 1)))
+def mark(tables: Tables, buses: pd.Index, rows: np.ndarray, directions: int) -> None:
+    """Note on the area's first bus that these snapshots are due to be secure, one or both ways."""
+    tables.write("Bus", MARKER, buses[:1], directions, np.broadcast_to(rows, (*tables.shape, 1)))
 
 
 def marked(tables: Tables, buses: pd.Index) -> np.ndarray:
-    """For each snapshot, whether the hook was applied to any of `buses`."""
-    return np.asarray(tables.read("Bus", MARKER, buses).any(axis=(0, 2)))
+    """For each snapshot, in how many directions the hook was applied to any of `buses`."""
+    return np.asarray(tables.read("Bus", MARKER, buses).max(axis=(0, 2), initial=0))
 
 
 def stamp(tables: Tables, bus: pd.Index) -> None:
@@ -167,8 +170,9 @@ def tidy_flags(tables: Tables) -> None:
     """Give our flags and text one type: with gaps they take types that netCDF refuses."""
     for component in PROVIDERS:
         static = tables.n.components[component].static
-        if KIND in static and not static[KIND].equals(text := as_text(static[KIND])):
-            static[KIND] = text
+        for attr in texts_of(component):
+            if attr in static and not static[attr].equals(text := as_text(static[attr])):
+                static[attr] = text
         for attr, spec in attributes_of(component).items():
             if spec.kind is bool and attr in static and static[attr].dtype != bool:
                 numbers = as_numbers(static[attr])

@@ -3,11 +3,12 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 import pypsa
 
 from pypsa_ffr.errors import InputError, listing, suggestion
-from pypsa_ffr.network.attributes import KIND, PLANTS
+from pypsa_ffr.network.attributes import FALL, KIND, PLANTS, RISE
 from pypsa_ffr.network.carriers import is_no_provider, technology
 from pypsa_ffr.network.shedding import sheds_load
 from pypsa_ffr.network.tables import Tables, anywhere
@@ -156,7 +157,8 @@ def set_governors(n: pypsa.Network) -> pd.DataFrame:
 
 
 def _responds(tables: Tables, component: str, names: pd.Index) -> pd.Series:
-    return pd.Series(anywhere(tables.read(component, "response_max_pu", names) > 0), names)
+    caps = sum(tables.read(component, way.cap, names) for way in (FALL, RISE))
+    return pd.Series(anywhere(np.asarray(caps) > 0), names)
 
 
 def _govern(tables: Tables, component: str, classified: pd.DataFrame) -> pd.Series:

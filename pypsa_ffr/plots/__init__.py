@@ -7,6 +7,7 @@ Each returns its matplotlib Axes, or a Figure if it has several. None changes th
 from pypsa_ffr.plots.event import trace
 from pypsa_ffr.plots.frequency import schedule
 from pypsa_ffr.plots.limit import boundary
+from pypsa_ffr.plots.survival import survivable_load_loss
 from pypsa_ffr.plots.value import cost, mfv, wind_share
 
-__all__ = ["boundary", "cost", "mfv", "schedule", "trace", "wind_share"]
+__all__ = ["boundary", "cost", "mfv", "schedule", "survivable_load_loss", "trace", "wind_share"]

@@ -1,6 +1,6 @@
 """The frequency after a loss, and the power that answers it, from the report of `verify`."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from pypsa_ffr import dynamics
 from pypsa_ffr.dynamics.services import kinds_of
 from pypsa_ffr.errors import InputError, listing
-from pypsa_ffr.plots.reports import areas_of, snapshot_text
+from pypsa_ffr.plots.reports import one_area, rise_of, snapshot_text
 from pypsa_ffr.plots.style import LIMIT, TWO_PANELS, color, finish, new_figure, plain, service_name
 from pypsa_ffr.results.report import CombinedReport, Report
 
@@ -17,43 +17,53 @@ from pypsa_ffr.results.report import CombinedReport, Report
 _LEAST_SPAN, _LONGEST_LINEAR = 40.0, 150.0
 
 
+class _Way(NamedTuple):
+    sign: int
+    extreme: str
+    word: str
+
+
+_DOWN, _UP = _Way(-1, "nadir", "down"), _Way(1, "zenith", "up")
+
+
 def trace(
     report: Report | CombinedReport,
     snapshot: Any = None,
     *,
     area: str | None = None,
+    rise: bool = False,
     ax: Axes | None = None,
 ) -> Axes:
     """The frequency after the worst contingency of a snapshot, and each service's power below it.
 
     By default the snapshot is the one with the deepest nadir. Ramps and blocks never back off, so
     the curves end where a surplus of them has carried the frequency too far: to nominal with ramps
-    alone, else as far above it as the nadir was below.
+    alone, else as far above it as the nadir was below. With `rise`, it is the worst loss of demand.
 
     Returns
     -------
     Axes
         Those of the frequency. The power takes the lower part of their place in the figure.
     """
-    only, *others = areas_of(report, area)
-    if others:
-        names = listing(each.settings.name for each in (only, *others))
-        raise InputError(f"The report has the areas {names}; pick one with area=.")
+    only = rise_of(one_area(report, area)) if rise else one_area(report, area)
+    way = _UP if rise else _DOWN
     row = _row(only.table, snapshot)
     times, drop, power = _event(only, row)
     ax, f_nom = new_figure(TWO_PANELS).subplots() if ax is None else ax, only.settings.f_nom
-    ax.plot(times, f_nom - drop, color=color(0), linewidth=2, label="frequency")
+    ax.plot(times, f_nom + way.sign * drop, color=color(0), linewidth=2, label="frequency")
     if drop[deepest := int(np.nanargmax(drop))] > 0 and deepest < len(drop) - 1:
-        label = f"nadir, {drop[deepest]:.3f} Hz down"
-        ax.plot(times[deepest], f_nom - drop[deepest], "o", color=color(0), label=label)
-    _draw_limits(ax, only, np.nanmax(drop), times[-1])
+        label = f"{way.extreme}, {drop[deepest]:.3f} Hz {way.word}"
+        ax.plot(times[deepest], f_nom + way.sign * drop[deepest], "o", color=color(0), label=label)
+    _draw_limits(ax, only, way, np.nanmax(drop), times[-1])
     if times[-1] > _LONGEST_LINEAR:
         ax.set_xscale("symlog", linthresh=10)
         ax.set_xlim(0, times[-1])
     if (below := _split(ax)) is not None:
         _draw_power(below, only, row, times, drop, power)
-    title = f"{plain(snapshot_text(row.name))}: loss of {row['loss']:,.0f} MW"
-    cause = f" ({plain(row['contingency'], 24)})" * (row["contingency"] not in ("", "loss"))
+    title = f"{plain(snapshot_text(row.name))}: loss of {row['loss']:,.0f} MW{' of demand' * rise}"
+    cause = f" ({plain(row['contingency'], 24)})" * (
+        row["contingency"] not in ("", "loss", "load_loss")
+    )
     return finish(ax, "Time after the loss (s)", "Frequency (Hz)", title + cause)
 
 
@@ -120,18 +130,25 @@ def _draw_power(
     finish(ax, "Time after the loss (s)", "Response (MW)")
 
 
-def _draw_limits(ax: Axes, report: Report, deepest: float, end: float) -> None:
+def _draw_limits(ax: Axes, report: Report, way: _Way, deepest: float, end: float) -> None:
     settings, f_nom = report.settings, report.settings.f_nom
     style: dict[str, Any]
     if (limit := settings.nadir_max) is not None:
         style = LIMIT | {"color": color(1)}
-        ax.axhline(f_nom - limit, label=f"nadir limit, {limit:g} Hz down", **style)
+        ax.axhline(
+            f_nom + way.sign * limit, label=f"{way.extreme} limit, {limit:g} Hz {way.word}", **style
+        )
     if (limit := settings.qss_max) is not None:
         style = LIMIT | {"color": color(2), "linestyle": "-."}
-        ax.axhline(f_nom - limit, label=f"limit once settled, {limit:g} Hz down", **style)
+        ax.axhline(
+            f_nom + way.sign * limit, label=f"limit once settled, {limit:g} Hz {way.word}", **style
+        )
     if (limit := settings.rocof_max) is not None:
         span = min(max(deepest, settings.nadir_max or 0) / limit, end)
         style = LIMIT | {"linestyle": ":"}
         ax.plot(
-            [0, span], [f_nom, f_nom - limit * span], label=f"RoCoF limit, {limit:g} Hz/s", **style
+            [0, span],
+            [f_nom, f_nom + way.sign * limit * span],
+            label=f"RoCoF limit, {limit:g} Hz/s",
+            **style,
         )

@@ -24,22 +24,36 @@ def schedule(
 ) -> Figure:
     """Inertia, response, RoCoF and nadir by snapshot, against the limits.
 
-    Of several areas, each gets a column unless `area` names one.
+    Each area gets a column unless `area` names one, and a second for its rises if it has any.
     """
-    reports = areas_of(report, area)
+    reports = columns_of(report, area)
     figure = figure or new_figure((TALL[0] * len(reports), TALL[1]))
     columns = figure.subplots(4, len(reports), sharex="col", squeeze=False).T
-    for each, (inertia, response, rocof, nadir) in zip(reports, columns, strict=True):
+    for (title, each, is_rise), axes in zip(reports, columns, strict=True):
+        inertia, response, rocof, nadir = axes
         table, x = each.table, _time_axis(nadir, each.table.index)
+        extreme = ("Zenith", "Hz above nominal") if is_rise else ("Nadir", "Hz below nominal")
         _draw_inertia(inertia, x, each)
-        _draw_response(response, x, each)
+        _draw_response(response, x, each, "Downward response\n(MW)" if is_rise else "Response (MW)")
         _draw_metric(rocof, x, each, "rocof", "RoCoF", "Hz/s")
-        _draw_metric(nadir, x, each, "nadir", "Nadir", "Hz below nominal")
+        _draw_metric(nadir, x, each, "nadir", *extreme)
         passed = f"{table['secure'].sum()} of {len(table)} snapshots are secure"
-        inertia.set_title(f"{plain(each.settings.name)}: {passed}", loc="left")
+        inertia.set_title(f"{title}: {passed}", loc="left")
         nadir.set_xlabel("Time" if x.dtype.kind == "M" else "Snapshot")
     figure.align_ylabels()
     return figure
+
+
+def columns_of(
+    report: Report | CombinedReport, area: str | None = None
+) -> list[tuple[str, Report, bool]]:
+    """The title and the report of each column of `schedule`, and whether it is of a rise."""
+    found = []
+    for each in areas_of(report, area):
+        found.append((name := plain(each.settings.name), each, False))
+        if (rise := each.rise) is not None:
+            found.append((f"{name}, loss of demand", rise, True))
+    return found
 
 
 def _time_axis(ax: Axes, index: pd.Index) -> np.ndarray:
@@ -80,7 +94,7 @@ def _draw_inertia(ax: Axes, x: np.ndarray, report: Report) -> None:
     finish(ax, "", "Inertia (MW·s)")
 
 
-def _draw_response(ax: Axes, x: np.ndarray, report: Report) -> None:
+def _draw_response(ax: Axes, x: np.ndarray, report: Report, label: str) -> None:
     top = np.zeros(len(x))
     for position, service in enumerate(report.services):
         bottom, top = top, top + _values(report, f"response {service.label}")
@@ -93,7 +107,7 @@ def _draw_response(ax: Axes, x: np.ndarray, report: Report) -> None:
             ax.fill_between(x, bottom, top, step="mid", linewidth=0, rasterized=raster, **style)
     ax.plot(x, _values(report, "loss"), label="loss", **_steps(x) | LIMIT)
     ax.set_ylim(0, 1.1 * ax.get_ylim()[1])
-    finish(ax, "", "Response (MW)")
+    finish(ax, "", label)
 
 
 def _draw_metric(ax: Axes, x: np.ndarray, report: Report, name: str, word: str, unit: str) -> None:

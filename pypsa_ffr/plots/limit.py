@@ -20,13 +20,20 @@ _POINTS = 150
 _MOST_INERTIA, _MOST_RESPONSE = 200, 8
 
 
-def boundary(n: pypsa.Network, security: "FrequencySecurity", *, ax: Axes | None = None) -> Axes:
+def boundary(
+    n: pypsa.Network, security: "FrequencySecurity", *, rise: bool = False, ax: Axes | None = None
+) -> Axes:
     """The least response that the cuts accept at each inertia, and that the physics needs.
 
     It is drawn for the largest loss and the least demand. With several services, the slowest is
-    on the vertical axis, and each pair of curves holds the others at one level.
+    on the vertical axis, and each pair of curves holds the others at one level. With `rise`,
+    it is that of the zenith.
     """
-    return model_boundary(security.nadir_problem(n), security.fit_nadir(n), ax=ax)
+    problem, model = security.nadir_problem(n, rise=rise), security.fit_nadir(n, rise=rise)
+    ax = model_boundary(problem, model, ax=ax)
+    if rise:
+        ax.set_title(f"{ax.get_title('left').replace('Nadir', 'Zenith')} of demand", loc="left")
+    return ax
 
 
 def model_boundary(problem: NadirProblem, model: NadirModel, *, ax: Axes | None = None) -> Axes:

@@ -17,6 +17,22 @@ def areas_of(report: Report | CombinedReport, area: str | None) -> list[Report]:
     return list(areas.values()) if area is None else [areas[area]]
 
 
+def one_area(report: Report | CombinedReport, area: str | None) -> Report:
+    only, *others = areas_of(report, area)
+    if others:
+        names = listing(each.settings.name for each in (only, *others))
+        raise InputError(f"The report has the areas {names}; pick one with area=.")
+    return only
+
+
+def rise_of(report: Report) -> Report:
+    if (rise := report.rise) is None:
+        raise InputError(
+            f"The report of {report.settings.name!r} has no zenith_max; set that limit."
+        )
+    return rise
+
+
 def snapshot_text(label: Any) -> str:
     parts = label if isinstance(label, tuple) else (label,)
     return " ".join(f"{p:%Y-%m-%d %H:%M}" if isinstance(p, pd.Timestamp) else str(p) for p in parts)

@@ -66,7 +66,7 @@ def mfv(study: "Study", *, scenario: str | None = None, ax: Axes | None = None) 
     if steps.empty:
         raise InputError("The study has one flexible share; an MFV needs two or more.")
     divisor, unit = money(steps["mfv_operation"].abs().max())
-    keys = steps.columns.intersection(["scenario", "response_time"]).tolist()
+    keys = steps.columns.intersection(["scenario", "trip_share", "response_time"]).tolist()
 
     def grid(values: pd.Series) -> pd.DataFrame:
         cells = steps.assign(value=values / divisor)
@@ -95,7 +95,10 @@ def mfv(study: "Study", *, scenario: str | None = None, ax: Axes | None = None) 
 def _label_cells(ax: Axes, value: pd.DataFrame, named: bool) -> None:
     steps = [f"{100 * low:.4g}–{100 * high:.4g}" for low, high in value.columns]
     rows = value.index.to_frame().to_dict("records")
-    times = [_label(row.get("scenario", "") * named, row["response_time"]) for row in rows]
+    times = [
+        _label(row.get("scenario", "") * named, row["response_time"]) + _trip(row.get("trip_share"))
+        for row in rows
+    ]
     for axis, labels in ((ax.xaxis, steps), (ax.yaxis, times)):
         every = 1 + len(labels) // 13
         axis.set_ticks(range(0, len(labels), every), labels[::every])
@@ -134,21 +137,27 @@ def _select(table: pd.DataFrame, scenario: str | None) -> pd.DataFrame:
 
 
 def _lines(table: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, dict[str, Any]]]:
-    """Colour tells response times apart, and dashes scenarios."""
+    """Colour tells response times and trip shares apart, and dashes scenarios."""
     table = table if "scenario" in table else table.assign(scenario="")
-    names, times = table["scenario"].unique().tolist(), sorted(table["response_time"].unique())
-    for (name, time), rows in table.groupby(["scenario", "response_time"], sort=False):
-        position = times.index(time) if len(times) > 1 else names.index(name)
+    trips = [_trip(share) for share in table.get("trip_share", [None] * len(table))]
+    table = table.assign(line=list(zip(table["response_time"], trips, strict=True)))
+    names, lines = table["scenario"].unique().tolist(), sorted(table["line"].unique())
+    for (name, (time, trip)), rows in table.groupby(["scenario", "line"], sort=False):
+        position = lines.index((time, trip)) if len(lines) > 1 else names.index(name)
         yield (
             rows,
             {
-                "label": f"{time:g} s response" + f", {plain(name, 24)}" * (len(names) > 1),
+                "label": f"{time:g} s response{trip}" + f", {plain(name, 24)}" * (len(names) > 1),
                 "color": color(position),
                 "marker": MARKERS[position % len(MARKERS)],
                 "markersize": 4,
                 "linestyle": _DASHES[names.index(name) % len(_DASHES)],
             },
         )
+
+
+def _trip(share: float | None) -> str:
+    return "" if share is None or np.isnan(share) else f", {100 * share:g} % trip"
 
 
 def _label(scenario: str, time: float) -> str:

@@ -6,7 +6,7 @@ from pypsa_ffr.constraints.builder import model_snapshots
 from pypsa_ffr.constraints.formulation import applied_areas
 from pypsa_ffr.network import stored
 from pypsa_ffr.network.area import Area
-from pypsa_ffr.network.attributes import PROVIDERS
+from pypsa_ffr.network.attributes import FALL, PROVIDERS
 from pypsa_ffr.network.tables import Tables, attached_model
 
 _DISPATCH = (("Load", "p"), ("Generator", "p"), ("StorageUnit", "p"), ("Link", "p0"))
@@ -29,7 +29,8 @@ class Coverage:
 
     def __init__(self, area: Area) -> None:
         tables = area.tables
-        marked, pending = stored.marked(tables, area.buses), stored.pending(tables)
+        directions, pending = stored.marked(tables, area.buses), stored.pending(tables)
+        marked, self._both_ways = directions > 0, directions > 1
         has_response = any(tables.has_series(component, "response") for component in PROVIDERS)
         is_marked = tables.has_series("Bus", stored.MARKER)
         self.scheduled = marked.copy() if is_marked else np.full(len(marked), has_response)
@@ -38,6 +39,12 @@ class Coverage:
         self.solved = self.due & ~pending
         self.failure = "a solve failed or was not run" if pending.any() else ""
         self._read_last_solve(tables)
+
+    def holds(self, area: Area) -> np.ndarray:
+        """For each of the area's snapshots, whether the hook scheduled its direction."""
+        return (self.scheduled & (self._both_ways | (area.direction is FALL)))[
+            area.tables.positions
+        ]
 
     def _read_last_solve(self, tables: Tables) -> None:
         if (model := attached_model(tables.n)) is None:

@@ -33,7 +33,10 @@ def deliverable(area: Area, links: Reading, held: np.ndarray) -> np.ndarray:
         return held
     programme, movers = _Programme(), list(_movers(area))
     delivered = programme.add_columns(np.zeros(held.shape), held)
-    duration, gain = links.column("response_duration"), links.gain_into(area.buses)
+    duration, gain = (
+        links.column("response_duration"),
+        area.direction.sign * links.gain_into(area.buses),
+    )
     for delivering in area.backing.cases if area.backing else [True]:
         earlier: list[list[_Shift]] = [[] for _ in movers]
         for start, end in _spans(duration[..., held.any(axis=(0, 1))]):

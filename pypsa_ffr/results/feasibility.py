@@ -1,16 +1,18 @@
 """Limits that no schedule can meet, found before the solve."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from pypsa_ffr.dynamics.services import always_helps, kinds_of
-from pypsa_ffr.errors import InputError
+from pypsa_ffr.errors import raise_faults
 from pypsa_ffr.network.area import Area
+from pypsa_ffr.network.attributes import RISE
 from pypsa_ffr.network.reach import reach
+from pypsa_ffr.results.events import tabulate
 from pypsa_ffr.results.metrics import Events
-from pypsa_ffr.results.report import describe_shortfalls
-from pypsa_ffr.results.verify import tabulate
+from pypsa_ffr.results.report import as_rise, describe_shortfalls
 
 # Stands for an unbounded capacity, in MW or MW·s.
 _PLENTY = 1e12
@@ -18,8 +20,18 @@ _PLENTY = 1e12
 
 def check_attainable(area: Area, rows: np.ndarray) -> None:
     """Raise if a limit fails even with every unit online and all response held."""
+    raise_faults(
+        f"Security cannot be met in {area.settings.name!r}: with every unit online and all "
+        f"response held, {missed}. Add inertia or response, lower the loss, or set shortfall_cost "
+        "to solve anyway."
+        for each in area.both_ways
+        for missed in _missed_at_best(each, rows)
+    )
+
+
+def _missed_at_best(area: Area, rows: np.ndarray) -> Iterator[str]:
     settings = area.settings
-    if settings.shortfall_cost is not None or not settings.limits:
+    if settings.shortfall_cost is not None or not (settings.limits and area.contingencies):
         return
     if not all(map(always_helps, kinds_of(area.services, settings.deadband))):
         # More of such a kind can deepen the nadir, so all of it is not the best there is.
@@ -28,9 +40,5 @@ def check_attainable(area: Area, rows: np.ndarray) -> None:
     inertia, response = best.inertia_max.clip(max=_PLENTY), best.response_max.clip(max=_PLENTY)
     events = Events(settings, area.services, best.loss_min * rows, inertia, response, area.damping)
     if any(shortfall.any() for shortfall in events.shortfalls.values()):
-        raise InputError(
-            f"Security cannot be met in {settings.name!r}: with every unit online and all response "
-            f"held, {missed}. Add inertia or response, lower the loss, or set shortfall_cost to "
-            "solve anyway."
-            for missed in describe_shortfalls(tabulate(area, events))
-        )
+        table = tabulate(area, events)
+        yield from describe_shortfalls(as_rise(table) if area.direction is RISE else table)

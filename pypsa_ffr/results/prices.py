@@ -19,33 +19,43 @@ from pypsa_ffr.results.schedule import Holding
 class Prices(pd.DataFrame):
     """By snapshot: `inertia` per MW·s and hour, and each service per MW and hour.
 
+    A downward service has " down" after its label, and inertia is worth what it saves both ways.
+
     Attributes
     ----------
     revenue
         By component and name: what each provider earns at these prices for its `inertia` and
-        its `response`, and the `total`, weighted like the objective.
+        its `response` (and `response_down`), and the `total`, weighted like the objective.
     """
 
     _metadata: ClassVar[list[str]] = ["revenue"]
     revenue: pd.DataFrame
 
 
-def price(area: Area, model: linopy.Model, holdings: list[Holding], fixed: bool) -> Prices:
-    """Prices from `model`, with its integers `fixed` at their solution or else relaxed."""
+def price(area: Area, model: linopy.Model, holdings: list[list[Holding]], fixed: bool) -> Prices:
+    """Prices from `model`, with its integers `fixed` at their solution or else relaxed.
+
+    `holdings` are those of each of `area.both_ways`.
+    """
     duals, weights = _duals(model, fixed), area.tables.weights(by_period=weights_periods(model))
 
-    def of_balance(name: str) -> np.ndarray:
-        constraint = scoped(f"{PREFIX}-{name}-balance", area.settings.name)
+    def of_balance(name: str, each: Area) -> np.ndarray:
+        constraint = scoped(f"{PREFIX}-{name}-balance", each.settings.name)
         if constraint not in model.constraints:
             return np.zeros((*area.tables.shape, 0))
         labels = in_order(model.constraints[constraint].labels)
         return divide(duals[labels.reshape(*area.tables.shape, -1)], weights) + 0.0
 
-    inertia, response = of_balance("inertia"), of_balance("response")
-    columns = ["inertia", *(service.label for service in area.services)]
-    values = np.concatenate([inertia, response], axis=-1).reshape(-1, len(columns))
-    prices = Prices(values, area.tables.index, columns)
-    prices.revenue = _revenue(area, holdings, inertia * weights, response * weights)
+    columns, revenue = {"inertia": np.zeros(area.tables.shape)}, []
+    for each, held in zip(area.both_ways, holdings, strict=True):
+        inertia, response = of_balance("inertia", each), of_balance("response", each)
+        columns["inertia"] = columns["inertia"] + inertia[..., 0]
+        for i, service in enumerate(each.services):
+            columns[service.label + " down" * (each is not area)] = response[..., i]
+        revenue.append(_revenue(each, held, inertia * weights, response * weights))
+    prices = Prices({name: values.ravel() for name, values in columns.items()}, area.tables.index)
+    earned = pd.concat(revenue).groupby(level=[0, 1], sort=False).sum()
+    prices.revenue = earned.assign(total=earned.sum(axis=1))
     return prices
 
 
@@ -85,12 +95,11 @@ def _quiet_highs(matrices: linopy.matrices.MatrixAccessor) -> highspy.Highs:
 def _revenue(
     area: Area, holdings: list[Holding], inertia_pay: np.ndarray, response_pay: np.ndarray
 ) -> pd.DataFrame:
-    earned = {}
+    earned, paid = {}, area.direction.response
     for fleet, held in zip(area.fleets.values(), holdings, strict=True):
         pay = response_pay @ area.members[fleet.component].T
-        parts = {"inertia": held.inertia * inertia_pay, "response": held.response * pay}
+        parts = {"inertia": held.inertia * inertia_pay, paid: held.response * pay}
         sums = {part: values.sum(axis=(0, 1)) for part, values in parts.items()}
         earned[fleet.component] = pd.DataFrame(sums, fleet.names)
-    nobody = {"": pd.DataFrame(columns=["inertia", "response"], dtype=float)}
-    revenue = pd.concat(earned or nobody, names=["component", "name"])
-    return revenue.assign(total=revenue.sum(axis=1))
+    nobody = {"": pd.DataFrame(columns=["inertia", paid], dtype=float)}
+    return pd.concat(earned or nobody, names=["component", "name"])

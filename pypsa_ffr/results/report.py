@@ -8,11 +8,19 @@ import pandas as pd
 
 from pypsa_ffr.dynamics import AnyService, NamedService
 from pypsa_ffr.errors import listing
-from pypsa_ffr.network.area import FIXED_LOSS
+from pypsa_ffr.network.attributes import FALL, RISE
 from pypsa_ffr.network.settings import Settings
 from pypsa_ffr.results.metrics import SHORTFALL_UNITS
 
 _METRICS = {"rocof": ("RoCoF", "Hz/s"), "nadir": ("nadir", "Hz"), "qss": ("QSS", "Hz")}
+# The names that the columns of a mirrored audit take in the table. Others get "rise_" in front.
+_RISE_NAMES = {
+    "contingency": "load_contingency",
+    "loss": "load_loss",
+    "nadir": "zenith",
+    "nadir_time": "zenith_time",
+    "nadir_shortfall": "zenith_shortfall",
+}
 _STANDINGS = {
     "proven": "proven safe",
     "tested": "tested by simulation, with no proof",
@@ -31,6 +39,8 @@ class Report:
         (MW·s) and `response` (MW; also by service) left after it, and `damping` (MW/Hz); the
         worst `rocof` (Hz/s), `nadir` and `qss` (Hz below nominal) of any contingency;
         `nadir_time` (s); a `<limit>_shortfall` for each enforced limit; `solved`; `secure`.
+        With `zenith_max`, also the worst `load_loss` (MW) and its `zenith` (Hz above nominal),
+        `survivable_load_loss` (MW) and `overshoot` (Hz); `rocof` and `qss` then cover both ways.
     settings
         The limits and assumptions of the audit.
     services
@@ -44,6 +54,8 @@ class Report:
     cuts
         Whether the nadir cuts behind the schedule are "proven", "tested" against the simulator,
         or "unchecked"; empty if there were none. The verdict never rests on them.
+    services_down
+        The services that act above nominal.
     """
 
     table: pd.DataFrame
@@ -53,6 +65,7 @@ class Report:
     doubts: list[str] = field(default_factory=list)
     flexible_load: tuple[float, float] | None = None
     cuts: str = ""
+    services_down: tuple[AnyService, ...] = ()
 
     @property
     def secure(self) -> bool:
@@ -63,6 +76,20 @@ class Report:
     def areas(self) -> dict[str, "Report"]:
         """This report by its area's name, as a report on several areas holds them."""
         return {self.settings.name: self}
+
+    @property
+    def rise(self) -> "Report | None":
+        """The audit of the losses of demand alone, written as that of a fall; None if not made."""
+        if self.settings.zenith_max is None:
+            return None
+        own = ["inertia", "damping", "rocof", "qss", "rocof_shortfall", "qss_shortfall", "response"]
+        own += [*_RISE_NAMES, *(f"response {service.label}" for service in self.services_down)]
+        table = pd.DataFrame(
+            {c: self.table[name] for c in own if (name := _rise_name(c)) in self.table}
+        )
+        passes = (table.filter(like="_shortfall") == 0).all(axis=1) & self.table["solved"]
+        table = table.assign(solved=self.table["solved"], secure=passes)
+        return Report(table, self.settings.mirrored(), self.services_down)
 
     def __bool__(self) -> bool:
         return self.secure
@@ -76,6 +103,10 @@ class Report:
             limit = self.settings.limits.get(name)
             bound = "no limit" if limit is None else f"limit {limit:g} {unit}"
             lines.append(f"worst {label:<5} {solved[name].max():7.3f} {unit:<4}  ({bound})")
+        if (limit := self.settings.zenith_max) is not None:
+            lines.append(f"worst zenith{solved['zenith'].max():7.3f} Hz    (limit {limit:g} Hz)")
+            least = _amount(solved["survivable_load_loss"].min())
+            lines.append(f"at least {least} MW of load may trip at once")
         lines.append(f"assumed: {'; '.join(self._assumptions())}")
         if self.cuts:
             lines.append(f"nadir cuts: {_STANDINGS.get(self.cuts, self.cuts)}")
@@ -84,17 +115,22 @@ class Report:
 
     def _assumptions(self) -> Iterator[str]:
         yield f"{self.settings.f_nom:g} Hz nominal"
-        by_trip = self.table["contingency"] != FIXED_LOSS
-        fixed = self.table["loss"][~by_trip] if self.settings.loss is None else self.settings.loss
-        if np.size(fixed):
-            yield f"a loss of {_megawatts(np.min(fixed), np.max(fixed))}"
-        if by_trip.any():
-            yield f"a loss of up to {_amount(self.table['loss'][by_trip].max())} MW by a trip"
+        yield from self._losses(FALL.loss, "a loss of {}")
+        if (rise := self.rise) is not None:
+            yield from rise._losses(RISE.loss, "a loss of {} of demand")
         if self.flexible_load is not None:
             yield f"{_megawatts(*self.flexible_load)} of flexible load"
         if self.services:
             kinds = (s.label if isinstance(s, NamedService) else "ramps" for s in self.services)
             yield f"response by {', '.join(dict.fromkeys(k.split(' at ')[0] for k in kinds))}"
+
+    def _losses(self, fixed_name: str, text: str) -> Iterator[str]:
+        loss, event = self.table["loss"], self.table["contingency"]
+        fixed = loss[event == fixed_name] if self.settings.loss is None else self.settings.loss
+        if np.size(fixed):
+            yield text.format(_megawatts(np.min(fixed), np.max(fixed)))
+        if (by_trip := ~event.isin([fixed_name, ""])).any():
+            yield text.format(f"up to {_amount(loss[by_trip].max())} MW") + " by a trip"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -132,12 +168,35 @@ def _megawatts(low: float, high: float) -> str:
     return f"{' to '.join(dict.fromkeys([_amount(low), _amount(high)]))} MW"
 
 
+def _rise_name(column: str) -> str:
+    if column.startswith("response"):
+        return column.replace("response", RISE.response, 1)
+    return _RISE_NAMES.get(column, f"rise_{column}")
+
+
+def as_rise(table: pd.DataFrame) -> pd.DataFrame:
+    """The table of a mirrored audit, under the names that its columns have in a report."""
+    return table.rename(columns=_rise_name)
+
+
 def describe_shortfalls(table: pd.DataFrame) -> Iterator[str]:
     """A sentence for each limit that is missed: where, and by how much."""
+    none = pd.Series(0.0, table.index)
     for name, unit in SHORTFALL_UNITS.items():
-        short = table.get(f"{name}_shortfall", pd.Series(dtype=float))
-        if len(short := short[short > 0]):
-            yield (
-                f"{name}_max is missed by up to {short.max():,.6g} {unit} (at {short.idxmax()}) "
-                f"in {len(short)} snapshot{'s' * (len(short) > 1)}: {listing(short.index, 3)}"
-            )
+        either, rise = (
+            table.get(c, none) for c in (f"{name}_shortfall", _rise_name(f"{name}_shortfall"))
+        )
+        if name == "nadir":
+            yield from _missed("nadir_max", either, unit)
+            yield from _missed("zenith_max", rise, unit)
+        else:
+            yield from _missed(f"{name}_max", either[either > rise], unit)
+            yield from _missed(f"{name}_max", rise, f"{unit} after a loss of demand")
+
+
+def _missed(limit: str, short: pd.Series, unit: str) -> Iterator[str]:
+    if len(short := short[short > 0]):
+        yield (
+            f"{limit} is missed by up to {short.max():,.6g} {unit} (at {short.idxmax()}) "
+            f"in {len(short)} snapshot{'s' * (len(short) > 1)}: {listing(short.index, 3)}"
+        )

@@ -34,8 +34,8 @@ def read_holding(area: Area, fleet: Fleet, scheduled: np.ndarray) -> Holding:
 
     Of `fleet`, only the names are used.
     """
-    assets = Reading(area.tables, fleet.component, fleet.names)
-    claims = (assets.column(attr).clip(0) for attr in ("response", "synthetic_inertia"))
+    assets, way = Reading(area.tables, fleet.component, fleet.names), area.direction
+    claims = (assets.column(attr).clip(0) for attr in (way.response, way.synthetic_inertia))
     response, synthetic = (np.where(scheduled, claim, np.inf) for claim in claims)
     if fleet.component == "Load":
         return _of_loads(area, assets, response)
@@ -45,7 +45,7 @@ def read_holding(area: Area, fleet: Fleet, scheduled: np.ndarray) -> Holding:
 def _of_plant(
     area: Area, plant: Reading, claimed_response: np.ndarray, claimed_inertia: np.ndarray
 ) -> Holding:
-    gain, committed = plant.gain_into(area.buses), _committed(plant)
+    gain, committed = area.direction.sign * plant.gain_into(area.buses), _committed(plant)
     forms, constant = plant.column("grid_forming") > 0, plant.column("inertia_constant")
     online = times(abs(gain), _online(plant, committed))
     headroom = times(abs(gain), _headroom(plant, committed, gain))
@@ -57,7 +57,7 @@ def _of_plant(
     backed = np.minimum(divide(headroom, power_per_inertia), claimed_inertia)
     synthetic = np.where(forms, np.minimum(inertia, backed), 0.0)
     inertial_power = synthetic * power_per_inertia
-    cap = np.minimum(times(online, plant.column("response_max_pu")), headroom - inertial_power)
+    cap = np.minimum(times(online, plant.column(area.direction.cap)), headroom - inertial_power)
     response = np.minimum(cap, claimed_response).clip(0)
     if plant.component == "Link":
         held = response + inertial_power
@@ -124,6 +124,13 @@ def _consumption(tables: Tables, loads: Reading) -> tuple[np.ndarray, np.ndarray
     links = deferral_links(loads.names)
     shifted = tables.read("Link", "p0", links) * tables.active("Link", links)
     return factor * loads.known("p_set"), factor * (loads.known("p_set") + shifted)
+
+
+def load_lost(area: Area) -> np.ndarray:
+    """MW that each group of Loads drops when it trips."""
+    loads = Reading(area.tables, "Load", area.trips.loads)
+    lost = _consumption(area.tables, loads)[1] * loads.column("trip_share")
+    return (lost @ area.trips.member.T).clip(0)
 
 
 def load_and_shed(area: Area) -> tuple[np.ndarray, np.ndarray]:

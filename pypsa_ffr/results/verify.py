@@ -14,9 +14,10 @@ from pypsa_ffr.network.checks import check_area
 from pypsa_ffr.network.doubts import input_doubts
 from pypsa_ffr.network.settings import Settings
 from pypsa_ffr.network.tables import Tables, select_snapshots
+from pypsa_ffr.results import rise
 from pypsa_ffr.results.coverage import Coverage
 from pypsa_ffr.results.doubts import schedule_doubts
-from pypsa_ffr.results.metrics import Events
+from pypsa_ffr.results.events import read_events, tabulate
 from pypsa_ffr.results.report import Report
 from pypsa_ffr.results.schedule import Holding, read_holding
 from pypsa_ffr.results.validity import Breach, breaches
@@ -45,7 +46,7 @@ def audited(
 
 
 def read_holdings(area: Area, coverage: Coverage) -> list[Holding]:
-    scheduled = coverage.scheduled[None, area.tables.positions, None]
+    scheduled = coverage.holds(area)[None, :, None]
     return [read_holding(area, fleet, scheduled) for fleet in area.fleets.values()]
 
 
@@ -57,20 +58,33 @@ def is_current(area: Area, coverage: Coverage, found: list[Breach]) -> np.ndarra
 
 def verify(area: Area, coverage: Coverage) -> Report:
     found, holdings = breaches(area.tables), read_holdings(area, coverage)
-    table = tabulate(area, read_events(area, holdings))
-    table.insert(
-        table.columns.get_loc("secure"), "solved", is_current(area, coverage, found).ravel()
+    events = read_events(area, holdings)
+    table, doubts = tabulate(area, events), [*input_doubts(area), *schedule_doubts(area, holdings)]
+    if (mirror := area.mirror) is not None:
+        held_down = read_holdings(mirror, coverage)
+        highest = rise.overshoot(area, events, mirror, held_down)
+        survivable = rise.survivable_load_loss(mirror, held_down)
+        table = table.assign(survivable_load_loss=survivable.ravel(), overshoot=highest.ravel())
+        table = rise.with_rise(table, tabulate(mirror, read_events(mirror, held_down)))
+        doubts += rise.overshoot_doubts(area, holdings, highest)
+    solved = is_current(area, coverage, found).ravel()
+    table.insert(table.columns.get_loc("secure"), "solved", solved)
+    table["secure"] &= solved
+    return Report(
+        table,
+        area.settings,
+        area.services,
+        tuple(_notes(area, coverage, found)),
+        doubts,
+        _flexible_load(area),
+        _standing_of_cuts(area, coverage),
+        () if mirror is None else mirror.services,
     )
-    table["secure"] &= table["solved"]
-    notes = tuple(_notes(area, coverage, found))
-    doubts = [*input_doubts(area), *schedule_doubts(area, holdings)]
-    basis = _flexible_load(area), _standing_of_cuts(area, coverage)
-    return Report(table, area.settings, area.services, notes, doubts, *basis)
 
 
 def _standing_of_cuts(area: Area, coverage: Coverage) -> str:
     """That of the cuts behind the schedule, if the hook made it for a nadir limit."""
-    if area.settings.nadir_max is None or not coverage.scheduled[area.tables.positions].any():
+    if not any(each.settings.nadir_max and coverage.holds(each).any() for each in area.both_ways):
         return ""
     return stored.standing_of_cuts(area.tables.n, area.settings.name)
 
@@ -84,59 +98,10 @@ def _flexible_load(area: Area) -> tuple[float, float]:
     return float(flexible.min()), float(flexible.max())
 
 
-def read_events(area: Area, holdings: list[Holding]) -> Events:
-    """Apply each contingency: a unit's own inertia and response leave with it."""
-    fleets, shape = area.fleets.values(), area.tables.shape
-    injection, inertia, response = (
-        np.concatenate([np.zeros((*shape, 0)), *(getattr(held, part) for held in holdings)], -1)
-        for part in ("injection", "inertia", "response")
-    )
-    member = np.vstack([np.zeros((0, len(area.services))), *area.members.values()])
-    trips = np.flatnonzero(np.concatenate([[], *(fleet.contingency for fleet in fleets)]))
-
-    loss, inertia_lost = injection[..., trips].clip(0), inertia[..., trips]
-    response_lost = response[..., trips, None] * member[trips]
-    if area.settings.loss is not None or not len(trips):
-        loss = np.concatenate([area.loss, loss], axis=2)
-        taken = area.loss * area.settings.loss_inertia_constant
-        inertia_lost = np.concatenate([taken, inertia_lost], axis=2)
-        response_lost = np.pad(response_lost, [(0, 0), (0, 0), (1, 0), (0, 0)])
-    inertia_left = inertia.sum(axis=-1, keepdims=True) - inertia_lost
-    response_left = ((response @ member)[:, :, None] - response_lost).clip(0)
-    return Events(area.settings, area.services, loss, inertia_left, response_left, area.damping)
-
-
-def tabulate(area: Area, events: Events) -> pd.DataFrame:
-    """One row for each scenario and snapshot."""
-
-    def of_worst(values: np.ndarray, at: np.ndarray = events.worst) -> np.ndarray:
-        return np.take_along_axis(values, at, axis=2).ravel()
-
-    metrics = events.metrics
-    deepest = metrics["nadir"].argmax(axis=2, keepdims=True)
-    by_service = zip(area.services, np.moveaxis(events.response, -1, 0), strict=True)
-    columns = {
-        "contingency": np.array(area.contingencies or [""], dtype=object)[events.worst.ravel()],
-        "inertia": of_worst(events.inertia),
-        "loss": of_worst(events.loss),
-        "response": of_worst(events.total_response),
-        **{f"response {service.label}": of_worst(held) for service, held in by_service},
-        "damping": area.damping.ravel(),
-        **{name: metrics[name].max(axis=2).ravel() for name in ("rocof", "nadir", "qss")},
-        "nadir_time": of_worst(metrics["nadir_time"], deepest),
-    }
-    table = pd.DataFrame(columns, area.tables.index)
-    secure = np.ones(len(table), bool)
-    for name, shortfall in events.shortfalls.items():
-        table[f"{name}_shortfall"] = shortfall.max(axis=2).ravel()
-        secure &= (table[f"{name}_shortfall"].to_numpy() == 0) & table[name].notna().to_numpy()
-    return table.assign(secure=secure)
-
-
 def _notes(area: Area, coverage: Coverage, found: list[Breach]) -> Iterator[str]:
     tables = area.tables
     solved, scheduled = coverage.solved[tables.positions], coverage.scheduled[tables.positions]
-    if not area.settings.limits:
+    if not area.settings.limits and area.mirror is None:
         yield "no limit is set, so none was checked"
     if not solved.all():
         cause = f" ({coverage.failure})" if coverage.failure else ""
@@ -149,5 +114,7 @@ def _notes(area: Area, coverage: Coverage, found: list[Breach]) -> Iterator[str]
         yield f"this covers {len(solved)} of the network's {len(tables.n.snapshots)} snapshots"
     if count := int((solved & ~scheduled).sum()):
         yield f"{count} snapshots were solved without the hook: all headroom counts as response"
+    if area.mirror is not None and (count := int((solved & ~coverage.holds(area.mirror)).sum())):
+        yield f"{count} snapshots were solved without zenith_max: all footroom counts as response"
     if has_fractional_status(tables):
         yield "commitment is fractional, and is counted as it stands"

@@ -28,7 +28,8 @@ class Tightening:
     def tighten(self, reports: dict[str, Report]) -> np.ndarray:
         """Return the positions of the snapshots that must be solved again."""
         due, self._before = np.zeros(self.shape, bool), {}
-        for area, report in reports.items():
+        rises = {rise.settings.name: rise for r in reports.values() if (rise := r.rise) is not None}
+        for area, report in (reports | rises).items():
             if self.rounds < MOST_ROUNDS and (short := self._short(area, report)).any():
                 for name in nadir_constraints(self.model, area):
                     self._move(name, short)

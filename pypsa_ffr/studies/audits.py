@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from pypsa_ffr.dynamics import NamedService, kind_from_dict, kind_to_dict
+from pypsa_ffr.dynamics import AnyService, NamedService, kind_from_dict, kind_to_dict
 from pypsa_ffr.network.settings import Settings
 from pypsa_ffr.network.stored import to_json
 from pypsa_ffr.physics import Service
@@ -35,10 +35,8 @@ def _describe(report: Report) -> dict[str, Any]:
     types = report.table.reset_index().dtypes
     return {
         "settings": {k: v for k, v in to_json(report.settings).items() if k in SCALARS},
-        "services": [service for service in report.services if isinstance(service, Service)],
-        "kinds": {
-            s.label: kind_to_dict(s.kind) for s in report.services if isinstance(s, NamedService)
-        },
+        **_of_services(report.services, ""),
+        **_of_services(report.services_down, "_down"),
         "cuts": report.cuts,
         "notes": report.notes,
         "doubts": report.doubts,
@@ -48,17 +46,33 @@ def _describe(report: Report) -> dict[str, Any]:
     }
 
 
+def _of_services(services: tuple[AnyService, ...], suffix: str) -> dict[str, Any]:
+    kinds = {s.label: kind_to_dict(s.kind) for s in services if isinstance(s, NamedService)}
+    return {
+        f"services{suffix}": [s for s in services if isinstance(s, Service)],
+        f"kinds{suffix}": kinds,
+    }
+
+
+def _services(area: Mapping[str, Any], suffix: str) -> tuple[AnyService, ...]:
+    kinds: dict[str, Any] = {
+        k: kind_from_dict(v) for k, v in area.get(f"kinds{suffix}", {}).items()
+    }
+    ramps = area.get(f"services{suffix}", ())
+    return (*starmap(Service, ramps), *starmap(NamedService, kinds.items()))
+
+
 def _report(name: str, area: Mapping[str, Any], rows: pd.DataFrame) -> Report:
     table = pd.DataFrame({c: _column(rows[c], dtype) for c, dtype in area["columns"].items()})
-    kinds: dict[str, Any] = {k: kind_from_dict(v) for k, v in area.get("kinds", {}).items()}
     return Report(
         table.set_index(list(table.columns[: area["levels"]])),
         Settings(name=name, **area["settings"]),
-        (*(Service(*ramp) for ramp in area["services"]), *starmap(NamedService, kinds.items())),
+        _services(area, ""),
         tuple(area["notes"]),
         list(area.get("doubts", ())),
         area.get("flexible_load") and tuple(area["flexible_load"]),
         str(area.get("cuts", "")),
+        _services(area, "_down"),
     )
 
 

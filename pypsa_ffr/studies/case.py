@@ -21,15 +21,25 @@ from pypsa_ffr.studies.figures import summarize, totals
 from pypsa_ffr.studies.scenario import Scenario, solve_alone
 
 # The settings that a stored report keeps.
-SCALARS = ("name", "rocof_max", "nadir_max", "qss_max", "f_nom", "damping", "deadband")
+SCALARS = (
+    "name",
+    "rocof_max",
+    "nadir_max",
+    "zenith_max",
+    "qss_max",
+    "f_nom",
+    "damping",
+    "deadband",
+)
 
 
 class Case(NamedTuple):
-    """The scenario of a single network is ""."""
+    """The scenario of a single network is "". A `trip_share` of None is the network's own."""
 
     scenario: str
     flexible_share: float
     response_time: float
+    trip_share: float | None = None
 
     @property
     def solved_as(self) -> "Case":
@@ -38,7 +48,10 @@ class Case(NamedTuple):
 
     def __str__(self) -> str:
         words = [repr(self.scenario)] * bool(self.scenario) + [f"share {self.flexible_share:g}"]
-        return ", ".join(words + [f"{self.response_time:g} s"] * bool(self.response_time))
+        words += [f"{self.response_time:g} s"] * bool(self.response_time)
+        return ", ".join(
+            words if self.trip_share is None else [*words, f"trip {self.trip_share:g}"]
+        )
 
 
 @dataclass(frozen=True)
@@ -58,6 +71,8 @@ def solve_case(scenario: Scenario, centers: pd.Index, case: Case) -> Result:
     values = {"flexible_share": case.flexible_share}
     if case.flexible_share:
         values["response_time"] = case.response_time
+    if case.trip_share is not None:
+        values["trip_share"] = case.trip_share
     sums, audits, seconds = [], [], 0.0
     for part in scenario.parts:
         n = copy_network(part.n)
@@ -83,12 +98,13 @@ def _joined(reports: Sequence[Report]) -> Report:
     """One report for all parts. A part may lack a service that others have."""
     services = in_order(service for report in reports for service in report.services)
     table = pd.concat([report.table for report in reports])
-    table = table.fillna({f"response {service.label}": 0.0 for service in services})
+    down = in_order(service for report in reports for service in report.services_down)
+    table = table.fillna(dict.fromkeys(table.filter(regex=r"^response(_down)? "), 0.0))
     scalars = {name: getattr(reports[0].settings, name) for name in SCALARS}
     notes = dict.fromkeys(note for report in reports for note in report.notes)
     doubts = dict.fromkeys(doubt for report in reports for doubt in report.doubts)
     ends = [end for report in reports for end in report.flexible_load or ()]
-    basis = (min(ends), max(ends)), reports[0].cuts
+    basis = (min(ends), max(ends)), reports[0].cuts, down
     return Report(table, Settings(**scalars), services, tuple(notes), list(doubts), *basis)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_ffr.network.attributes import PROVIDERS
+from pypsa_ffr.network.attributes import FALL, RISE
 from pypsa_ffr.network.data_centers import data_centers
 from pypsa_ffr.network.shedding import sheds_load
 from pypsa_ffr.network.tables import Tables
@@ -62,7 +62,8 @@ def _remainder(cost: float, known: float) -> float:
 def _costs(tables: Tables) -> dict[str, float]:
     energy = {c: _paid(tables, c, attr, "marginal_cost") for c, attr in _DISPATCH.items()}
     shedding = energy["Generator"][sheds_load(tables)].sum()
-    response = (_paid(tables, c, "response", "response_cost").sum() for c in PROVIDERS)
+    ways = ((c, way) for way in (FALL, RISE) for c in way.providers)
+    response = (_paid(tables, c, way.response, way.cost).sum() for c, way in ways)
     return {
         "energy_cost": sum(paid.sum() for paid in energy.values()) - shedding,
         "commitment_cost": _commitment(tables, "Generator") + _commitment(tables, "Link"),

@@ -12,7 +12,7 @@ import pandas as pd
 import pypsa
 import xarray as xr
 
-from pypsa_ffr.network.attributes import KIND, attributes_of
+from pypsa_ffr.network.attributes import attributes_of, texts_of
 from pypsa_ffr.network.stored import to_json
 from pypsa_ffr.network.tables import as_numbers, as_text, copy_network
 from pypsa_ffr.security import FrequencySecurity
@@ -127,7 +127,7 @@ def _columns(component: pypsa.Components) -> Iterator[tuple[str, np.ndarray]]:
     skipped = {*outputs(component), *_SKIPPED_COLUMNS}
     for attr, column in component.static.items():
         default = component.defaults["default"].get(attr)
-        if attr == KIND:
+        if attr in texts_of(component.name):
             column, default = as_text(column), ""
         if attr in own:
             default = own[attr].defaults[component.name]

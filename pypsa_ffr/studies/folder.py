@@ -4,6 +4,8 @@ study.json                           the format and its version
 <scenario>/inputs.json               digests of the inputs, and the assumptions
 <scenario>/share-0.3_2.0s.json       a case's figures; written last, so it marks the case as done
 <scenario>/share-0.3_2.0s.csv.gz     its audit, by snapshot
+
+A case with a trip share has "_trip-0.5" at the end of its name.
 """
 
 import hashlib
@@ -75,7 +77,9 @@ class Folder:
         for path in self._home(scenario).glob("share-*.json"):
             with _reading(path, _SOLVE_AGAIN.format("it")):
                 data = _load(path)
-                case = Case(scenario, float(data["flexible_share"]), float(data["response_time"]))
+                share, time = float(data["flexible_share"]), float(data["response_time"])
+                trip = data.get("trip_share")
+                case = Case(scenario, share, time, None if trip is None else float(trip))
             yield case
 
     def write(self, case: Case, inputs: Inputs, result: Result) -> None:
@@ -93,7 +97,7 @@ class Folder:
             return None
         with _reading(path, _SOLVE_AGAIN.format("it")):
             data = _load(path)
-            if data["inputs"] != inputs.digests or tuple(data[k] for k in case._fields) != case:
+            if data["inputs"] != inputs.digests or tuple(map(data.get, case._fields)) != case:
                 raise ValueError("it comes from another case, or from other inputs")
             figures = {k: np.nan if v is None else float(v) for k, v in data["figures"].items()}
             if not data["error"]:
@@ -135,6 +139,7 @@ class Folder:
 
     def _file(self, case: Case, suffix: str = ".json") -> Path:
         stem = f"{case.flexible_share}_{case.response_time}s" if case.flexible_share else "0"
+        stem += "" if case.trip_share is None else f"_trip-{case.trip_share}"
         return self._home(case.scenario) / f"share-{stem}{suffix}"
 
 

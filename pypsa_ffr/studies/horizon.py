@@ -12,12 +12,14 @@ import pypsa
 from pypsa_ffr.errors import InputError, listing, raise_faults
 from pypsa_ffr.hooks import Chain
 from pypsa_ffr.network import stored
+from pypsa_ffr.network.attributes import RESULTS
+from pypsa_ffr.network.settings import MEGAWATTS
 from pypsa_ffr.network.tables import Tables, copy_network, select_snapshots
 from pypsa_ffr.security import FrequencySecurity, Snapshots
 
 WEEK = 168  # h
 
-_OWN_RESULTS = ("response", "synthetic_inertia", stored.MARKER, stored.PENDING)
+_OWN_RESULTS = (*RESULTS, stored.MARKER, stored.PENDING)
 _INVESTMENT_COSTS = ("capital_cost", "overnight_cost", "fom_cost")
 
 
@@ -52,7 +54,7 @@ def labelled(hooks: Chain, snapshots: pd.Index) -> Chain:
         return pd.Series(np.asarray(value, float), snapshots)
 
     def label(area: FrequencySecurity) -> FrequencySecurity:
-        return replace(area, loss=series("loss", area.loss), demand=series("demand", area.demand))
+        return replace(area, **{name: series(name, getattr(area, name)) for name in MEGAWATTS})
 
     return hooks.with_areas(label)
 

@@ -25,6 +25,8 @@ _UNITS = {
     "loss_inertia_constant": "s",
     "rocof_max": "Hz/s",
     "nadir_max": "Hz",
+    "zenith_max": "Hz",
+    "load_loss": "MW",
     "qss_max": "Hz",
     "f_nom": "Hz",
     "damping": "of demand per Hz",
@@ -79,7 +81,12 @@ def record(scenario: Scenario, centers: pd.Index, times: list[float]) -> Inputs:
 
 
 def _kinds(n: pypsa.Network, area: FrequencySecurity) -> list[NamedService]:
-    return [s for s in Area(Tables(n), area).services if isinstance(s, NamedService)]
+    return [
+        s
+        for each in Area(Tables(n), area).both_ways
+        for s in each.services
+        if isinstance(s, NamedService)
+    ]
 
 
 def _assumptions(scenario: Scenario, centers: pd.Index) -> dict[str, str]:

@@ -71,18 +71,28 @@ class Study:
         return self._shown(marginal_values(self._table, self._nest))
 
     def report(
-        self, flexible_share: float, response_time: float, scenario: str | None = None
+        self,
+        flexible_share: float,
+        response_time: float,
+        scenario: str | None = None,
+        trip_share: float | None = None,
     ) -> Report | CombinedReport:
         """The audit, by snapshot, of the schedule behind a row of `table`."""
-        case = self._source(flexible_share, response_time, scenario)
+        case = self._source(flexible_share, response_time, scenario, trip_share)
         reports = self._folder.reports(case) if self._folder else self._results[case].reports
         return CombinedReport(reports) if len(reports) > 1 else next(iter(reports.values()))
 
     def nadir_models(
-        self, flexible_share: float, response_time: float, scenario: str | None = None
+        self,
+        flexible_share: float,
+        response_time: float,
+        scenario: str | None = None,
+        trip_share: float | None = None,
     ) -> dict[str, tuple[NadirProblem, NadirModel]]:
         """For each area, the nadir limit and its model behind a row (in its last sample week)."""
-        stored = self._results[self._source(flexible_share, response_time, scenario)].nadir
+        stored = self._results[
+            self._source(flexible_share, response_time, scenario, trip_share)
+        ].nadir
         return {
             name: (NadirProblem.from_dict(area["problem"]), model_from_dict(area["model"]))
             for name, area in stored.items()
@@ -103,15 +113,20 @@ class Study:
         return f"Study: {', '.join(f'{k} {status}' for status, k in counts.items())}\n{shown!r}"
 
     def _shown(self, table: pd.DataFrame) -> pd.DataFrame:
-        return table if any(self._nest) else table.drop(columns="scenario")
+        unused = {
+            "scenario": not any(self._nest),
+            "trip_share": self._table["trip_share"].isna().all(),
+        }
+        return table.drop(columns=[column for column, absent in unused.items() if absent])
 
-    def _source(self, share: float, time: float, scenario: str | None) -> Case:
+    def _source(self, share: float, time: float, scenario: str | None, trip: float | None) -> Case:
         """The case that was solved for the schedule of this one."""
         table, names = self._table, list(self._nest)
         name = names[0] if scenario is None and len(names) == 1 else str(scenario)
         if name not in names:
             raise InputError(f"scenario is {scenario!r}; use one of {listing(names)}.")
         table = table[table["scenario"] == name]
+        table = select_trip_share(table, trip)
         shares, times = table["flexible_share"], table["response_time"]
         rows = table[np.isclose(shares, share) & np.isclose(times, time)]
         if rows.empty:
@@ -122,7 +137,20 @@ class Study:
         row = rows.iloc[0]
         if row["error"]:
             raise InputError(f"{Case(name, share, time)} has no schedule. {row['error']}")
-        return Case(name, float(row["schedule_share"]), float(row["schedule_time"])).solved_as
+        trip = None if np.isnan(row["trip_share"]) else float(row["trip_share"])
+        return Case(name, float(row["schedule_share"]), float(row["schedule_time"]), trip).solved_as
+
+
+def select_trip_share(table: pd.DataFrame, trip_share: float | None) -> pd.DataFrame:
+    """The rows of one trip share. None will do for the network's own, or if there is one."""
+    shares = table.get("trip_share", pd.Series(np.nan, table.index))
+    if trip_share is None and shares.nunique(dropna=False) <= 1:
+        return table
+    wanted = np.nan if trip_share is None else trip_share
+    if not (chosen := np.isclose(shares, wanted, equal_nan=True)).any():
+        known = listing(shares.dropna().unique(), 12) or "none"
+        raise InputError(f"trip_share is {trip_share}; pick one of the study's, which has {known}.")
+    return table[chosen]
 
 
 def load_study(folder: str | PathLike[str]) -> Study:
@@ -142,5 +170,12 @@ def load_study(folder: str | PathLike[str]) -> Study:
             [case.response_time] if case.flexible_share else inputs[case.scenario].response_times
         )
     ]
-    cases.sort(key=lambda case: (case.scenario, case.response_time, case.flexible_share))
+    cases.sort(
+        key=lambda case: (
+            case.scenario,
+            case.trip_share or 0,
+            case.response_time,
+            case.flexible_share,
+        )
+    )
     return Study(cases, results, {case.scenario: inputs[case.scenario] for case in cases}, store)

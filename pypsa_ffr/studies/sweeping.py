@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
-from itertools import islice
+from itertools import islice, product
 from numbers import Real
 from os import PathLike
 from typing import Any
@@ -37,6 +37,7 @@ def sweep(
     *,
     flexible_share: float | Iterable[float],
     response_time: float | Iterable[float],
+    trip_share: float | Iterable[float] | None = None,
     snapshots: Snapshots = None,
     weeks: int | None = None,
     folder: str | PathLike[str] | None = None,
@@ -57,6 +58,9 @@ def sweep(
     flexible_share, response_time
         Shares from 0 to 1 and times in s, given to all data centres. Every pair is a case, up to
         1000 in all. The time replaces that of a ramp or a `Block`, and leaves other kinds alone.
+    trip_share
+        A further axis: the share of each data centre that may drop out at a fault. It needs
+        `zenith_max`. By default each keeps its own.
     snapshots
         The horizon; by default all of `n.snapshots`. It starts from the network's initial state.
     weeks
@@ -82,22 +86,27 @@ def sweep(
         solved raises nothing: it is logged, and listed in `Study.failed`.
     """
     shares, times = _axis(flexible_share), _axis(response_time)
-    faults = [*_scenario_faults(n, security), *_grid_faults(shares, times, n)]
+    trips = [None] if trip_share is None else _axis(trip_share)
+    faults = [*_scenario_faults(n, security), *_grid_faults(shares, times, trips, n)]
     raise_faults([*faults, *runner_faults(workers, scheduler)])
-    shares, times = (sorted({round(float(v), 12) + 0.0 for v in axis}) for axis in (shares, times))
+    shares, times = _tidy(shares), _tidy(times)
+    trips = trips if trip_share is None else _tidy(trips)
 
     ready = partial(prepare, snapshots=snapshots, weeks=weeks, gap=gap)
     scenarios, inputs = {}, {}
     for name, network, hook in _pairs(n, security):
         scenario = ready(network, hook, extra_functionality=extra_functionality)
         centers = _find_centers(name, network, times)
-        _level(scenario, centers)
+        _level(scenario, centers, trips=trip_share is not None)
         for area in scenario.hooks.areas:
             check_block_time(network, centers, times[0], area)
         scenarios[name], inputs[name] = (scenario, centers), record(scenario, centers, times)
 
     store = None if folder is None else Folder(folder)
-    cases = [Case(name, share, time) for name in scenarios for time in times for share in shares]
+    cases = [
+        Case(name, share, time, trip)
+        for name, trip, time, share in product(scenarios, trips, times, shares)
+    ]
     results = {} if store is None else _resume(store, cases, inputs)
     due = [case for case in dict.fromkeys(c.solved_as for c in cases) if case not in results]
 
@@ -161,12 +170,20 @@ def _delay(n: pypsa.Network, centers: pd.Index) -> float:
     return float(Tables(n).read("Load", "response_delay", centers).max(initial=0))
 
 
-def _level(scenario: Scenario, centers: pd.Index) -> None:
+def _level(scenario: Scenario, centers: pd.Index, trips: bool) -> None:
     """Overwrite what the sweep varies, so that it is no input, and check the rest."""
+    if trips and all(area.zenith_max is None for area in scenario.hooks.areas):
+        raise InputError("trip_share is given, but no area has a zenith_max; set that limit.")
     for part in scenario.parts:
+        if trips:
+            set_data_centers(part.n, centers, trip_share=1.0)
         time = _delay(part.n, centers) + 1
         set_data_centers(part.n, centers, flexible_share=1.0, response_time=time)
     scenario.check()
+
+
+def _tidy(axis: list) -> list:
+    return sorted({round(float(value), 12) + 0.0 for value in axis})
 
 
 def _axis(values: Any) -> list:
@@ -185,15 +202,22 @@ def _scenario_faults(n: Any, security: Any) -> Iterator[str]:
         yield f"security has no entry for {listing(missing)}; give one for each scenario."
 
 
-def _grid_faults(shares: list, times: list, n: Any) -> Iterator[str]:
+def _grid_faults(shares: list, times: list, trips: list, n: Any) -> Iterator[str]:
     def is_number(value: object) -> bool:
         return isinstance(value, Real) and not isinstance(value, bool)
 
-    if (bad := [v for v in shares if not (is_number(v) and 0 <= v <= 1)]) or not shares:
-        yield f"flexible_share has {listing(bad) or 'no value'}; use 0 to 1 (0.3 is 30 %)."
+    for name, axis in (
+        ("flexible_share", shares),
+        ("trip_share", [0] if trips == [None] else trips),
+    ):
+        if (bad := [v for v in axis if not (is_number(v) and 0 <= v <= 1)]) or not axis:
+            yield f"{name} has {listing(bad) or 'no value'}; use 0 to 1 (0.3 is 30 %)."
     if (bad := [v for v in times if not (is_number(v) and 0 < v < np.inf)]) or not times:
         yield f"response_time has {listing(bad) or 'no value'}; use finite seconds above 0."
-    if len(shares) * len(times) * (len(n) if isinstance(n, Mapping) else 1) > MOST_CASES:
+    if (
+        len(shares) * len(times) * len(trips) * (len(n) if isinstance(n, Mapping) else 1)
+        > MOST_CASES
+    ):
         yield (
             f"The sweep has more than {MOST_CASES} cases. Use a coarser grid, or several sweeps "
             "into one folder."

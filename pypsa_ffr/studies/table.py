@@ -16,6 +16,7 @@ _FIGURES = (
     *("secure_hours", "hours", "data_center_response"),
 )
 _ORIGIN = ("secure", "status", "schedule_share", "schedule_time", "solved_cost", "solved_bound")
+_LINE = ["scenario", "response_time", "trip_share"]
 _MFV = ("mfv", "mfv_low", "mfv_high", "mfv_operation", "mfv_shedding")
 
 
@@ -25,6 +26,7 @@ def tabulate(
     """A row for each case, with the best secure schedule that is known for it."""
     own = {case: results[case.solved_as] for case in cases}
     table = pd.DataFrame(_row(case, own, inputs[case.scenario]) for case in cases)
+    table["trip_share"] = table["trip_share"].astype(float)
     services = sorted(column for column in table if column.startswith("response "))
     solved = table["status"] != "failed"
     table.loc[solved, services] = table.loc[solved, services].fillna(0.0)
@@ -63,21 +65,22 @@ def _is_weaker(other: Case, case: Case, inputs: Inputs) -> bool:
     fits = share <= case.flexible_share if inputs.shares_nest else share == case.flexible_share
     later = other.response_time - case.response_time
     is_slower = not share or (later >= 0 if inputs.times_nest else later == 0)
-    return other.scenario == case.scenario and fits and is_slower
+    alike = (other.scenario, other.trip_share) == (case.scenario, case.trip_share)
+    return alike and fits and is_slower
 
 
 def marginal_values(table: pd.DataFrame, shares_nest: Mapping[str, bool]) -> pd.DataFrame:
     """The saving per percentage point for each step between neighbouring shares."""
-    columns = ["scenario", "response_time", "share_from", "share_to", *_MFV]
+    columns = [*_LINE, "share_from", "share_to", *_MFV]
     return pd.DataFrame(_steps(table, shares_nest), columns=columns)
 
 
 def _steps(table: pd.DataFrame, shares_nest: Mapping[str, bool]) -> Iterator[tuple]:
-    for (scenario, time), rows in table.groupby(["scenario", "response_time"], sort=False):
+    for (scenario, time, trip), rows in table.groupby(_LINE, sort=False, dropna=False):
         for less, more in pairwise(rows.sort_values("flexible_share").itertuples()):
             saving, shedding = less.cost - more.cost, less.shedding_cost - more.shedding_cost
             least = max(less.lower_bound - more.cost, 0.0 if shares_nest[scenario] else -np.inf)
             values = [saving, least, less.cost - more.lower_bound, saving - shedding, shedding]
             points = 100 * (more.flexible_share - less.flexible_share)
             per_point = np.array(values) / (points if less.secure and more.secure else np.nan)
-            yield scenario, time, less.flexible_share, more.flexible_share, *per_point
+            yield scenario, time, trip, less.flexible_share, more.flexible_share, *per_point

@@ -32,6 +32,10 @@ class Parabola(NamedTuple):
         """The share of the step at which it turns, or the nearer end."""
         return np.clip(0.5 + self.change / (12 * self.bulge + 1e-200), 0, 1)
 
+    def top(self) -> Array:
+        """The highest value in the step."""
+        return np.maximum(self.start + np.maximum(self.change, 0), self.at(self.turn()))
+
     def reaches(self, level: Array) -> Array:
         """The share of the step at which it first rises to `level`, given that it does."""
         rise, slope = np.maximum(level - self.start, 0), self.change + 6 * self.bulge
