@@ -7,6 +7,7 @@ nav:
   - Using it:
       - Your own network: networks.md
       - Kinds of response: response.md
+      - Losses of demand: rises.md
       - Presets and typical values: presets.md
       - Your own files: files.md
       - Command line: command-line.md

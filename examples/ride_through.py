@@ -16,7 +16,7 @@ import pypsa_ffr as ffr
 
 FLEXIBLE = 0.3
 BATTERY = {"p_nom": 200.0, "max_hours": 1.0, "efficiency_store": 0.93, "efficiency_dispatch": 0.93}
-BATTERY_COST = 5.0  # per MW of downward response and hour
+PLANT_COST, BATTERY_COST = 1.0, 5.0  # per MW of downward response and hour
 
 
 def case(dynamics: str) -> tuple[pypsa.Network, ffr.FrequencySecurity]:
@@ -25,7 +25,7 @@ def case(dynamics: str) -> tuple[pypsa.Network, ffr.FrequencySecurity]:
     kind = "dynamic containment" if dynamics == "governors" else ""
     wind = n.generators["carrier"] == "wind"
     n.generators["response_down_max_pu"] = n.generators["response_max_pu"].mask(wind, 0.1)
-    n.generators["response_down_cost"] = n.generators["response_cost"].mask(wind, 1.0)
+    n.generators["response_down_cost"] = PLANT_COST
     n.generators.loc[wind, ["response_delay", "response_time", "response_kind"]] = 0.2, 1.0, kind
     down = {"response_down_max_pu": 1.0, "response_down_cost": BATTERY_COST, "response_kind": kind}
     n.add("StorageUnit", "battery", bus="65", state_of_charge_initial=100, **BATTERY, **down)
@@ -40,7 +40,9 @@ def main(argv: list[str] | None = None) -> pd.DataFrame:
     args = parser.parse_args(argv)
     n, security = case(args.dynamics)
     grid = {"flexible_share": [0, FLEXIBLE], "response_time": 2.0, "trip_share": [0, 0.5, 1]}
-    study = ffr.sweep(n, security, snapshots=n.snapshots[: args.hours], workers=args.workers, **grid)
+    study = ffr.sweep(
+        n, security, snapshots=n.snapshots[: args.hours], workers=args.workers, **grid
+    )
 
     cost = study.table.pivot(index="flexible_share", columns="trip_share", values="cost")
     gap = (study.table["cost"] - study.table["lower_bound"]).max()

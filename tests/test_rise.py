@@ -322,10 +322,10 @@ def test_command_line(tmp_path, monkeypatch, capsys):
     n = base(60)
     ffr.add_data_center(n, "campus", "grid", 40, flexible_share=0.1)
     n.export_to_netcdf("grid.nc")
-    assert main(["run", "grid.nc", "--zenith-max", "0.8", "--qss-max", "0", "--trip-share", "50%", "-o", "out"]) == 0
+    limits = ["--zenith-max", "0.8", "--qss-max", "0"]
+    assert main(["run", "grid.nc", *limits, "--trip-share", "50%", "-o", "out"]) == 0
     printed = capsys.readouterr().out
-    assert (
-        "1,800.00" in printed and "worst zenith" in printed and Path("out/load-loss.png").is_file()
-    )
+    assert "1,800.00" in printed and "worst zenith" in printed
+    assert Path("out/load-loss.png").is_file()
     assert main(["verify", "out/solved.nc", "--trip-share", "0.6"]) == 1
     assert main(["verify", "out/solved.nc", "--load-loss", "19"]) == 0
