@@ -16,7 +16,7 @@ SOFTNESS = 5e-4
 # Cost of a witness that is accepted, per squared share of the loss, against the mean share unused.
 STIFFNESS = 1.0
 PASSES, ITERATIONS = 3, 60
-MOST_WITNESSES = 3000
+MOST_WITNESSES = 4000
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,17 +44,19 @@ class Planes:
     def fit(self, slopes: Array, witnesses: Array, reach: float) -> Array:
         """Tilt and move all cuts together, by the method of multipliers.
 
-        In one pass no term changes by much more than the share `reach` of the loss. The cuts may
-        still accept a witness by a little.
+        In one pass no term changes by much more than the share `reach` of the loss. The result is
+        the pass that gives away least once it refuses every witness.
         """
         size, shifts = self._sizes(witnesses), np.zeros(len(witnesses))
+        scaled, drafts = witnesses / size[:, None], [self.refuse(slopes, witnesses)]
         for _ in range(PASSES):
-            over = ((witnesses @ slopes.T).min(axis=1) - (1 - MARGIN)) / size
-            close = np.argsort(-over - shifts, kind="stable")[:MOST_WITNESSES]
             levels = (1 - MARGIN) / size - shifts
-            slopes = self._descend(slopes, (witnesses / size[:, None])[close], levels[close], reach)
-            shifts = np.maximum((witnesses @ slopes.T).min(axis=1) / size - levels, 0)
-        return slopes
+            order = np.argsort(levels - (scaled @ slopes.T).min(axis=1), kind="stable")
+            close = order[first_by_cut(scaled[order], slopes, MOST_WITNESSES)]
+            slopes = self._descend(slopes, scaled[close], levels[close], reach)
+            shifts = np.maximum((scaled @ slopes.T).min(axis=1) - levels, 0)
+            drafts.append(self.refuse(slopes, witnesses))
+        return min(drafts, key=self.unused)
 
     def _descend(self, slopes: Array, witnesses: Array, levels: Array, reach: float) -> Array:
         """Lower the share unused plus the cost of each witness that scores above its level."""
@@ -135,6 +137,14 @@ class Planes:
     def _sizes(self, points: Array) -> Array:
         """How many times further out than a usual point each lies; at least 1."""
         return np.maximum(np.linalg.norm(points / self.domain.scale, axis=1) / 4, 1)
+
+
+def first_by_cut(points: Array, slopes: Array, count: int) -> NDArray[np.intp]:
+    """`count` positions among sorted points: the first on each cut, then the second, and so on."""
+    owner = (points @ slopes.T).argmin(axis=1)
+    grouped = np.argsort(owner, kind="stable")
+    rank = np.arange(len(owner)) - np.searchsorted(owner[grouped], owner[grouped])
+    return grouped[np.argsort(rank + grouped / count, kind="stable")[:count]]
 
 
 def _unused(planes: NDArray, samples: NDArray, weights: NDArray) -> tuple[float, Array]:

@@ -6,10 +6,10 @@ the worst points so far climb on, in boxes of random size around them.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pypsa_ffr.nadir.closed_loop import probes
 from pypsa_ffr.nadir.closed_loop.domain import Domain
+from pypsa_ffr.nadir.closed_loop.planes import first_by_cut
 from pypsa_ffr.nadir.closed_loop.vertices import lowest_points
 from pypsa_ffr.physics import Array
 
@@ -36,7 +36,7 @@ class Search:
         if not len(near):
             return np.inf
         points, excess = points[near], excess[near]
-        worst = _worst_by_cut(points, slopes, count // (3 * STRIDES))
+        worst = first_by_cut(points, slopes, count // (3 * STRIDES))
         # A second, smaller loss shows how the nadir grows with it.
         shrink = np.maximum(excess / 1.5, 0.005)
         further = [points * np.exp(shrink)[:, None], probes.nudged(domain, points[worst])]
@@ -105,13 +105,6 @@ class Search:
         return objectives * np.exp(spread * noise) + 1e-7 * noise
 
 
-def _worst_by_cut(points: Array, slopes: Array, count: int) -> NDArray[np.intp]:
-    """`count` positions among points sorted from the worst: each cut's worst, then its next."""
-    owner, place = (points @ slopes.T).argmin(axis=1), np.arange(len(points))
-    rank = np.cumsum(owner[:, None] == np.arange(len(slopes)), axis=0)[place, owner]
-    return np.argsort(rank + place / count, kind="stable")[:count]
-
-
 def _without_harm(points: Array, descents: Array, excess: Array) -> Array:
     """The insecure points that a service harms, moved onto the limit by a Newton step.
 
@@ -121,4 +114,6 @@ def _without_harm(points: Array, descents: Array, excess: Array) -> Array:
     harmed = (excess > 0) & (pull.min(axis=1) < -0.1)
     points, pull, excess = points[harmed], pull[harmed], excess[harmed, None]
     length = np.linalg.norm(pull, axis=1, keepdims=True)
-    return points * np.exp(pull / length * np.minimum(1.2 * excess / length + 0.003, 0.3))
+    # Far out, where the loss is tiny against the rest, a generous step costs nothing.
+    spare = 0.003 + 0.2 * np.log10(np.maximum(points.max(axis=1, keepdims=True) / 10, 1))
+    return points * np.exp(pull / length * (np.minimum(1.2 * excess / length, 0.3) + spare))
