@@ -129,7 +129,7 @@ def main() -> None:
     parser.add_argument("--objectives", type=int, default=1000, help="for each system")
     parser.add_argument("--mixes", type=int, default=50, help="to compare with solve_ivp")
     args = parser.parse_args()
-    logging.getLogger("pypsa").setLevel(logging.ERROR)
+    logging.disable(logging.INFO)
 
     n = ffr.examples.ieee118()
     build = build_seconds(n, n.snapshots[:24])
@@ -144,7 +144,9 @@ def main() -> None:
         print(name, *(f"{key} {value:.4g}" for key, value in rows[name].items()), sep="; ")
     table = pd.DataFrame(rows).T
     print(f"\n{table.to_string(float_format='{:.4g}'.format)}")
+    direct = table["unused %"][~table.index.str.contains("brief|governors")]
     print(f"Mean share unused: {table['unused %'].mean():.2f} %")
+    print(f"With up to six services and no block that ends: {direct.mean():.2f} %")
 
     examiner = Examiner(shipped, nadir_model(shipped))
     audit = timed(examiner.depth, examiner.boundary(8760))[1]

@@ -15,6 +15,8 @@ MARGIN = 2e-3
 SOFTNESS = 5e-4
 # Cost of a witness that is accepted, per squared share of the loss, against the mean share unused.
 STIFFNESS = 1.0
+# A witness that is accepted by more than this share of the loss need not fall to the nearest cut.
+DEEP = 0.01
 PASSES, ITERATIONS = 3, 60
 MOST_WITNESSES = 4000
 
@@ -48,7 +50,8 @@ class Planes:
         the pass that gives away least once it refuses every witness.
         """
         size, shifts = self._sizes(witnesses), np.zeros(len(witnesses))
-        scaled, drafts = witnesses / size[:, None], [self.refuse(slopes, witnesses)]
+        slopes = self.refuse(slopes, witnesses)
+        scaled, drafts = witnesses / size[:, None], [slopes]
         for _ in range(PASSES):
             levels = (1 - MARGIN) / size - shifts
             order = np.argsort(levels - (scaled @ slopes.T).min(axis=1), kind="stable")
@@ -93,6 +96,9 @@ class Planes:
                 return slopes
             witnesses, size, over = witnesses[accepted], size[accepted], over[accepted]
             order = np.argsort(-over / size, kind="stable")
+            if over[order[0]] / size[order[0]] > DEEP:
+                slopes = self._cheapest_refusal(slopes, witnesses[order[0]])
+                continue
             cuts, first = np.unique(values[accepted][order].argmin(axis=1), return_index=True)
             slopes[cuts] = self._lowered(slopes[cuts], witnesses[order[first]])
 
@@ -116,6 +122,13 @@ class Planes:
             kept[cut] = False
             kept[cut] = not refuses[refuses[:, cut]][:, kept].any(axis=1).all()
         return slopes[kept]
+
+    def _cheapest_refusal(self, slopes: Array, witness: Array) -> Array:
+        """Lower whichever cut can refuse `witness` and give away least. It may be a distant one."""
+        options = self._lowered(slopes, np.tile(witness, (len(slopes), 1)))
+        level = (self.samples @ slopes.T).min(axis=1, keepdims=True).clip(0, 1)
+        cut = (self.weights @ (level - (self.samples @ options.T).clip(0)).clip(0)).argmin()
+        return np.where(np.arange(len(slopes))[:, None] == cut, options, slopes)
 
     def _feature_sizes(self, slopes: Array, witnesses: Array, levels: Array) -> Array:
         """For each cut, the root mean square of each feature over the points where it binds."""

@@ -115,5 +115,5 @@ def _without_harm(points: Array, descents: Array, excess: Array) -> Array:
     points, pull, excess = points[harmed], pull[harmed], excess[harmed, None]
     length = np.linalg.norm(pull, axis=1, keepdims=True)
     # Far out, where the loss is tiny against the rest, a generous step costs nothing.
-    spare = 0.003 + 0.2 * np.log10(np.maximum(points.max(axis=1, keepdims=True) / 10, 1))
+    spare = 0.003 + 0.08 * np.log10(np.maximum(points.max(axis=1, keepdims=True) / 10, 1))
     return points * np.exp(pull / length * (np.minimum(1.2 * excess / length, 0.3) + spare))
