@@ -15,8 +15,10 @@ MARGIN = 2e-3
 SOFTNESS = 5e-4
 # Cost of a witness that is accepted, per squared share of the loss, against the mean share unused.
 STIFFNESS = 1.0
+# A witness that is accepted by more than this share of the loss need not fall to the nearest cut.
+DEEP = 0.01
 PASSES, ITERATIONS = 3, 60
-MOST_WITNESSES = 3000
+MOST_WITNESSES = 4000
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,17 +46,20 @@ class Planes:
     def fit(self, slopes: Array, witnesses: Array, reach: float) -> Array:
         """Tilt and move all cuts together, by the method of multipliers.
 
-        In one pass no term changes by much more than the share `reach` of the loss. The cuts may
-        still accept a witness by a little.
+        In one pass no term changes by much more than the share `reach` of the loss. The result is
+        the pass that gives away least once it refuses every witness.
         """
         size, shifts = self._sizes(witnesses), np.zeros(len(witnesses))
+        slopes = self.refuse(slopes, witnesses)
+        scaled, drafts = witnesses / size[:, None], [slopes]
         for _ in range(PASSES):
-            over = ((witnesses @ slopes.T).min(axis=1) - (1 - MARGIN)) / size
-            close = np.argsort(-over - shifts, kind="stable")[:MOST_WITNESSES]
             levels = (1 - MARGIN) / size - shifts
-            slopes = self._descend(slopes, (witnesses / size[:, None])[close], levels[close], reach)
-            shifts = np.maximum((witnesses @ slopes.T).min(axis=1) / size - levels, 0)
-        return slopes
+            order = np.argsort(levels - (scaled @ slopes.T).min(axis=1), kind="stable")
+            close = order[first_by_cut(scaled[order], slopes, MOST_WITNESSES)]
+            slopes = self._descend(slopes, scaled[close], levels[close], reach)
+            shifts = np.maximum((scaled @ slopes.T).min(axis=1) - levels, 0)
+            drafts.append(self.refuse(slopes, witnesses))
+        return min(drafts, key=self.unused)
 
     def _descend(self, slopes: Array, witnesses: Array, levels: Array, reach: float) -> Array:
         """Lower the share unused plus the cost of each witness that scores above its level."""
@@ -91,6 +96,9 @@ class Planes:
                 return slopes
             witnesses, size, over = witnesses[accepted], size[accepted], over[accepted]
             order = np.argsort(-over / size, kind="stable")
+            if over[order[0]] / size[order[0]] > DEEP:
+                slopes = self._cheapest_refusal(slopes, witnesses[order[0]])
+                continue
             cuts, first = np.unique(values[accepted][order].argmin(axis=1), return_index=True)
             slopes[cuts] = self._lowered(slopes[cuts], witnesses[order[first]])
 
@@ -115,6 +123,13 @@ class Planes:
             kept[cut] = not refuses[refuses[:, cut]][:, kept].any(axis=1).all()
         return slopes[kept]
 
+    def _cheapest_refusal(self, slopes: Array, witness: Array) -> Array:
+        """Lower whichever cut can refuse `witness` and give away least. It may be a distant one."""
+        options = self._lowered(slopes, np.tile(witness, (len(slopes), 1)))
+        level = (self.samples @ slopes.T).min(axis=1, keepdims=True).clip(0, 1)
+        cut = (self.weights @ (level - (self.samples @ options.T).clip(0)).clip(0)).argmin()
+        return np.where(np.arange(len(slopes))[:, None] == cut, options, slopes)
+
     def _feature_sizes(self, slopes: Array, witnesses: Array, levels: Array) -> Array:
         """For each cut, the root mean square of each feature over the points where it binds."""
         binding = witnesses[(witnesses @ slopes.T).min(axis=1) > levels - 2 * MARGIN]
@@ -135,6 +150,14 @@ class Planes:
     def _sizes(self, points: Array) -> Array:
         """How many times further out than a usual point each lies; at least 1."""
         return np.maximum(np.linalg.norm(points / self.domain.scale, axis=1) / 4, 1)
+
+
+def first_by_cut(points: Array, slopes: Array, count: int) -> NDArray[np.intp]:
+    """`count` positions among sorted points: the first on each cut, then the second, and so on."""
+    owner = (points @ slopes.T).argmin(axis=1)
+    grouped = np.argsort(owner, kind="stable")
+    rank = np.arange(len(owner)) - np.searchsorted(owner[grouped], owner[grouped])
+    return grouped[np.argsort(rank + grouped / count, kind="stable")[:count]]
 
 
 def _unused(planes: NDArray, samples: NDArray, weights: NDArray) -> tuple[float, Array]:
