@@ -20,8 +20,9 @@ from pypsa_ffr.constraints.commitment import (
 )
 from pypsa_ffr.constraints.formulation import applied_areas, formulate
 from pypsa_ffr.constraints.providers import check_model
+from pypsa_ffr.constraints.regions import model_for, regions_for
 from pypsa_ffr.errors import InputError, SolveError, collect, listing
-from pypsa_ffr.nadir import Cuts, NadirModel, NadirProblem, nadir_model
+from pypsa_ffr.nadir import Cuts, NadirModel, NadirProblem
 from pypsa_ffr.network import stored
 from pypsa_ffr.network.area import Area
 from pypsa_ffr.network.checks import check_area
@@ -108,7 +109,7 @@ class FrequencySecurity(Settings):
         check_area(area)
         check_model(builder, area)
         check_attainable(area, rows)
-        regions, standings = zip(*map(_nadir_regions, area.both_ways), strict=True)
+        regions, standings = zip(*map(regions_for, area.both_ways), strict=True)
         weakest = max(standings, key=("", "proven", "tested", "unchecked").index)
         return _Plan(builder, area, list(regions), rows, fingerprint, weakest)
 
@@ -207,7 +208,7 @@ class FrequencySecurity(Settings):
 
         With `rise`, it is the one for the zenith, which cannot be passed back.
         """
-        return _nadir_model(self._limited(n, rise))
+        return model_for(self._limited(n, rise))
 
     def _limited(self, n: pypsa.Network, rise: bool) -> Area:
         if getattr(self, limit := "zenith_max" if rise else "nadir_max") is None:
@@ -288,39 +289,6 @@ def _apply(n: pypsa.Network, plan: _Plan) -> None:
     stored.mark(area.tables, area.buses, plan.rows, len(area.both_ways))
     stored.tidy_flags(area.tables)
     formulate(plan.builder, area, plan.regions, plan.rows, plan.fingerprint)
-
-
-def _range(area: Area) -> NadirProblem:
-    """That of all snapshots. It is rounded outwards for a method, so small edits keep the cuts."""
-    return nadir_problem(area.whole, widen=isinstance(area.settings.nadir_method, str))
-
-
-def _nadir_model(area: Area, problem: NadirProblem | None = None) -> NadirModel:
-    method = area.settings.nadir_method
-    return nadir_model(problem or _range(area), method) if isinstance(method, str) else method
-
-
-def _nadir_regions(area: Area) -> tuple[list[Cuts] | None, str]:
-    """The cuts and their standing. One model, for all snapshots, serves every window."""
-    if area.settings.nadir_max is None or (problem := _range(area)).loss[1] == 0:
-        return None, ""
-    model = _nadir_model(area, problem)
-    regions = model.regions(problem, area.demand_left.ravel().clip(*problem.demand))
-    ends = [problem.loss[1], problem.inertia[1], *problem.response_max]
-    if len(regions) > 1 and not np.isfinite(ends).all():
-        raise InputError(
-            "nadir_method has several safe leaves, which needs a bounded range; give "
-            "extendable providers and contingencies a finite p_nom_max."
-        )
-    tested = "tested" if model.method == "tree" else "unchecked"
-    standing = "proven" if model.certified else tested
-    return [_for_services(cuts, problem, area) for cuts in regions], standing
-
-
-def _for_services(cuts: Cuts, problem: NadirProblem, area: Area) -> Cuts:
-    """A window may lack a service that other snapshots have."""
-    kept = [problem.services.index(service) for service in area.services]
-    return replace(cuts, response=cuts.response[..., kept])
 
 
 def _optimize(

@@ -16,7 +16,7 @@ from tqdm.auto import tqdm
 
 from pypsa_ffr.constraints.builder import model_index
 from pypsa_ffr.constraints.quadratic import understated_cost
-from pypsa_ffr.errors import SolveError, listing, raise_faults, suggestion
+from pypsa_ffr.errors import raise_faults, suggestion
 from pypsa_ffr.hooks import Chain, chain
 from pypsa_ffr.network.tables import Tables, select_snapshots
 from pypsa_ffr.results.report import CombinedReport, Report
@@ -28,8 +28,8 @@ from pypsa_ffr.solver.control import Control
 from pypsa_ffr.solver.extract import extract
 from pypsa_ffr.solver.failure import fail
 from pypsa_ffr.solver.horizon import Horizon, Outcome
-from pypsa_ffr.solver.march import Infeasible, March
-from pypsa_ffr.solver.repair import Tightening
+from pypsa_ffr.solver.repair import repair, solve_parts_again, solve_whole_again
+from pypsa_ffr.solver.whole import solve_in_one_piece
 
 logger = logging.getLogger(__name__)
 
@@ -150,15 +150,15 @@ def solve_with(n: pypsa.Network, hooks: Chain, options: Options) -> Solution:
     if reason := routes.reason_for_one_piece(model, tables):
         logger.info("Solving the model in one piece, since %s.", reason)
         bound, solve_again = (
-            _solve_in_one_piece(tables, hooks, gap),
-            partial(_solve_whole_again, n, gap),
+            solve_in_one_piece(tables, hooks, gap),
+            partial(solve_whole_again, n, gap),
         )
     else:
         outcome = _solve_in_windows(tables, hooks, options)
-        bound, solve_again = outcome.bound, partial(_solve_parts_again, tables, outcome, gap)
+        bound, solve_again = outcome.bound, partial(solve_parts_again, tables, outcome, gap)
     report = hooks.verify(n, tables.snapshots) if hooks.areas else None
     if report is not None and options.repair:
-        report = _repair(tables, hooks, report, solve_again)
+        report = repair(tables, hooks, report, solve_again)
     cost = (model.objective.value or 0.0) + understated_cost(model)
     solution = Solution(cost, min(bound, cost), report, gap, time.perf_counter() - started)
     if not solution.gap_reached:
@@ -166,26 +166,6 @@ def solve_with(n: pypsa.Network, hooks: Chain, options: Options) -> Solution:
     if report is not None and not report.secure:
         logger.warning("%r", report)
     return solution
-
-
-def _repair(
-    tables: Tables,
-    hooks: Chain,
-    report: Report | CombinedReport,
-    solve_again: Callable[[np.ndarray], bool],
-) -> Report | CombinedReport:
-    """Tighten the cuts until the audit passes, or no schedule is left. Return the last audit."""
-    tightening = Tightening(tables.n.model, tables.shape)
-    while len(failing := tightening.tighten(report.areas)):
-        when = listing(tables.snapshots[failing], 3)
-        logger.info("The nadir fails its audit in %s; solving again with tighter cuts.", when)
-        if not (solved := solve_again(failing)):
-            tightening.undo()
-            solve_again(failing[:0])
-        report = hooks.verify(tables.n, tables.snapshots)
-        if not solved:
-            break
-    return report
 
 
 def _argument_faults(
@@ -214,45 +194,6 @@ def _tell_of_period_weights(n: pypsa.Network, model_kwargs: dict) -> None:
 
 def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def _run_highs(n: pypsa.Network, gap: float) -> str:
-    options = {"mip_rel_gap": 0.8 * gap, "output_flag": False}
-    return n.optimize.solve_model(None, "highs", options, False, progress=False)[1]
-
-
-def _solve_whole_again(n: pypsa.Network, gap: float, _: np.ndarray) -> bool:
-    if (condition := _run_highs(n, gap)) == "user_interrupt":
-        raise KeyboardInterrupt
-    return condition == "optimal"
-
-
-def _solve_parts_again(tables: Tables, outcome: Outcome, gap: float, steps: np.ndarray) -> bool:
-    """Change the schedule in `outcome` around the snapshots at `steps`, if that can be done."""
-    model = tables.n.model
-    problem = extract(model, model_index(model))
-    march = March(problem, Control(gap, lambda _: None), routes.snapshots_a_day(tables), 0)
-    march.x = outcome.x.copy()
-    try:
-        march.solve_again(steps)
-    except (Infeasible, SolveError):
-        return False
-    outcome.x[:] = march.x
-    assign(tables, problem, outcome)
-    return True
-
-
-def _solve_in_one_piece(tables: Tables, hooks: Chain, gap: float) -> float:
-    """Solve with linopy's own call to HiGHS, and return the bound."""
-    model, condition = tables.n.model, _run_highs(tables.n, gap)
-    if condition == "user_interrupt":
-        fail(KeyboardInterrupt(), 0, tables, hooks)
-    if "infeasible" in condition:
-        fail(Infeasible(0, len(tables.snapshots)), 0, tables, hooks)
-    if condition != "optimal":
-        fail(SolveError(f"HiGHS ended as {condition!r}"), 0, tables, hooks)
-    info = model.solver_model.getInfo()
-    return info.mip_dual_bound if info.mip_node_count >= 0 else info.objective_function_value
 
 
 def _solve_in_windows(tables: Tables, hooks: Chain, options: Options) -> Outcome:

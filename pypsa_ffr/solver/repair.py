@@ -1,19 +1,75 @@
 """Tightening nadir cuts that were only tested, where the audit shows them to be too loose."""
 
+import logging
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import linopy
 import numpy as np
+import pypsa
 import xarray as xr
 
-from pypsa_ffr.constraints.builder import PREFIX, in_order, scoped
+from pypsa_ffr.constraints.builder import PREFIX, in_order, model_index, scoped
 from pypsa_ffr.constraints.limits import nadir_constraints
 from pypsa_ffr.dynamics import only_ramps
-from pypsa_ffr.results.report import Report
+from pypsa_ffr.errors import SolveError, listing
+from pypsa_ffr.hooks import Chain
+from pypsa_ffr.network.tables import Tables
+from pypsa_ffr.results.report import CombinedReport, Report
+from pypsa_ffr.solver import routes
+from pypsa_ffr.solver.assign import assign
+from pypsa_ffr.solver.control import Control
+from pypsa_ffr.solver.extract import extract
+from pypsa_ffr.solver.horizon import Outcome
+from pypsa_ffr.solver.march import Infeasible, March
+from pypsa_ffr.solver.whole import run_highs
+
+logger = logging.getLogger(__name__)
 
 MOST_ROUNDS = 6
 # Of what a cut credits, the share that is added beyond the shortfall. It doubles in each round.
 FIRST_MARGIN = 0.004
+
+
+def repair(
+    tables: Tables,
+    hooks: Chain,
+    report: Report | CombinedReport,
+    solve_again: Callable[[np.ndarray], bool],
+) -> Report | CombinedReport:
+    """Tighten the cuts until the audit passes, or no schedule is left. Return the last audit."""
+    tightening = Tightening(tables.n.model, tables.shape)
+    while len(failing := tightening.tighten(report.areas)):
+        when = listing(tables.snapshots[failing], 3)
+        logger.info("The nadir fails its audit in %s; solving again with tighter cuts.", when)
+        if not (solved := solve_again(failing)):
+            tightening.undo()
+            solve_again(failing[:0])
+        report = hooks.verify(tables.n, tables.snapshots)
+        if not solved:
+            break
+    return report
+
+
+def solve_whole_again(n: pypsa.Network, gap: float, _: np.ndarray) -> bool:
+    if (condition := run_highs(n, gap)) == "user_interrupt":
+        raise KeyboardInterrupt
+    return condition == "optimal"
+
+
+def solve_parts_again(tables: Tables, outcome: Outcome, gap: float, steps: np.ndarray) -> bool:
+    """Change the schedule in `outcome` around the snapshots at `steps`, if that can be done."""
+    model = tables.n.model
+    problem = extract(model, model_index(model))
+    march = March(problem, Control(gap, lambda _: None), routes.snapshots_a_day(tables), 0)
+    march.x = outcome.x.copy()
+    try:
+        march.solve_again(steps)
+    except (Infeasible, SolveError):
+        return False
+    outcome.x[:] = march.x
+    assign(tables, problem, outcome)
+    return True
 
 
 @dataclass

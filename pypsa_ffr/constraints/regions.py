@@ -1,0 +1,43 @@
+"""The nadir model that an area uses, and its cuts for each snapshot and event."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pypsa_ffr.errors import InputError
+from pypsa_ffr.nadir import Cuts, NadirModel, NadirProblem, nadir_model
+from pypsa_ffr.network.area import Area
+from pypsa_ffr.network.reach import nadir_problem
+
+
+def model_for(area: Area, problem: NadirProblem | None = None) -> NadirModel:
+    method = area.settings.nadir_method
+    return nadir_model(problem or _range(area), method) if isinstance(method, str) else method
+
+
+def regions_for(area: Area) -> tuple[list[Cuts] | None, str]:
+    """The cuts and their standing. One model, for all snapshots, serves every window."""
+    if area.settings.nadir_max is None or (problem := _range(area)).loss[1] == 0:
+        return None, ""
+    model = model_for(area, problem)
+    regions = model.regions(problem, area.demand_left.ravel().clip(*problem.demand))
+    ends = [problem.loss[1], problem.inertia[1], *problem.response_max]
+    if len(regions) > 1 and not np.isfinite(ends).all():
+        raise InputError(
+            "nadir_method has several safe leaves, which needs a bounded range; give "
+            "extendable providers and contingencies a finite p_nom_max."
+        )
+    tested = "tested" if model.method == "tree" else "unchecked"
+    standing = "proven" if model.certified else tested
+    return [_for_services(cuts, problem, area) for cuts in regions], standing
+
+
+def _range(area: Area) -> NadirProblem:
+    """That of all snapshots. It is rounded outwards for a method, so small edits keep the cuts."""
+    return nadir_problem(area.whole, widen=isinstance(area.settings.nadir_method, str))
+
+
+def _for_services(cuts: Cuts, problem: NadirProblem, area: Area) -> Cuts:
+    """A window may lack a service that other snapshots have."""
+    kept = [problem.services.index(service) for service in area.services]
+    return replace(cuts, response=cuts.response[..., kept])
