@@ -30,7 +30,7 @@ class Search:
 
     def round(self, slopes: Array, count: int, thorough: bool) -> float:
         """Try about `count` accepted points, and return the least strength among them."""
-        domain, points = self.domain, self._candidates(slopes, count)
+        domain, points = self.domain, self._candidates(slopes, count, thorough)
         excess = probes.excess(domain, points, thorough)
         near = np.argsort(-excess, kind="stable")[: min((excess > NEAR).sum(), count // 2)]
         if not len(near):
@@ -50,19 +50,31 @@ class Search:
         self.witnesses = np.vstack([self.witnesses, points / strength[:, None], unharmed])
         return float(strength.min())
 
-    def _candidates(self, slopes: Array, count: int) -> Array:
+    def _candidates(self, slopes: Array, count: int, thorough: bool) -> Array:
         climbs = self._climbs()
         fresh = self._fresh(count // 2)
         objectives, low, high = (np.vstack(pair) for pair in zip(climbs, fresh, strict=True))
         cuts = np.vstack([slopes, self.domain.fixed * (1 - 1e-7)])
         points = lowest_points(objectives, cuts, low, high)
-        points = points[~np.isnan(points[:, 0])]
-        points = np.vstack([points, self._on_faces(cuts, count // 3)])
-        return points[np.unique(points.round(7), axis=0, return_index=True)[1]]
+        corners = [self._corners(cuts, count // 2)] if thorough else []
+        return _distinct(np.vstack([points, self._on_faces(cuts, count // 3), *corners]))
+
+    def _corners(self, cuts: Array, count: int) -> Array:
+        """Up to `count` different corners of all that is accepted, as an optimiser finds them."""
+        low, high = (np.tile(end, (3 * count, 1)) for end in (self.domain.low, self.domain.high))
+        corners = _distinct(lowest_points(self._prices(3 * count), cuts, low, high))
+        return self.rng.permutation(corners)[:count]
+
+    def _prices(self, count: int) -> Array:
+        shape = (count, len(self.domain.low))
+        prices = np.exp(self.rng.normal(0, 1.5, shape)) / self.domain.scale
+        is_paid = self.rng.random(shape) < np.where(self.domain.helps, 0.03, 0.2)
+        return np.where(is_paid, -prices, prices)
 
     def _on_faces(self, cuts: Array, count: int) -> Array:
-        """Up to `count` points between corners: blends of two witnesses, scaled onto the cuts."""
-        pool = np.vstack([self.witnesses, self.domain.draw(count, self.rng)[0]])
+        """Up to `count` blends of witnesses and random draws, scaled onto the cuts."""
+        known = self.rng.permutation(self.witnesses)[: 2 * count]
+        pool = np.vstack([known, self.domain.draw(4 * count, self.rng)[0]])
         first, second = pool[self.rng.integers(len(pool), size=(2, 4 * count))]
         first, second = (a / (a / self.domain.scale).sum(axis=1)[:, None] for a in (first, second))
         points = first + self.rng.random((4 * count, 1)) ** 2 * (second - first)
@@ -75,10 +87,8 @@ class Search:
         """Objectives and boxes: known tangents and random prices, in all or part of the range."""
         domain, rng = self.domain, self.rng
         shape = (count, len(domain.low))
-        prices = np.exp(rng.normal(0, 1.5, shape)) / domain.scale
-        prices *= np.where(rng.random(shape) < np.where(domain.helps, 0.03, 0.3), -1, 1)
         known = self._jittered(self.tangents[rng.integers(len(self.tangents), size=count)])
-        objectives = np.where(rng.random((count, 1)) < 0.6, known, prices)
+        objectives = np.where(rng.random((count, 1)) < 0.6, known, self._prices(count))
         # Half of the stops are spread evenly in the usual range, and half by ratio in all of it.
         floor = np.minimum(np.append(domain.low[0], domain.scale[1:] / 10), domain.high) + 1e-12
         wide = floor * ((domain.high + 1e-12) / floor) ** rng.random(shape)
@@ -103,6 +113,12 @@ class Search:
         noise = self.rng.normal(0, 1, objectives.shape)
         spread = 10 ** self.rng.uniform(-2.5, -0.7, (len(objectives), 1))
         return objectives * np.exp(spread * noise) + 1e-7 * noise
+
+
+def _distinct(points: Array) -> Array:
+    """The rows that are not NaN, each once."""
+    points = points[~np.isnan(points[:, 0])]
+    return points[np.unique(points.round(7), axis=0, return_index=True)[1]]
 
 
 def _without_harm(points: Array, descents: Array, excess: Array) -> Array:

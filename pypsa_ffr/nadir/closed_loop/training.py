@@ -24,6 +24,8 @@ GROWING_ROUNDS = 6
 CLEAN_CHECKS, MOST_CHECKS = 3, 25
 # Negative slopes are steepened by this share. It is the margin where the loss is too small for one.
 CUSHION = 0.02
+# Share of the loss also held back where a service can do harm, as the limit then has narrow ridges.
+RIDGES = 0.003
 TANGENTS = 200
 
 
@@ -49,7 +51,7 @@ def make_safe(planes: Planes, search: Search, slopes: Array) -> Array:
     """Lower slopes until the search finds nothing. What is accepted only shrinks."""
     domain, clean = planes.domain, 0
     # If every service helps, an event ends at its first dip, so more can be tried.
-    tries = _tries(domain) * (3 if domain.helps.all() else 1)
+    tries = _tries(domain) * (3 if domain.helps.all() else 2)
     for _ in range(MOST_CHECKS):
         slopes = _without_traces(domain, planes.refuse(slopes, search.witnesses))
         weakest = search.round(slopes, tries, thorough=True)
@@ -63,7 +65,9 @@ def make_safe(planes: Planes, search: Search, slopes: Array) -> Array:
             MOST_CHECKS,
         )
     slopes = _without_traces(domain, planes.refuse(slopes, search.witnesses))
-    return slopes + CUSHION * slopes.clip(max=0)
+    if domain.helps.all():
+        return slopes
+    return (1 - RIDGES) * (slopes + CUSHION * slopes.clip(max=0))
 
 
 def sample_limit(domain: Domain, rng: np.random.Generator) -> Planes:
