@@ -21,7 +21,6 @@ from pypsa_ffr.nadir import (
     model_from_dict,
     nadir_model,
     outer_cuts,
-    tightened,
 )
 from pypsa_ffr.nadir.closed_loop.vertices import lowest_points
 
@@ -163,18 +162,6 @@ def test_bad_services_are_named():
         system({STEAM: 1, replace(GAS, label="steam"): 1})
     with pytest.raises(InputError, match=r"NamedService\(label, kind\)"):
         system({LATE.kind: 1})
-
-
-@pytest.mark.parametrize("problem", [SMALL, system({RAMP: 900})], ids=["simulated", "certified"])
-def test_tightened_cuts_demand_a_larger_loss(problem):
-    model, response = nadir_model(problem), [500.0] * len(problem.services)
-    tight = tightened(tightened(model, 0.1), 0.1)
-    (before,), (after,) = (each.regions(problem, [3000]) for each in (model, tight))
-    assert after.margin(1e4, response, 400) == pytest.approx(before.margin(1e4, response, 484))
-    assert (tight.method, tight.certified) == (model.method, model.certified)
-    assert same_cuts(problem, model_from_dict(tight.to_dict()), tight)
-    with pytest.raises(InputError, match=r"share is -0\.1"):
-        tightened(model, -0.1)
 
 
 def test_round_trip_keeps_the_cuts_and_claims_no_certificate(tmp_path):

@@ -3,7 +3,6 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from pypsa_ffr.nadir.closed_loop.tightening import tightened
 from pypsa_ffr.nadir.cuts import Cuts
 from pypsa_ffr.nadir.envelope import Envelope
 from pypsa_ffr.nadir.methods import nadir_model
@@ -27,7 +26,6 @@ __all__ = [
     "model_from_dict",
     "nadir_model",
     "outer_cuts",
-    "tightened",
 ]
 
 _LAZY = {"SlopeTree": "slope_tree", "learn_nadir": "learning"}

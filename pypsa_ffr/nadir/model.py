@@ -14,7 +14,7 @@ from pypsa_ffr.nadir.cuts import Cuts
 from pypsa_ffr.nadir.problem import NadirProblem
 
 FORMAT = "pypsa_ffr nadir model"
-# Version 2 adds named services and tightened cuts. A model with neither is written as version 1.
+# Version 2 adds named services. A model with none is written as version 1.
 VERSION = 2
 MOST_BYTES = 2_000_000
 

@@ -11,7 +11,6 @@ from pypsa_ffr.dynamics import only_ramps
 from pypsa_ffr.errors import InputError
 from pypsa_ffr.nadir.certificate import certify
 from pypsa_ffr.nadir.closed_loop.model import SimulatedModel
-from pypsa_ffr.nadir.closed_loop.tightening import tightened
 from pypsa_ffr.nadir.envelope import Envelope
 from pypsa_ffr.nadir.evidence import EvidenceModel
 from pypsa_ffr.nadir.fitted import FittedModel
@@ -61,7 +60,6 @@ def model_from_dict(data: dict[str, Any]) -> NadirModel:
         )
     try:
         model = _build(data)
-        model = tightened(model, data["tightened"]) if "tightened" in data else model
     except KeyError as error:
         raise InputError(f"The nadir model lacks the field {error}. {_REMEDY}") from error
     except (TypeError, ValueError, OverflowError) as error:
