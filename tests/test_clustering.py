@@ -46,6 +46,15 @@ def test_outage_of_one_unit_is_not_averaged_away():
     assert gas.p_nom * gas.inertia_constant == approx(100 * 2)
 
 
+def test_governors_are_merged_only_at_one_cap():
+    n = two_sites()
+    n.generators["response_kind"] = ["gas turbine", "gas turbine", ""]
+    with pytest.raises(ffr.InputError, match="'large', 'small': their caps on response differ"):
+        clustered(n)
+    n.generators.loc["small", "response_max_pu"] = 0.2
+    assert clustered(n).generators.at["grid gas", "response_kind"] == "gas turbine"
+
+
 def test_inverters_and_machines_are_not_merged():
     n = two_sites()
     n.generators["grid_forming"] = [True, False, False]

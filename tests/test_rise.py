@@ -280,6 +280,28 @@ def test_overshoot_past_the_limit_is_doubted(optimize):
     assert "overshoots" in report.doubts[-1] and "Load 'campus'" in report.doubts[-1]
 
 
+def test_downward_block_that_swings_the_frequency_below_its_limit_is_doubted(optimize):
+    n = base(500, inertia=1e4)
+    n.generators.loc["dump", "response_kind"] = "relay"
+    kinds = {"relay": ffr.Block(0.2, 0, 0.5)}
+    security = absorb(100, loss=1, nadir_max=0.8, qss_max=0.5, damping=0.1, kinds=kinds)
+    optimize(n, security)
+    report, held = security.verify(n), n.generators_t.response_down["dump"].item()
+    assert report.table["undershoot"].item() == approx((held - 8) / 40, rel=1e-3)
+    assert "undershoots" in report.doubts[-1] and "'dump'" in report.doubts[-1]
+
+
+def test_unit_that_trips_does_not_soften_the_overshoot(optimize):
+    n = one_bus(400)
+    generator(n, "plant", 1000, 10, always_online=True, inertia_constant=10.0)
+    generator(n, "big", 100, 0, contingency=True, response_down_max_pu=1.0, response_kind="down")
+    ffr.add_data_center(n, "campus", "grid", 100, flexible_share=1.0, response_kind="relay")
+    optimize(n, None)
+    kinds = {"relay": ffr.Block(0.2, 0, 0.5), "down": ffr.Droop([(0, 0), (0.1, 1)])}
+    report = absorb(1, damping=0.1, kinds=kinds).verify(n)
+    assert report.table["overshoot"].item() == approx((100 - 10) / 50, rel=1e-3)
+
+
 def test_plots_show_the_rise(optimize):
     n = base([100, 100], inertia=2000)
     security = absorb([20, 30], rocof_max=1.0)

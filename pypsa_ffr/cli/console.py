@@ -22,6 +22,7 @@ _OPTIONS = {
     r"\bbuses=": "--buses BUS ...",
     r"\bkinds=": "a table [kinds.NAME] in --settings FILE",
     "set_typical_attributes": "--typical, or --attributes FILE",
+    "response_down_max_pu": "--attributes FILE",
     "add_data_center": "--data-center BUS MW",
     r"set shortfall_cost|security\.diagnose": "--shortfall-cost COST",
     r"call n\.optimize": "pypsa-ffr run NETWORK",

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 import pypsa
 
+from pypsa_ffr.dynamics.catalogue import find_kind
+from pypsa_ffr.dynamics.kinds import Governor
 from pypsa_ffr.errors import InputError, named
 from pypsa_ffr.network.attributes import (
     FALL,
@@ -116,7 +118,15 @@ class _Merger:
                 f"{named(self.component, kinds.index)}: {KIND} differs, so they cannot be merged; "
                 "give them one kind, or different carriers."
             )
-        return kinds.iloc[0] if len(kinds) else ""
+        kind = kinds.iloc[0] if len(kinds) else ""
+        found = find_kind(kind, None)
+        caps_differ = any(np.ptp(self._mean(way.cap, values.index)) for way in (FALL, RISE))
+        if kind and caps_differ and (found is None or isinstance(found[1], Governor)):
+            raise InputError(
+                f"{named(self.component, values.index)}: their caps on response differ, so a merged "
+                f"governor {kind!r} would be too steep; give them one cap, or different carriers."
+            )
+        return kind
 
     def _share_of_load(self, cautious: Callable[[np.ndarray], float]) -> Rule:
         """Weighted by consumption, in the snapshot in which that is the most `cautious`."""

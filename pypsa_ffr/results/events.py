@@ -1,6 +1,7 @@
 """From what each asset holds to what each contingency leaves, and on to the audit's table."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,18 @@ import pandas as pd
 from pypsa_ffr.network.area import Area
 from pypsa_ffr.results.metrics import Events
 from pypsa_ffr.results.schedule import Holding, load_lost
+
+
+class Audit(NamedTuple):
+    """One direction of an area: what its providers hold, and what each contingency leaves."""
+
+    area: Area
+    holdings: list[Holding]
+    events: Events
+
+    @classmethod
+    def of(cls, area: Area, holdings: list[Holding]) -> "Audit":
+        return cls(area, holdings, read_events(area, holdings))
 
 
 def _by_asset(area: Area, holdings: list[Holding]) -> Iterator[np.ndarray]:

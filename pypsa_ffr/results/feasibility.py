@@ -8,7 +8,7 @@ import numpy as np
 from pypsa_ffr.dynamics.services import always_helps, kinds_of
 from pypsa_ffr.errors import raise_faults
 from pypsa_ffr.network.area import Area
-from pypsa_ffr.network.attributes import RISE
+from pypsa_ffr.network.attributes import FALL, RISE
 from pypsa_ffr.network.reach import reach
 from pypsa_ffr.results.events import tabulate
 from pypsa_ffr.results.metrics import Events
@@ -16,14 +16,15 @@ from pypsa_ffr.results.report import as_rise, describe_shortfalls
 
 # Stands for an unbounded capacity, in MW or MW·s.
 _PLENTY = 1e12
+_REMEDIES = {FALL: "response", RISE: f"downward response ({RISE.cap})"}
 
 
 def check_attainable(area: Area, rows: np.ndarray) -> None:
     """Raise if a limit fails even with every unit online and all response held."""
     raise_faults(
         f"Security cannot be met in {area.settings.name!r}: with every unit online and all "
-        f"response held, {missed}. Add inertia or response, lower the loss, or set shortfall_cost "
-        "to solve anyway."
+        f"response held, {missed}. Add inertia or {_REMEDIES[each.direction]}, lower the loss, or "
+        "set shortfall_cost to solve anyway."
         for each in area.both_ways
         for missed in _missed_at_best(each, rows)
     )

@@ -40,7 +40,8 @@ class Report:
         worst `rocof` (Hz/s), `nadir` and `qss` (Hz below nominal) of any contingency;
         `nadir_time` (s); a `<limit>_shortfall` for each enforced limit; `solved`; `secure`.
         With `zenith_max`, also the worst `load_loss` (MW) and its `zenith` (Hz above nominal),
-        `survivable_load_loss` (MW) and `overshoot` (Hz); `rocof` and `qss` then cover both ways.
+        `survivable_load_loss` (MW), `overshoot` and `undershoot` (Hz); `rocof` and `qss` then
+        cover both ways.
     settings
         The limits and assumptions of the audit.
     services
@@ -120,8 +121,8 @@ class Report:
             yield from rise._losses(RISE.loss, "a loss of {} of demand")
         if self.flexible_load is not None:
             yield f"{_megawatts(*self.flexible_load)} of flexible load"
-        if self.services:
-            kinds = (s.label if isinstance(s, NamedService) else "ramps" for s in self.services)
+        if services := (*self.services, *self.services_down):
+            kinds = (s.label if isinstance(s, NamedService) else "ramps" for s in services)
             yield f"response by {', '.join(dict.fromkeys(k.split(' at ')[0] for k in kinds))}"
 
     def _losses(self, fixed_name: str, text: str) -> Iterator[str]:

@@ -8,10 +8,10 @@ import pandas as pd
 from pypsa_ffr import dynamics
 from pypsa_ffr.errors import listing, named
 from pypsa_ffr.network.area import Area
+from pypsa_ffr.network.attributes import FALL
 from pypsa_ffr.network.tables import anywhere
 from pypsa_ffr.physics import Service
-from pypsa_ffr.results.events import totals
-from pypsa_ffr.results.metrics import Events
+from pypsa_ffr.results.events import Audit, tabulate, totals
 from pypsa_ffr.results.report import as_rise
 from pypsa_ffr.results.schedule import Holding
 
@@ -20,7 +20,18 @@ from pypsa_ffr.results.schedule import Holding
 _ROUNDS = {"ramps": 7, "kinds": 2}
 
 
-def with_rise(fall: pd.DataFrame, rise: pd.DataFrame) -> pd.DataFrame:
+def add_rise(table: pd.DataFrame, fall: Audit, rise: Audit) -> tuple[pd.DataFrame, list[str]]:
+    """The table of the `fall` with the columns of the `rise`, and the doubts that those raise."""
+    above, below = rebound(fall, rise), rebound(rise, fall)
+    survivable = survivable_load_loss(rise.area, rise.holdings).ravel()
+    table = table.assign(
+        survivable_load_loss=survivable, overshoot=above.ravel(), undershoot=below.ravel()
+    )
+    doubts = [*rebound_doubts(fall, rise.area, above), *rebound_doubts(rise, fall.area, below)]
+    return _joined(table, tabulate(rise.area, rise.events)), doubts
+
+
+def _joined(fall: pd.DataFrame, rise: pd.DataFrame) -> pd.DataFrame:
     """One table for both directions. RoCoF and QSS become the worse of the two."""
     table = fall.drop(columns="secure").join(as_rise(rise.drop(columns="secure")))
     for column in ("rocof", "qss", "rocof_shortfall", "qss_shortfall"):
@@ -54,22 +65,34 @@ def survivable_load_loss(mirror: Area, holdings: list[Holding]) -> np.ndarray:
     return lost
 
 
-def overshoot(area: Area, falls: Events, mirror: Area, holdings_down: list[Holding]) -> np.ndarray:
-    """With the least inertia and the most response that any contingency leaves."""
-    settings = area.settings
-    fall = (
-        falls.inertia.min(axis=2),
-        falls.loss.max(axis=2),
-        falls.response.max(axis=2),
-        area.services,
-    )
-    down = totals(mirror, holdings_down)[1], mirror.services
-    return dynamics.overshoot(*fall, *down, area.damping[..., 0], settings.f_nom, settings.deadband)
+def rebound(audit: Audit, opposite: Audit) -> np.ndarray:
+    """Hz by which too much response to a loss of `audit` swings the frequency the other way.
+
+    It takes the least inertia and opposing response, and the most response, that any event leaves.
+    """
+    area, _, events = audit
+    state = events.inertia.min(axis=2), events.loss.max(axis=2), events.response.max(axis=2)
+    opposing = _left_by_trips(opposite, area), opposite.area.services
+    rest = area.damping.min(axis=2), area.settings.f_nom, area.settings.deadband
+    return dynamics.overshoot(*state, area.services, *opposing, *rest)
 
 
-def overshoot_doubts(area: Area, holdings: list[Holding], rise: np.ndarray) -> Iterator[str]:
-    assert area.settings.zenith_max is not None
-    if not (over := rise > area.settings.zenith_max).any():
+def _left_by_trips(audit: Audit, tripping: Area) -> np.ndarray:
+    """MW of each service, less the most that one of the contingencies of `tripping` holds."""
+    area, holdings, _ = audit
+    response = totals(area, holdings)[1]
+    lost = np.zeros(response.shape)
+    for (component, fleet), held in zip(area.fleets.items(), holdings, strict=True):
+        if (other := tripping.fleets.get(component)) is not None:
+            trips = fleet.names.isin(other.names[other.contingency])
+            own = held.response[..., trips, None] * area.members[component][trips]
+            lost = np.maximum(lost, own.max(axis=2, initial=0))
+    return (response - lost).clip(0)
+
+
+def rebound_doubts(audit: Audit, opposite: Area, swing: np.ndarray) -> Iterator[str]:
+    area, holdings, _ = audit
+    if not (over := swing > (opposite.settings.nadir_max or np.inf)).any():
         return
     rigid = [isinstance(s, Service) or isinstance(s.kind, dynamics.Block) for s in area.services]
     holders = []
@@ -78,9 +101,11 @@ def overshoot_doubts(area: Area, holdings: list[Holding], rise: np.ndarray) -> I
         if (chosen := holds & area.members[fleet.component][:, rigid].any(axis=1)).any():
             holders.append(named(fleet.component, fleet.names[chosen]))
     cause = f" Ramps and blocks do not back off: {'; '.join(holders)}." * bool(holders)
-    height = "without end" if np.isinf(rise.max()) else f"up to {rise.max():.3g} Hz"
+    lost, swings = ("supply", "overshoots") if area.direction is FALL else ("demand", "undershoots")
+    size = "without end" if np.isinf(swing.max()) else f"by up to {swing.max():.3g} Hz"
+    when = listing(area.tables.snapshots[over.any(axis=0)], 3)
     yield (
-        f"After a smaller loss of supply, frequency overshoots nominal {height}, past zenith_max, "
-        f"in {listing(area.tables.snapshots[over.any(axis=0)], 3)}.{cause} Stage their triggers, "
-        "or give them a kind that follows the frequency."
+        f"After a loss of {lost} up to the largest, frequency {swings} nominal {size}, past "
+        f"{opposite.direction.limit}, in {when}.{cause} Stage their triggers, or give them a kind "
+        "that follows the frequency."
     )

@@ -14,11 +14,11 @@ from pypsa_ffr.network.checks import check_area
 from pypsa_ffr.network.doubts import input_doubts
 from pypsa_ffr.network.settings import Settings
 from pypsa_ffr.network.tables import Tables, select_snapshots
-from pypsa_ffr.results import rise
 from pypsa_ffr.results.coverage import Coverage
 from pypsa_ffr.results.doubts import schedule_doubts
-from pypsa_ffr.results.events import read_events, tabulate
+from pypsa_ffr.results.events import Audit, tabulate
 from pypsa_ffr.results.report import Report
+from pypsa_ffr.results.rise import add_rise
 from pypsa_ffr.results.schedule import Holding, read_holding
 from pypsa_ffr.results.validity import Breach, breaches
 
@@ -57,16 +57,13 @@ def is_current(area: Area, coverage: Coverage, found: list[Breach]) -> np.ndarra
 
 
 def verify(area: Area, coverage: Coverage) -> Report:
-    found, holdings = breaches(area.tables), read_holdings(area, coverage)
-    events = read_events(area, holdings)
-    table, doubts = tabulate(area, events), [*input_doubts(area), *schedule_doubts(area, holdings)]
-    if (mirror := area.mirror) is not None:
-        held_down = read_holdings(mirror, coverage)
-        highest = rise.overshoot(area, events, mirror, held_down)
-        survivable = rise.survivable_load_loss(mirror, held_down)
-        table = table.assign(survivable_load_loss=survivable.ravel(), overshoot=highest.ravel())
-        table = rise.with_rise(table, tabulate(mirror, read_events(mirror, held_down)))
-        doubts += rise.overshoot_doubts(area, holdings, highest)
+    found = breaches(area.tables)
+    fall, *rises = (Audit.of(each, read_holdings(each, coverage)) for each in area.both_ways)
+    table = tabulate(area, fall.events)
+    doubts = [*input_doubts(area), *schedule_doubts(area, fall.holdings)]
+    if rises:
+        table, swings = add_rise(table, fall, rises[0])
+        doubts += swings
     solved = is_current(area, coverage, found).ravel()
     table.insert(table.columns.get_loc("secure"), "solved", solved)
     table["secure"] &= solved
@@ -78,7 +75,7 @@ def verify(area: Area, coverage: Coverage) -> Report:
         doubts,
         _flexible_load(area),
         _standing_of_cuts(area, coverage),
-        () if mirror is None else mirror.services,
+        rises[0].area.services if rises else (),
     )
 
 
