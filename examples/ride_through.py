@@ -1,7 +1,7 @@
 """What does ride-through save, and does a site that responds fast but trips help or harm?
 
 The shipped case is secured against the loss of a plant and against the trip of either data centre.
-A week takes a few minutes.
+A week takes about a minute.
 """
 
 import argparse
@@ -50,10 +50,10 @@ def main(argv: list[str] | None = None) -> pd.DataFrame:
     saved = cost.loc[FLEXIBLE, 1] - cost.loc[FLEXIBLE, 0]
     print(f"Ride-through saves {saved:,.0f} ({saved / cost.loc[FLEXIBLE, 1]:.1%}).")
     net = cost.loc[0, 0] - cost.loc[FLEXIBLE, 1]
-    verdict = "cannot be told apart" if abs(net) < gap else "help" if net > 0 else "harm"
+    verdict = "make no clear difference" if abs(net) < gap else "help" if net > 0 else "harm"
     print(
         f"Against rigid sites that ride through, sites that respond but trip {verdict} on balance: "
-        f"they save {net:,.0f} ({net / cost.loc[0, 0]:.1%})."
+        f"the cost changes by {-net:+,.0f} ({-net / cost.loc[0, 0]:+.1%})."
     )
     return cost
 

@@ -34,6 +34,13 @@ def test_outage_or_gap_takes_the_inertia_away(optimize, component, attributes, l
     assert steady().verify(n).table["inertia"].tolist() == approx([500, 250])
 
 
+def test_gap_means_the_same_to_solve(secure_cost):
+    n = short_of_inertia([100, 100])
+    available = pd.Series([1.0, np.nan], n.snapshots)
+    n.add("Generator", "machine", bus="grid", committable=True, p_max_pu=available, **SPINNING)
+    assert secure_cost(n, steady()) == approx(0 + 2500)
+
+
 def test_series_makes_an_outage_of_a_static_zero(optimize):
     n = short_of_inertia([100, 100])
     n.add("Generator", "machine", bus="grid", always_online=True, p_max_pu=0.0, **SPINNING)

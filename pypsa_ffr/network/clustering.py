@@ -123,8 +123,8 @@ class _Merger:
         caps_differ = any(np.ptp(self._mean(way.cap, values.index)) for way in (FALL, RISE))
         if kind and caps_differ and (found is None or isinstance(found[1], Governor)):
             raise InputError(
-                f"{named(self.component, values.index)}: their caps on response differ, so a merged "
-                f"governor {kind!r} would be too steep; give them one cap, or different carriers."
+                f"{named(self.component, values.index)}: their caps on response differ, so a "
+                f"merged {kind!r} would be too steep; give them one cap, or different carriers."
             )
         return kind
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 import linopy
+import pypsa
 
 from pypsa_ffr.constraints.builder import has_integers, model_index, model_options
 from pypsa_ffr.hooks import Chain, linearize_costs
@@ -14,7 +15,7 @@ def build(tables: Tables, hooks: Chain, model_kwargs: dict[str, Any]) -> linopy.
     n.consistency_check(strict=["unknown_buses"])
     with linopy.options:
         # Under these semantics the voltage law is built sparsely, which saves 3 GB on a year.
-        if not n.has_periods:
+        if not n.has_periods and not _has_gaps(n):
             linopy.options["semantics"] = "v1"
         options = {**model_options(n), "consistency_check": False, **model_kwargs}
         model = n.optimize.create_model(tables.snapshots, **options)
@@ -22,3 +23,15 @@ def build(tables: Tables, hooks: Chain, model_kwargs: dict[str, Any]) -> linopy.
     if has_integers(model):
         linearize_costs(n)
     return model
+
+
+def _has_gaps(n: pypsa.Network) -> bool:
+    """Whether a series that needs a value lacks one, which only the older semantics allow."""
+    for component in n.components:
+        defaults = component.defaults
+        needed = defaults.index[
+            defaults["status"].str.startswith("Input") & defaults["default"].notna()
+        ]
+        if any(t.isna().any(axis=None) for attr, t in component.dynamic.items() if attr in needed):
+            return True
+    return False
