@@ -17,19 +17,21 @@ import pypsa_ffr as ffr
 FLEXIBLE = 0.3
 BATTERY = {"p_nom": 200.0, "max_hours": 1.0, "efficiency_store": 0.93, "efficiency_dispatch": 0.93}
 PLANT_COST, BATTERY_COST = 1.0, 5.0  # per MW of downward response and hour
+INVERTER = ffr.Droop([(0.015, 0), (0.2, 0.05), (0.5, 1)], delay=0.1, stages=[(0, 0.3)])
 
 
 def case(dynamics: str) -> tuple[pypsa.Network, ffr.FrequencySecurity]:
     """The shipped case, with downward response from plant, wind and a battery."""
     n = ffr.examples.ieee118(dynamics=dynamics)
-    kind = "dynamic containment" if dynamics == "governors" else ""
+    kind = "inverter" if dynamics == "governors" else ""
     wind = n.generators["carrier"] == "wind"
     n.generators["response_down_max_pu"] = n.generators["response_max_pu"].mask(wind, 0.1)
     n.generators["response_down_cost"] = PLANT_COST
     n.generators.loc[wind, ["response_delay", "response_time", "response_kind"]] = 0.2, 1.0, kind
     down = {"response_down_max_pu": 1.0, "response_down_cost": BATTERY_COST, "response_kind": kind}
     n.add("StorageUnit", "battery", bus="65", state_of_charge_initial=100, **BATTERY, **down)
-    return n, replace(ffr.FrequencySecurity.from_network(n), zenith_max=0.8)
+    kinds = {kind: INVERTER} if kind else None
+    return n, replace(ffr.FrequencySecurity.from_network(n), zenith_max=0.8, kinds=kinds)
 
 
 def main(argv: list[str] | None = None) -> pd.DataFrame:

@@ -59,7 +59,7 @@ def _of_case(study: Study, case: Case) -> Iterator[Picture]:
         size = TALL[0] * len(columns_of(area)), TALL[1]
         figure = plots.schedule(area, figure=Figure(size, layout="constrained"))
         yield Picture("Inertia, response, RoCoF and nadir over time", _uri(figure))
-        if area.rise is not None:
+        if area.rise is not None and area.table["load_loss"].any():
             figure = Figure((TALL[0], TWO_PANELS[1]), layout="constrained")
             yield Picture(
                 "Load that may trip", _uri(plots.survivable_load_loss(area, figure=figure))

@@ -15,7 +15,7 @@ from pypsa_ffr.network.doubts import input_doubts
 from pypsa_ffr.network.settings import Settings
 from pypsa_ffr.network.tables import Tables, select_snapshots
 from pypsa_ffr.results.coverage import Coverage
-from pypsa_ffr.results.doubts import schedule_doubts
+from pypsa_ffr.results.doubts import schedule_doubts, unsettled_doubts
 from pypsa_ffr.results.events import Audit, tabulate
 from pypsa_ffr.results.report import Report
 from pypsa_ffr.results.rise import add_rise
@@ -61,6 +61,7 @@ def verify(area: Area, coverage: Coverage) -> Report:
     fall, *rises = (Audit.of(each, read_holdings(each, coverage)) for each in area.both_ways)
     table = tabulate(area, fall.events)
     doubts = [*input_doubts(area), *schedule_doubts(area, fall.holdings)]
+    doubts += [doubt for each in (fall, *rises) for doubt in unsettled_doubts(each)]
     if rises:
         table, swings = add_rise(table, fall, rises[0])
         doubts += swings

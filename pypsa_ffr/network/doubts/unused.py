@@ -106,7 +106,7 @@ def unsecured_rises(area: Area) -> Iterator[str]:
     )
     if area.mirror is None and area.settings.load_loss is not None:
         yield "load_loss is set, but not zenith_max, so it is not secured; set that limit."
-    if area.mirror is not None and not area.mirror.contingencies:
+    if area.mirror is not None and not (area.mirror.contingencies or "trip_share" in loads):
         yield "zenith_max is set, but no demand can be lost; give load_loss, or Loads a trip_share."
 
 
