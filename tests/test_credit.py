@@ -183,8 +183,17 @@ def test_shedding_is_recognised(name, attributes, expected):
 def test_fuel_priced_by_the_tonne_is_no_shedding():
     n = short_of_response()
     n.add("Bus", "tank", carrier="H2")
-    n.add("Generator", ["H2 import", "x"], bus="tank", marginal_cost=4000)
-    assert sheds_load(Tables(n)).tolist() == [False, False, False, True]
+    n.add("Generator", "H2 import", bus="tank", marginal_cost=4000)
+    assert not sheds_load(Tables(n)).any()
+
+
+@pytest.mark.parametrize(("name", "carrier"), [("gas reserve", ""), ("x", "gas")])
+def test_shedding_on_a_fuel_bus_is_no_fuel(name, carrier):
+    n = short_of_response()
+    n.add("Bus", "gas", carrier="gas")
+    generator(n, name, 99, 5000, bus="gas", carrier=carrier)
+    generator(n, "y", 99, 5000 if carrier else 9000)
+    assert sheds_load(Tables(n)).tolist() == [False, False, True, True]
 
 
 def test_plant_priced_in_yen_is_no_shedding():

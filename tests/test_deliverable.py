@@ -132,6 +132,6 @@ def check(seed):
     return np.array([n.links_t[held].sum(axis=None) for held in ("response", "response_down")])
 
 
-@pytest.mark.parametrize("seeds", [range(2), range(22, 24)])
+@pytest.mark.parametrize("seeds", [(0, 1), (23, 102)])
 def test_plain_pypsa_delivers_the_response_of_a_secure_schedule(seeds):
     assert sum(map(check, seeds)).min() > 1

@@ -70,13 +70,16 @@ def _priced_out(tables: Tables, compared: np.ndarray) -> np.ndarray:
     extreme &= ~is_plant | _holds_power(tables.static("Bus")["carrier"].reindex(bus))
     dearest = price[is_plant & ~extreme].max(initial=0.0)
     odd = above(_UNKNOWN_ABOVE_PLANT, dearest) | above(_UNKNOWN_ABOVE_NEXT, second)
-    return extreme | (odd & ~is_plant)
+    # Shedding has one price at every bus, whatever each is called.
+    return np.isin(price, price[extreme | (odd & ~is_plant)])
 
 
 def _seems_real(tables: Tables) -> np.ndarray:
     """Generators with inertia, a minimum output, or a fuel or trade in their name or carrier."""
     static = tables.static("Generator")
-    labels = zip(static["carrier"], static.index, strict=True)
+    # Shedding is often named after its bus, which may be named after a fuel.
+    own_names = (str(name).replace(str(bus), " ") for name, bus in static["bus"].items())
+    labels = zip(static["carrier"], own_names, strict=True)
     real = np.array([any(map(names_supply, label)) for label in labels], bool)
     for attr in ("inertia_constant", "p_min_pu"):
         real |= anywhere(tables.read("Generator", attr, static.index) > 0)
