@@ -28,7 +28,7 @@ def solved(monkeypatch):
     cases, solve = [], sweeping.solve_case
 
     def noting(scenario, centers, case):
-        cases.append(tuple(case))
+        cases.append(tuple(case)[:3])
         return solve(scenario, centers, case)
 
     monkeypatch.setattr(sweeping, "solve_case", noting)

@@ -86,7 +86,10 @@ def has_fuel(tables: Tables, links: pd.Index, buses: pd.Index, shedders: pd.Inde
             feeds = movers.rises & _can_feed(tables, movers, tap.gain)
             np.logical_or.at(fed, tap.node, np.moveaxis(feeds, -1, 0))
     fed[[NO_NODE, AREA_NODE]] = True
-    runs = tables.read("Link", "p_max_pu", links) > 0
+    # A condenser needs no fuel, and a machine that can run in reverse is turned by the grid.
+    runs = (tables.read("Link", "p_max_pu", links) > 0) & (
+        tables.read("Link", "p_min_pu", links) >= 0
+    )
     starved = [
         runs & (gain < 0) & ~np.moveaxis(fed[_nodes(node, bus)], 0, -1)
         for bus, gain in ports(tables, "Link", links)

@@ -1,5 +1,6 @@
 """The whole horizon: stretches of it on several threads, stitched together and bounded."""
 
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -47,9 +48,22 @@ class Horizon:
         self.whole = March(problem, self._share(1.0 if guided else 1 - BOUND_SHARE), day, 0)
 
     def solve(self) -> Outcome:
+        return self._run(self._solve)
+
+    def solve_again(self, x: np.ndarray, steps: np.ndarray) -> Outcome:
+        """Change the whole schedule `x` around the snapshots at `steps`. There is no new bound."""
+        self.whole.x, self.whole.done = x.copy(), self.problem.steps
+
+        def work() -> float:
+            self.whole.solve_again(steps)
+            return -np.inf
+
+        return self._run(work)
+
+    def _run(self, work: Callable[[], float]) -> Outcome:
         """The calling thread only waits, so that it can take Ctrl-C at any moment."""
         with threadpool_limits(1), ThreadPoolExecutor(1) as coordinator:
-            running = coordinator.submit(self._solve)
+            running = coordinator.submit(work)
             try:
                 while not wait([running], timeout=0.2).done:
                     pass

@@ -12,7 +12,7 @@ import xarray as xr
 from pypsa_ffr.constraints.builder import PREFIX, in_order, model_index, scoped
 from pypsa_ffr.constraints.limits import nadir_constraints
 from pypsa_ffr.dynamics import only_ramps
-from pypsa_ffr.errors import SolveError, listing
+from pypsa_ffr.errors import listing
 from pypsa_ffr.hooks import Chain
 from pypsa_ffr.network.tables import Tables
 from pypsa_ffr.results.report import CombinedReport, Report
@@ -20,8 +20,7 @@ from pypsa_ffr.solver import routes
 from pypsa_ffr.solver.assign import assign
 from pypsa_ffr.solver.control import Control
 from pypsa_ffr.solver.extract import extract
-from pypsa_ffr.solver.horizon import Outcome
-from pypsa_ffr.solver.march import Infeasible, March
+from pypsa_ffr.solver.horizon import Horizon, Outcome
 from pypsa_ffr.solver.whole import run_highs
 
 logger = logging.getLogger(__name__)
@@ -61,13 +60,13 @@ def solve_parts_again(tables: Tables, outcome: Outcome, gap: float, steps: np.nd
     """Change the schedule in `outcome` around the snapshots at `steps`, if that can be done."""
     model = tables.n.model
     problem = extract(model, model_index(model))
-    march = March(problem, Control(gap, lambda _: None), routes.snapshots_a_day(tables), 0)
-    march.x = outcome.x.copy()
-    try:
-        march.solve_again(steps)
-    except (Infeasible, SolveError):
+    control, day = Control(gap, lambda _: None), routes.snapshots_a_day(tables)
+    again = Horizon(problem, control, day, workers=1, guided=False).solve_again(outcome.x, steps)
+    if isinstance(again.trouble, KeyboardInterrupt):
+        raise again.trouble
+    if again.trouble is not None:
         return False
-    outcome.x[:] = march.x
+    outcome.x[:] = again.x
     assign(tables, problem, outcome)
     return True
 

@@ -16,7 +16,7 @@ from pypsa_ffr.network.doubts import input_doubts, log_once
 from pypsa_ffr.network.tables import Tables
 from pypsa_ffr.results.report import Report
 from pypsa_ffr.security import Hook, Snapshots
-from pypsa_ffr.solver import Solution
+from pypsa_ffr.solver import Solution, solve
 from pypsa_ffr.solver.api import Options, solve_with
 from pypsa_ffr.studies.horizon import Part, labelled, split
 
@@ -77,7 +77,10 @@ def solve_alone(
     n: pypsa.Network, hooks: Chain, gap: float, repair: bool = True
 ) -> tuple[Solution, dict[str, Report]]:
     """Solve on one thread, since their number affects the result. Also gives each area's audit."""
-    solution = solve_with(n, hooks, Options(gap, workers=1, repair=repair))
+    if repair:
+        solution = solve(n, hooks, gap=gap, workers=1, progress=False)
+    else:
+        solution = solve_with(n, hooks, Options(gap, workers=1, repair=False))
     assert solution.report is not None
     return solution, solution.report.areas
 
