@@ -237,7 +237,11 @@ def attached_model(n: pypsa.Network) -> "linopy.Model | None":
 
 def copy_network(n: pypsa.Network) -> pypsa.Network:
     """A copy without the optimisation model, which `n.copy` refuses once it is solved."""
-    return copy.deepcopy(n, memo={id(attached_model(n)): None})
+    copied = copy.deepcopy(n, memo={id(attached_model(n)): None})
+    # A copied MultiIndex loses its name, without which PyPSA 1.3 cannot build some models.
+    if n.has_periods and copied.snapshots.name != n.snapshots.name:
+        copied.set_snapshots(n.snapshots)
+    return copied
 
 
 def anywhere(condition: np.ndarray) -> np.ndarray:
