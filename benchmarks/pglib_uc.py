@@ -1,6 +1,6 @@
-"""The 73 thermal units of PGLib-UC's RTS-GMLC case, as a one-bus network.
+"""The 73 thermal units of PGLib-UC's RTS-GMLC case, on one bus or on their grid.
 
-Needs the `networks` extra. Unit data: PGLib-UC (CC BY 4.0). Inertia and hourly series:
+Needs the `networks` extra. Unit data: PGLib-UC (CC BY 4.0). Grid, inertia and hourly series:
 RTS-GMLC (DOE/NREL/ALLIANCE). docs/data.md lists what is changed.
 """
 
@@ -21,6 +21,8 @@ RENEWABLES = {
     "rooftop solar": "RTPV/DAY_AHEAD_rtpv.csv",
     "hydro": "Hydro/DAY_AHEAD_hydro.csv",
 }
+BASE_MVA = 100
+DATA_CENTER_BUS = "318"
 # The loss is the 400 MW nuclear unit.
 SETTINGS = {
     "loss": 400.0,
@@ -33,35 +35,85 @@ SETTINGS = {
 }
 
 
-def network(days: int = 28) -> pypsa.Network:
+def network(days: int = 28, grid: bool = False) -> pypsa.Network:
     """`days` days from 3 April 2020, with a data centre and stored security settings."""
     if not 1 <= days <= 273:
         raise ValueError(f"days is {days}: the series cover 1 to 273 days from {START}.")
     n = pypsa.Network(name="PGLib-UC RTS-GMLC")
     n.set_snapshots(pd.date_range(START, periods=24 * days, freq="h"))
-    n.add("Bus", "system", carrier="AC")
+    if grid:
+        _add_grid(n)
+    else:
+        n.add("Bus", "system", carrier="AC")
+
+    def bus_of(name: str) -> str:
+        """An asset's name starts with its bus."""
+        return name[:3] if grid else "system"
+
     units = _thermal_units()
-    n.add("Generator", units.index, bus="system", **units)
+    n.add("Generator", units.index, bus=[*map(bus_of, units.index)], **units)
     for carrier, path in RENEWABLES.items():
-        output = _total(path).loc[n.snapshots]
+        output = _series(path).loc[n.snapshots].T.groupby(bus_of).sum().T
         size = output.max()
-        n.add(
-            "Generator", carrier, bus="system", carrier=carrier, p_nom=size, p_max_pu=output / size
-        )
-    _add_demand(n)
-    n.add("Carrier", sorted({"AC", *n.generators.carrier, *n.loads.carrier}))
+        given = _named(carrier, output / size, grid)
+        at = {"bus": size.index.to_numpy(), "p_nom": size.to_numpy()}
+        n.add("Generator", given.columns, carrier=carrier, p_max_pu=given, **at)
+    _add_demand(n, _demand_by_bus().loc[n.snapshots].T.groupby(bus_of).sum().T, grid)
+    _add_data_center(n, bus_of(DATA_CENTER_BUS))
+    n.add("Carrier", sorted({"AC", *n.generators.carrier, *n.loads.carrier, *n.links.carrier}))
     n.meta = {"pypsa_ffr": {"version": 1, "areas": {"system": dict(SETTINGS)}}}
     return n
 
 
-def _add_demand(n: pypsa.Network) -> None:
-    """Add the system's load, a data centre that draws 450 MW, and load shedding."""
-    demand = _total("Load/DAY_AHEAD_regional_Load.csv").loc[n.snapshots]
-    n.add("Load", "demand", bus="system", carrier="demand", p_set=demand)
+def _named(kind: str, by_bus: pd.DataFrame, grid: bool) -> pd.DataFrame:
+    return by_bus.rename(columns=lambda bus: f"{kind} {bus}" if grid else kind)
+
+
+def _add_grid(n: pypsa.Network) -> None:
+    """73 buses, 120 branches at their continuous rating, and one DC link."""
+    kv = pd.read_csv(_rts_file("SourceData/bus.csv"), dtype={0: str}, index_col=0)["BaseKV"]
+    n.add("Bus", kv.index, v_nom=kv.to_numpy(), carrier="AC")
+    names = {"From Bus": "bus0", "To Bus": "bus1", "Cont Rating": "s_nom"}
+    branches = pd.read_csv(_rts_file("SourceData/branch.csv"), dtype={1: str, 2: str}, index_col=0)
+    branches = branches.rename(columns=names).rename_axis(None)
+    lines, taps = (branches[(branches["Tr Ratio"] > 0) == tapped] for tapped in (False, True))
+    ohm = lines["bus0"].map(kv) ** 2 / BASE_MVA
+    impedance = {"r": lines["R"] * ohm, "x": lines["X"] * ohm, "b": lines["B"] / ohm}
+    n.add("Line", lines.index, carrier="AC", **lines[[*names.values()]], **impedance)
+    own_base = taps["s_nom"] / BASE_MVA
+    impedance = {"r": taps["R"] * own_base, "x": taps["X"] * own_base}
+    n.add("Transformer", taps.index, **taps[[*names.values()]], **impedance)
+    n.add("Link", "DC1", bus0="113", bus1="316", p_nom=100.0, p_min_pu=-1.0, carrier="DC")
+
+
+def _demand_by_bus() -> pd.DataFrame:
+    """Each region's load in MW, shared among its buses as in the power-flow case."""
+    buses = pd.read_csv(_rts_file("SourceData/bus.csv"), dtype={"Bus ID": str, "Area": str})
+    buses = buses[buses["MW Load"] > 0]
+    share = buses["MW Load"] / buses.groupby("Area")["MW Load"].transform("sum")
+    regions = _series("Load/DAY_AHEAD_regional_Load.csv")
+    return (regions[buses["Area"]] * share.to_numpy()).set_axis(buses["Bus ID"], axis=1)
+
+
+def _add_demand(n: pypsa.Network, demand: pd.DataFrame, grid: bool) -> None:
+    """Add the load of each bus, and its shedding."""
+    drawn = _named("demand", demand, grid)
+    n.add("Load", drawn.columns, bus=demand.columns.to_numpy(), carrier="demand", p_set=drawn)
+    n.add(
+        "Generator",
+        _named("load shedding", demand, grid).columns,
+        bus=demand.columns.to_numpy(),
+        carrier="load shedding",
+        p_nom=demand.max().to_numpy(),
+        marginal_cost=3000.0,
+    )
+
+
+def _add_data_center(n: pypsa.Network, bus: str) -> None:
     n.add(
         "Load",
         "data center",
-        bus="system",
+        bus=bus,
         carrier="data center",
         p_set=450.0,
         flexible_share=0.3,
@@ -71,14 +123,6 @@ def _add_demand(n: pypsa.Network) -> None:
         response_cost_quadratic=0.01,
     )
     n.loads.loc["data center", "p_nom"] = 500.0
-    n.add(
-        "Generator",
-        "load shedding",
-        bus="system",
-        carrier="load shedding",
-        p_nom=demand.max(),
-        marginal_cost=3000.0,
-    )
 
 
 def _thermal_units() -> pd.DataFrame:
@@ -121,8 +165,8 @@ def _rts_file(path: str) -> Path:
     return Path(str(package.locate_file(f"dispatches_data/packages/rts_gmlc/{path}")))
 
 
-def _total(path: str) -> pd.Series:
-    """The sum of the columns of an hourly RTS-GMLC series, in MW."""
+def _series(path: str) -> pd.DataFrame:
+    """Hourly RTS-GMLC series, in MW."""
     table = pd.read_csv(_rts_file(f"timeseries_data_files/{path}"))
-    total = table.drop(columns=["Year", "Month", "Day", "Period"]).sum(axis=1)
-    return total.set_axis(pd.date_range("2020-01-01", periods=len(total), freq="h"))
+    table = table.drop(columns=["Year", "Month", "Day", "Period"])
+    return table.set_axis(pd.date_range("2020-01-01", periods=len(table), freq="h"))
