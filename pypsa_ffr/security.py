@@ -13,11 +13,6 @@ import pandas as pd
 import pypsa
 
 from pypsa_ffr.constraints.builder import Builder, model_options, model_snapshots
-from pypsa_ffr.constraints.commitment import (
-    has_fractional_status,
-    hold_commitment,
-    release_commitment,
-)
 from pypsa_ffr.constraints.formulation import applied_areas, formulate
 from pypsa_ffr.constraints.providers import check_model
 from pypsa_ffr.constraints.regions import model_for, regions_for
@@ -166,7 +161,9 @@ class FrequencySecurity(Settings):
         snapshots: Snapshots = None,
         extra_functionality: Hook | None = None,
     ) -> Prices:
-        """Prices of inertia and of each service by snapshot, with `.revenue` by provider.
+        """Prices of inertia and of each service by snapshot.
+
+        The result also has `.revenue` by provider, and the nodal prices as `.marginal_price`.
 
         Parameters
         ----------
@@ -191,10 +188,15 @@ class FrequencySecurity(Settings):
                 f"The snapshots {listing(sns[~solved], 3)} have no results, or outdated ones; "
                 "solve them again."
             )
-        if model is None or not self._is_solved_in(n, model, sns):
-            model = self._solve_again(n, sns, extra_functionality)
-        holdings = [read_holdings(each, coverage) for each in area.both_ways]
-        return price(area, model, holdings, fixed=commitment == "fixed")
+        # The solver builds on this module, so it is loaded only now.
+        from pypsa_ffr.solver.pricing import duals_of_rebuilt, duals_of_solved
+
+        if model is not None and self._is_solved_in(n, model, sns):
+            duals = duals_of_solved(model, area.tables, commitment == "fixed")
+        else:
+            hooks = [*self._with_other_areas(n), extra_functionality]
+            model, duals = duals_of_rebuilt(n, sns, hooks, commitment == "fixed")
+        return price(area, model, duals, [read_holdings(each, coverage) for each in area.both_ways])
 
     def nadir_problem(self, n: pypsa.Network, *, rise: bool = False) -> NadirProblem:
         """The nadir limit with the range of inertia, response, loss and demand of `n`.
@@ -225,24 +227,10 @@ class FrequencySecurity(Settings):
         same_settings = applied_areas(model).get(self.name, "").startswith(self._fingerprint())
         return model.status == "ok" and same_snapshots and same_settings
 
-    def _solve_again(
-        self, n: pypsa.Network, snapshots: pd.Index, extra: Hook | None
-    ) -> linopy.Model:
-        """The model of a copy of `n`, solved with the commitment in `n`'s tables."""
+    def _with_other_areas(self, n: pypsa.Network) -> list[Hook]:
         others = stored.load(n) if stored.META_KEY in n.meta else {}
         others.pop(self.name, None)
-        hooks = [self, *(type(self)(**arguments) for arguments in others.values()), extra]
-        hooks.append(lambda trial, _: hold_commitment(Builder(trial)))
-        trial = copy_network(n)
-        relaxed = has_fractional_status(Tables(n, snapshots))
-        condition = _optimize(trial, snapshots, hooks, linearized_unit_commitment=relaxed)
-        if condition != "optimal":
-            raise SolveError(
-                f"The schedule is {condition} when its model is built again. Price it straight "
-                "after the solve, with the same settings and initial storage levels."
-            )
-        release_commitment(trial.model)
-        return trial.model
+        return [self, *(type(self)(**arguments) for arguments in others.values())]
 
 
 class _Plan(NamedTuple):

@@ -186,7 +186,7 @@ def test_sweep_reports_and_resumes(cli, refusal, grid, monkeypatch):
     assert status == 0 and "Marginal Flexibility Value" in out
     assert pd.read_csv("pypsa-ffr-sweep/report-cases.csv")["cost"].tolist() == approx([3600, 2800])
     assert Path("pypsa-ffr-sweep/report.html").is_file()
-    monkeypatch.setattr("pypsa_ffr.studies.scenario.solve", None)
+    monkeypatch.setattr("pypsa_ffr.studies.scenario.solve_with", None)
     assert cli(line) == (0, out, "")
     assert "--folder" in refusal(f"{line} --loss 21")
 

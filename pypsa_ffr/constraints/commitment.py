@@ -1,6 +1,5 @@
 """The commitment in a solved network's tables, carried into a new model."""
 
-import linopy
 import numpy as np
 
 from pypsa_ffr.constraints.builder import Builder, name_axis
@@ -24,10 +23,3 @@ def hold_commitment(builder: Builder) -> None:
             names = builder.model.variables[name].indexes["name"]
             held = builder.read(name, names) - np.round(builder.tables.status(component, names))
             builder.constrain(f"{name}-held", held, "=", name_axis(names))
-
-
-def release_commitment(model: linopy.Model) -> None:
-    """Undo `hold_commitment`, keeping the solution."""
-    for component in COMMITTABLE:
-        if (name := f"{component}-status-held") in model.constraints:
-            model.remove_constraints(name)

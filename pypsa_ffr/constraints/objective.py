@@ -38,6 +38,10 @@ class Objective:
         labels = terms.labels.ravel()
         self._append(terms.coeffs.ravel(), labels, labels if squared else np.full_like(labels, -1))
 
+    def value(self, x: np.ndarray) -> float:
+        """At the values `x`, by label."""
+        return float(self.coeffs @ (x[self.first] * np.where(self.second < 0, 1.0, x[self.second])))
+
     def slopes(self, labels: np.ndarray) -> np.ndarray:
         """The linear coefficient of each variable."""
         return self._gather(labels, self.second < 0)

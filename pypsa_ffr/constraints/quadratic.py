@@ -63,8 +63,9 @@ def _replace(
 ) -> None:
     tables, labels = builder.tables, builder.labels(f"{component}-{attr}", names)
     status = builder.labels(f"{component}-status", names)
-    # A status that counts modules would change the cost, not just switch it off.
+    # A status that is fractional or counts modules would change the cost, not just switch it off.
     switched = (status >= 0) & (tables.read(component, "p_nom_mod", names) == 0)
+    switched &= builder.is_integer(f"{component}-status")
     on = Terms.of(status) * switched + ~switched
     idle = objective.slopes(status) * switched * (attr != "response")
     peak = _peak_demand(tables)
@@ -115,7 +116,8 @@ def _bounds(
     extendable = read("p_nom_extendable") > 0
     capacity = np.where(extendable, read("p_nom_max"), read("p_nom"))
     low = times(capacity, read("p_min_pu") * (attr == "p"))
-    shrinks = extendable | (read("p_nom_mod") > 0)
+    is_fractional = (read("committable") > 0) & (not builder.is_integer(f"{component}-status"))
+    shrinks = extendable | (read("p_nom_mod") > 0) | is_fractional
     return np.where(shrinks, np.minimum(low, 0), low), times(capacity, read("p_max_pu"))
 
 

@@ -2,17 +2,14 @@
 
 from typing import ClassVar
 
-import highspy
 import linopy
 import numpy as np
 import pandas as pd
-from scipy.sparse import triu
 
 from pypsa_ffr.constraints.builder import PREFIX, in_order, scoped
 from pypsa_ffr.constraints.periods import weights_periods
-from pypsa_ffr.errors import SolveError
 from pypsa_ffr.network.area import Area
-from pypsa_ffr.network.tables import divide
+from pypsa_ffr.network.tables import Tables, divide
 from pypsa_ffr.results.schedule import Holding
 
 
@@ -26,25 +23,28 @@ class Prices(pd.DataFrame):
     revenue
         By component and name: what each provider earns at these prices for its `inertia` and
         its `response` (and `response_down`), and the `total`, weighted like the objective.
+    marginal_price
+        By snapshot and bus: the price of energy per MWh that goes with these prices.
     """
 
-    _metadata: ClassVar[list[str]] = ["revenue"]
+    _metadata: ClassVar[list[str]] = ["revenue", "marginal_price"]
     revenue: pd.DataFrame
+    marginal_price: pd.DataFrame
 
 
-def price(area: Area, model: linopy.Model, holdings: list[list[Holding]], fixed: bool) -> Prices:
-    """Prices from `model`, with its integers `fixed` at their solution or else relaxed.
-
-    `holdings` are those of each of `area.both_ways`.
-    """
-    duals, weights = _duals(model, fixed), area.tables.weights(by_period=weights_periods(model))
+def price(
+    area: Area, model: linopy.Model, duals: np.ndarray, holdings: list[list[Holding]]
+) -> Prices:
+    """Prices from the `duals` of `model`, by label. `holdings` are those of `area.both_ways`."""
+    weights = area.tables.weights(by_period=weights_periods(model))
 
     def of_balance(name: str, each: Area) -> np.ndarray:
         constraint = scoped(f"{PREFIX}-{name}-balance", each.settings.name)
         if constraint not in model.constraints:
             return np.zeros((*area.tables.shape, 0))
         labels = in_order(model.constraints[constraint].labels)
-        return divide(duals[labels.reshape(*area.tables.shape, -1)], weights) + 0.0
+        labels = labels.reshape(*area.tables.shape, -1)
+        return divide(duals[labels] * (labels >= 0), weights) + 0.0
 
     columns, revenue = {"inertia": np.zeros(area.tables.shape)}, []
     for each, held in zip(area.both_ways, holdings, strict=True):
@@ -56,40 +56,22 @@ def price(area: Area, model: linopy.Model, holdings: list[list[Holding]], fixed:
     prices = Prices({name: values.ravel() for name, values in columns.items()}, area.tables.index)
     earned = pd.concat(revenue).groupby(level=[0, 1], sort=False).sum()
     prices.revenue = earned.assign(total=earned.sum(axis=1))
+    prices.marginal_price = _nodal(model, duals, area.tables, weights)
     return prices
 
 
-def _duals(model: linopy.Model, fixed: bool) -> np.ndarray:
-    """Row duals by constraint label. The model and its solution are left as they are."""
-    matrices = model.matrices
-    highs = _quiet_highs(matrices)
-    whole = np.flatnonzero(np.isin(matrices.vtypes, ["B", "I"])).astype(np.int32)
-    highs.changeColsIntegrality(len(whole), whole, np.zeros(len(whole), np.uint8))
-    if fixed:
-        values = matrices.sol[whole].round()
-        highs.changeColsBounds(len(whole), whole, values, values)
-    highs.run()
-    if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
-        raise SolveError(f"The pricing problem ended as {highs.modelStatusToString(status)!r}.")
-    duals = np.zeros(matrices.clabels.max() + 2)
-    duals[matrices.clabels] = highs.getSolution().row_dual
-    return duals
-
-
-def _quiet_highs(matrices: linopy.matrices.MatrixAccessor) -> highspy.Highs:
-    highs = highspy.Highs()
-    highs.silent()
-    assert matrices.A is not None
-    count, rows = len(matrices.vlabels), matrices.A.tocsr()
-    highs.addVars(count, matrices.lb, matrices.ub)
-    highs.changeColsCost(count, np.arange(count, dtype=np.int32), matrices.c)
-    lower = np.where(matrices.sense == "<", -np.inf, matrices.b)
-    upper = np.where(matrices.sense == ">", np.inf, matrices.b)
-    highs.addRows(rows.shape[0], lower, upper, rows.nnz, rows.indptr, rows.indices, rows.data)
-    if matrices.Q is not None:
-        hessian = triu(matrices.Q, format="csr")
-        highs.passHessian(count, hessian.nnz, 1, hessian.indptr, hessian.indices, hessian.data)
-    return highs
+def _nodal(
+    model: linopy.Model, duals: np.ndarray, tables: Tables, weights: np.ndarray
+) -> pd.DataFrame:
+    buses = tables.names("Bus")
+    prices = np.full((*tables.shape, len(buses)), np.nan)
+    for name, constraint in model.constraints.items():
+        if name.startswith("Bus") and name.endswith("-nodal_balance"):
+            labels = in_order(constraint.labels).reshape(*tables.shape, -1)
+            known = (labels >= 0) & (weights > 0)
+            at = buses.get_indexer(constraint.indexes["name"])
+            prices[..., at] = np.where(known, divide(duals[labels], weights) + 0.0, np.nan)
+    return pd.DataFrame(prices.reshape(-1, len(buses)), tables.index, buses)
 
 
 def _revenue(

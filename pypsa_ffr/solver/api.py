@@ -1,38 +1,40 @@
 """`solve`: the model that PyPSA and the hooks define, solved window by window."""
 
 import logging
-import os
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from inspect import signature
 from numbers import Integral, Real
 from typing import Any
 
+import linopy
 import numpy as np
 import pypsa
 from tqdm.auto import tqdm
 
-from pypsa_ffr.constraints.builder import model_index
 from pypsa_ffr.constraints.quadratic import understated_cost
-from pypsa_ffr.errors import raise_faults, suggestion
+from pypsa_ffr.errors import SolveError, raise_faults, suggestion
 from pypsa_ffr.hooks import Chain, chain
 from pypsa_ffr.network.tables import Tables, select_snapshots
 from pypsa_ffr.results.report import CombinedReport, Report
 from pypsa_ffr.security import FrequencySecurity, Hook, Snapshots
-from pypsa_ffr.solver import routes
+from pypsa_ffr.solver.answer import Route
 from pypsa_ffr.solver.assign import assign
 from pypsa_ffr.solver.build import build
-from pypsa_ffr.solver.control import Control
-from pypsa_ffr.solver.extract import extract
+from pypsa_ffr.solver.control import DEFAULT_GAP, Control, cores
 from pypsa_ffr.solver.failure import fail
-from pypsa_ffr.solver.horizon import Horizon, Outcome
-from pypsa_ffr.solver.repair import repair, solve_parts_again, solve_whole_again
-from pypsa_ffr.solver.whole import solve_in_one_piece
+from pypsa_ffr.solver.lp import Undecided
+from pypsa_ffr.solver.march import Infeasible
+from pypsa_ffr.solver.repair import repair
+from pypsa_ffr.solver.routing import Routing
+from pypsa_ffr.solver.stuck import stuck_units
+from pypsa_ffr.solver.whole import Unbounded
 
 logger = logging.getLogger(__name__)
 
+BOUND_TOLERANCE = 1e-6
 _BAR = "{desc}: {percentage:3.0f}%|{bar}| {elapsed} spent, {remaining} left"
 
 
@@ -49,7 +51,7 @@ class Solution:
     report
         The audit by `verify`; None if there was no `FrequencySecurity`.
     target_gap
-        The `gap` that was asked for.
+        The `gap` that the search aimed for.
     seconds
         Wall time, from building the model to the audit.
     """
@@ -70,12 +72,9 @@ class Solution:
         return self.gap <= self.target_gap + 1e-9
 
     def __repr__(self) -> str:
-        missed = (
-            "" if self.gap_reached else f"; the target of {self.target_gap:.2%} was not reached"
-        )
         summary = (
-            f"cost {self.cost:,.2f}, lower bound {self.lower_bound:,.2f} "
-            f"(gap {self.gap:.2%}{missed}), in {self.seconds:.0f} s"
+            f"cost {self.cost:,.2f}, at most {self.gap:.2%} above the optimum "
+            f"(lower bound {self.lower_bound:,.2f}), in {self.seconds:.0f} s"
         )
         return summary if self.report is None else f"{summary}\n{self.report!r}"
 
@@ -90,6 +89,8 @@ class Options:
     snapshots: Snapshots = None
     model_kwargs: dict[str, Any] = field(default_factory=dict)
     repair: bool = True
+    time_limit: float | None = None
+    assign_all_duals: bool = False
 
 
 def solve(
@@ -97,14 +98,17 @@ def solve(
     security: FrequencySecurity | Chain | None,
     *,
     snapshots: Snapshots = None,
-    gap: float = 0.005,
+    gap: float | None = None,
+    time_limit: float | None = None,
     workers: int | None = None,
     extra_functionality: Hook | None = None,
+    assign_all_duals: bool = False,
     progress: bool = True,
     **model_kwargs: Any,
 ) -> Solution:
     """Solve a frequency-secure unit commitment fast, and fill `n` as `n.optimize` does.
 
+    Prices and other duals are those of the dispatch with the commitment fixed.
     With kinds of response, a snapshot that fails its nadir is solved again with tighter cuts.
 
     Parameters
@@ -116,11 +120,17 @@ def solve(
     snapshots
         The part of `n.snapshots` to solve; all by default.
     gap
-        The relative distance from the lower bound to aim for. A smaller one takes longer.
+        The relative distance from the lower bound at which the search stops; 0.005 by default.
+        A smaller one searches harder. If you give one and it is missed, a warning is logged.
+    time_limit
+        Seconds after which the search stops with its best schedule. The first schedule, its
+        prices and the audit are always finished.
     workers
-        Threads; one for each core by default. The same number gives the same result.
+        Threads; one for each core by default. Their number does not change the result.
     extra_functionality
         Your own constraints, as for `n.optimize`. They are added after `security`.
+    assign_all_duals
+        As for `n.optimize`. Nodal prices and the branches' duals are always assigned.
     progress
         Whether to show a progress bar.
     **model_kwargs
@@ -130,53 +140,89 @@ def solve(
     Raises
     ------
     SolveError
-        If no schedule exists. The snapshots solved until then stay in `n`, as after Ctrl-C.
+        If no schedule exists, or the model is unbounded. The snapshots solved until then stay in
+        `n`, as after Ctrl-C.
     """
     hooks = chain(security, extra_functionality)
-    raise_faults(_argument_faults(n, gap, workers, model_kwargs))
-    return solve_with(
-        n, hooks, Options(gap, workers or _cores(), progress, snapshots, model_kwargs)
-    )
+    raise_faults(_argument_faults(n, gap, workers, time_limit, model_kwargs))
+    aim, more = DEFAULT_GAP if gap is None else gap, (time_limit, assign_all_duals)
+    options = Options(aim, workers or cores(), progress, snapshots, model_kwargs, True, *more)
+    solution = solve_with(n, hooks, options)
+    if gap is not None and not solution.gap_reached:
+        logger.warning("The gap is %.2f %%; %.2f %% was asked for.", 100 * solution.gap, 100 * gap)
+    return solution
 
 
 def solve_with(n: pypsa.Network, hooks: Chain, options: Options) -> Solution:
     """`solve`, with arguments that are known to be valid."""
-    started, gap = time.perf_counter(), options.gap
+    started = time.perf_counter()
     tables = Tables(n, select_snapshots(n, options.snapshots))
     hooks.check(tables)
     _tell_of_period_weights(n, options.model_kwargs)
     model = build(tables, hooks, options.model_kwargs)
-    solve_again: Callable[[np.ndarray], bool]
-    if reason := routes.reason_for_one_piece(model, tables):
-        logger.info("Solving the model in one piece, since %s.", reason)
-        bound, solve_again = (
-            solve_in_one_piece(tables, hooks, gap),
-            partial(solve_whole_again, n, gap),
-        )
-    else:
-        outcome = _solve_in_windows(tables, hooks, options)
-        bound, solve_again = outcome.bound, partial(solve_parts_again, tables, outcome, gap)
+    for warning in stuck_units(model, tables):
+        logger.warning("%s", warning)
+    route, bound = _first_schedule(tables, hooks, options, started)
+    _check_bound(bound, model)
+
+    def solve_again(steps: np.ndarray) -> None:
+        assign(tables, route.solve_again(steps), options.assign_all_duals)
+
     report = hooks.verify(n, tables.snapshots) if hooks.areas else None
     if report is not None and options.repair:
         report = repair(tables, hooks, report, solve_again)
-    cost = (model.objective.value or 0.0) + understated_cost(model)
-    solution = Solution(cost, min(bound, cost), report, gap, time.perf_counter() - started)
-    if not solution.gap_reached:
-        logger.warning("The gap is %.2f %%; %.2f %% was asked for.", 100 * solution.gap, 100 * gap)
     if report is not None and not report.secure:
         logger.warning("%r", report)
-    return solution
+    cost = (model.objective.value or 0.0) + understated_cost(model)
+    return Solution(cost, min(bound, cost), report, options.gap, time.perf_counter() - started)
+
+
+def _first_schedule(
+    tables: Tables, hooks: Chain, options: Options, started: float
+) -> tuple[Route, float]:
+    """Fill the network. Returns the route that was taken, and the lower bound."""
+    style = {"desc": "Solving", "bar_format": _BAR, "smoothing": 0}
+    deadline = started + (np.inf if options.time_limit is None else options.time_limit)
+    try:
+        with tqdm(total=1.0, disable=not options.progress, **style) as bar:
+
+            def advance(share: float) -> None:
+                bar.update(max(min(share, 0.99 - bar.n), 0.0))
+
+            control = partial(Control, options.gap, options.workers, deadline, advance)
+            routing = Routing(tables.n.model, tables, control)
+            answer = routing.solve()
+            bar.update(1.0 - bar.n)
+    except (KeyboardInterrupt, Infeasible, Unbounded, Undecided) as trouble:
+        assign(tables, kept := routing.so_far())
+        fail(trouble, kept.done if kept else 0, tables, hooks, options.model_kwargs)
+    assign(tables, answer, options.assign_all_duals)
+    assert routing.route is not None
+    return routing.route, answer.bound
+
+
+def _check_bound(bound: float, model: linopy.Model) -> None:
+    """Only the solver's rounding may put the bound above the cost."""
+    cost = model.objective.value or 0.0
+    if model.sense == "min" and not bound <= cost + BOUND_TOLERANCE * (1 + abs(cost)):
+        model.status, model.termination_condition = "warning", "internal_solver_error"
+        raise SolveError(
+            f"The lower bound of {bound:,.2f} is above the cost of {cost:,.2f}, so one of them is "
+            "wrong. This is a fault in solve: please report it, and use n.optimize meanwhile."
+        )
 
 
 def _argument_faults(
-    n: pypsa.Network, gap: float, workers: int | None, model_kwargs: dict
+    n: pypsa.Network, gap: float | None, workers: int | None, seconds: float | None, others: dict
 ) -> Iterator[str]:
-    if not (isinstance(gap, Real) and 0 <= float(gap) < 1):
+    if gap is not None and not (isinstance(gap, Real) and 0 <= float(gap) < 1):
         yield f"gap is {gap!r}; use a share from 0 to below 1, such as 0.005."
     if workers is not None and not (isinstance(workers, Integral) and workers >= 1):
         yield f"workers is {workers!r}; use a whole number of 1 or more, or None for all cores."
+    if seconds is not None and not (isinstance(seconds, Real) and float(seconds) > 0):
+        yield f"time_limit is {seconds!r}; use a number of seconds above 0, or None for no limit."
     known = [*signature(n.optimize.create_model).parameters][1:-1]
-    for name in model_kwargs.keys() - known:
+    for name in others.keys() - known:
         yield (
             f"solve has no argument {name!r}; it always uses HiGHS, and passes only "
             f"{', '.join(known)} on to PyPSA.{suggestion(name, known)}"
@@ -190,23 +236,3 @@ def _tell_of_period_weights(n: pypsa.Network, model_kwargs: dict) -> None:
             "solve weights costs by investment period, which n.optimize does only with "
             "multi_investment_periods=True. Pass multi_investment_periods=False to leave that out."
         )
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def _solve_in_windows(tables: Tables, hooks: Chain, options: Options) -> Outcome:
-    model, steps = tables.n.model, len(tables.snapshots)
-    problem = extract(model, model_index(model))
-    if reason := routes.reason_for_guide(problem, tables):
-        logger.info("Relaxing the whole horizon first, which is slower, since %s.", reason)
-    style = {"desc": "Solving", "bar_format": _BAR, "smoothing": 0}
-    with tqdm(total=steps, disable=not options.progress, **style) as bar:
-        control = Control(options.gap, lambda done: bar.update(min(done, steps - bar.n)))
-        day = routes.snapshots_a_day(tables)
-        outcome = Horizon(problem, control, day, options.workers, guided=bool(reason)).solve()
-    assign(tables, problem, outcome)
-    if outcome.trouble is not None:
-        fail(outcome.trouble, outcome.done, tables, hooks)
-    return outcome

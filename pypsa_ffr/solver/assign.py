@@ -1,47 +1,105 @@
-"""From values for the columns back to the linopy model and PyPSA's result tables."""
+"""From an answer back to the linopy model and PyPSA's result tables."""
 
+import re
+
+import linopy
 import numpy as np
-from linopy.constants import Result, Solution, SolverStatus, Status, TerminationCondition
+import pandas as pd
+import pypsa
+import xarray as xr
 
+from pypsa_ffr.constraints.builder import in_order, model_index
+from pypsa_ffr.constraints.objective import Objective
 from pypsa_ffr.network import stored
 from pypsa_ffr.network.tables import Tables
-from pypsa_ffr.solver.horizon import Outcome
-from pypsa_ffr.solver.problem import Problem
+from pypsa_ffr.solver.answer import Answer
+
+_RATING = re.compile(r"(Line|Transformer|Link)-(?:fix|ext|com)-[sp]-(lower|upper)")
+_PRICED = "pypsa_ffr priced at"
 
 
-def assign(tables: Tables, problem: Problem, outcome: Outcome) -> None:
+def assign(tables: Tables, answer: Answer | None, all_duals: bool = False) -> None:
     """Fill the network of `tables`. Snapshots that are not solved get zeros, and are marked."""
-    n, complete = tables.n, outcome.done == problem.steps
-    if not outcome.done:
+    n = tables.n
+    if answer is None:
         n.model.status, n.model.termination_condition = "warning", "other"
         return
-    x = np.where(problem.columns.time < outcome.done, outcome.x, 0.0) + 0.0
-    primal = np.full(max(variable.range[1] for _, variable in n.model.variables.items()), np.nan)
-    primal[problem.columns.labels] = x
-    if problem.grid is not None:
-        flows = problem.grid.flows(x)
-        flows[outcome.done :] = 0.0
-        primal[problem.grid.labels] = flows
-
-    objective = float(problem.columns.cost @ x) if complete else np.nan
-    condition = TerminationCondition("optimal" if complete else "user_interrupt")
-    solution = Solution(primal=primal, objective=objective)
-    n.model.assign_result(Result(Status(SolverStatus.ok, condition), solution))
+    is_complete = answer.done == len(tables.snapshots)
+    fill_model(n.model, answer)
     n.optimize.assign_solution()
-    _clear_duals(tables)
+    earlier = _take_duals(n)
+    if answer.duals is not None and is_complete:
+        n.optimize.assign_duals(all_duals)
+        _assign_branch_duals(tables)
     n.optimize.post_processing()
-    if not complete:
-        stored.stamp(Tables(n, tables.snapshots[outcome.done :]), tables.names("Bus")[:1])
+    _restore_duals(tables, earlier)
+    if not is_complete:
+        stored.stamp(Tables(n, tables.snapshots[answer.done :]), tables.names("Bus")[:1])
 
 
-def _clear_duals(tables: Tables) -> None:
-    """Windows give no duals, and those of an earlier solve must not pass for new ones."""
-    tables.n.components["GlobalConstraint"].static["mu"] = 0.0
-    for component in tables.n.components:
-        duals = [attr for attr in component.dynamic if attr.startswith("mu_")]
-        duals = [attr for attr in duals if tables.has_series(component.name, attr)]
-        names = tables.names(component.name)
-        for attr in duals + ["marginal_price"] * (component.name == "Bus"):
-            tables.write(
-                component.name, attr, names, 0.0, np.ones((*tables.shape, len(names)), bool)
-            )
+def fill_model(model: linopy.Model, answer: Answer) -> None:
+    snapshots = model_index(model)
+    is_complete = answer.done == len(snapshots)
+    model.status = "ok"
+    model.termination_condition = "optimal" if is_complete else "user_interrupt"
+    for _, variable in model.variables.items():
+        solution = _at(answer.values, variable.labels)
+        if not is_complete and "snapshot" in variable.dims:
+            late = snapshots.get_indexer(variable.indexes["snapshot"]) >= answer.done
+            solution[{"snapshot": late}] *= 0.0
+        variable.solution = solution + 0.0
+    cost = Objective(model).value(answer.values) if is_complete else np.nan
+    model.objective.set_value(cost)
+    if answer.duals is not None and is_complete:
+        for _, constraint in model.constraints.items():
+            constraint.dual = _at(answer.duals, constraint.labels)
+        model.parameters.attrs[_PRICED] = cost
+
+
+def has_dispatch_duals(model: linopy.Model) -> bool:
+    """Whether the model's duals are from `fill_model`, and no solver has run on it since."""
+    return model.solver is None and model.parameters.attrs.get(_PRICED) == model.objective.value
+
+
+def _at(values: np.ndarray, labels: xr.DataArray) -> xr.DataArray:
+    at = labels.to_numpy()
+    return xr.DataArray(np.where(at >= 0, values[at], np.nan), labels.coords, labels.dims)
+
+
+def _take_duals(n: pypsa.Network) -> dict[tuple[str, str], pd.DataFrame]:
+    """Empty the tables of duals, so that those of an earlier solve cannot pass for new ones."""
+    n.components["GlobalConstraint"].static["mu"] = np.nan
+    taken = _dual_tables(n)
+    for (component, attr), table in taken.items():
+        n.components[component].dynamic[attr] = table.iloc[:, :0]
+    return taken
+
+
+def _restore_duals(tables: Tables, earlier: dict[tuple[str, str], pd.DataFrame]) -> None:
+    """The other snapshots keep what they had. What is not known is NaN, where PyPSA puts zero."""
+    n = tables.n
+    for (component, attr), new in _dual_tables(n).items():
+        old = earlier.get((component, attr), new.iloc[:, :0])
+        if attr == "marginal_price" or not (old.empty and new.empty):
+            columns = tables.keys(tables.names(component)) if new.empty else new.columns
+            values = old.reindex(index=n.snapshots, columns=columns).to_numpy(float, copy=True)
+            values[tables.positions] = new.reindex(columns=columns).to_numpy()[tables.positions]
+            n.components[component].dynamic[attr] = pd.DataFrame(values, new.index, columns)
+
+
+def _dual_tables(n: pypsa.Network) -> dict[tuple[str, str], pd.DataFrame]:
+    return {
+        (component.name, attr): table
+        for component in n.components
+        for attr, table in component.dynamic.items()
+        if attr.startswith("mu_") or (component.name, attr) == ("Bus", "marginal_price")
+    }
+
+
+def _assign_branch_duals(tables: Tables) -> None:
+    """As `assign_all_duals` would, without the many tables that it makes for other components."""
+    for name, constraint in tables.n.model.constraints.items():
+        if match := _RATING.fullmatch(name):
+            duals = in_order(constraint.dual).reshape(*tables.shape, -1)
+            names = constraint.indexes["name"]
+            tables.write(match[1], f"mu_{match[2]}", names, duals, ~np.isnan(duals))

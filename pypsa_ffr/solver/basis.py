@@ -1,8 +1,11 @@
-"""A simplex basis by family and time, so that one window can start from another's."""
+"""A simplex basis by time and family, so that one window can start from another's."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
+
+from pypsa_ffr.solver.problem import Problem
 
 # HiGHS's codes for the status of a column or row.
 AT_LOWER, BASIC, AT_UPPER = 0, 1, 2
@@ -10,20 +13,27 @@ AT_LOWER, BASIC, AT_UPPER = 0, 1, 2
 
 @dataclass(frozen=True)
 class Basis:
-    """Status codes of shape (family, step). The row families end with one for each branch."""
+    """Status codes of shape (snapshot, family). The row families end with one for each branch."""
 
-    start: int
     columns: np.ndarray
     rows: np.ndarray
+    known: np.ndarray  # by snapshot
 
-    @property
-    def stop(self) -> int:
-        return self.start + self.columns.shape[1]
+    @classmethod
+    def empty(cls, problem: Problem) -> Self:
+        steps, rows = problem.steps, problem.row_families + problem.branches
+        columns = np.full((steps, problem.column_families), AT_LOWER, np.int8)
+        return cls(columns, np.full((steps, rows), BASIC, np.int8), np.zeros(steps, bool))
 
-    def moved(self, start: int, stop: int, day: int) -> "Basis":
-        """The basis for these snapshots; those it lacks take the nearest day's at that hour."""
-        length = self.stop - self.start
-        day, step = min(day, length), np.arange(start, stop) - self.start
-        step = np.where(step < length, step, length - day + (step - length) % day)
-        step = np.where(step < 0, step % day, step)
-        return Basis(start, self.columns[:, step], self.rows[:, step])
+    def copy(self) -> Self:
+        return type(self)(self.columns.copy(), self.rows.copy(), self.known.copy())
+
+    def extend(self, start: int, stop: int, day: int) -> None:
+        """Give each snapshot that has no basis that of a day earlier, from `start` on."""
+        for step in range(start + day, stop):
+            if self.known[step - day] and not self.known[step]:
+                self.columns[step], self.rows[step] = (
+                    self.columns[step - day],
+                    self.rows[step - day],
+                )
+                self.known[step] = True

@@ -1,49 +1,71 @@
-"""A lower bound for the whole horizon, from relaxations of one day at a time.
+"""Prices for the whole horizon, from relaxations of one window at a time.
 
-Rows that join two days are priced instead of enforced. Any prices of the right sign give a valid
-bound (weak duality). Each day is relaxed with the prices of the seam before it and half a day
-ahead; its duals are then the prices of the seam after it, and its solution is optimal for them.
+A window charges the rows that reach outside it at their prices so far, and gives the prices of the
+rows inside. Any prices prove a lower bound, and they tell the windows that round the commitment
+what lies beyond their end.
 """
+
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from pypsa_ffr.errors import SolveError
+from pypsa_ffr.solver.basis import Basis
 from pypsa_ffr.solver.control import Control
-from pypsa_ffr.solver.lp import Relaxation
-from pypsa_ffr.solver.march import Day
+from pypsa_ffr.solver.duals import Duals
+from pypsa_ffr.solver.lp import Relaxation, Undecided
 from pypsa_ffr.solver.problem import Problem
-from pypsa_ffr.solver.window import Seam, Window
+from pypsa_ffr.solver.window import Window
+
+# Until more is known, being on at a window's end is worth this share of a start-up.
+WANTED = 0.5
 
 
-def bound_of(problem: Problem, control: Control, days: list[Day], before: Seam | None) -> float:
-    """The share of the bound that falls to `days`, given the prices of the seam `before` them.
+@dataclass
+class Relaxed:
+    """What is known of the relaxation of `problem`."""
 
-    The last seam keeps the prices that it has, since the next share is worked out with them.
-    """
-    total, unknown = 0.0, problem.unknown()
-    for day in days:
-        is_last = day is days[-1]
-        stop = day.stop if is_last else day.basis.stop
-        window = Window(problem, day.start, stop, unknown, isolated=True)
-        cost = window.columns.cost - (0.0 if before is None else before.charges(window))
-        ahead = -day.seam.charges(window) if is_last else _outlook(window, day)
-        basis = day.basis.moved(day.start, stop, day.stop - day.start)
-        lp = Relaxation(window, cost + ahead, control, basis)
+    problem: Problem
+    duals: Duals
+    basis: Basis
+    guide: np.ndarray | None = None  # a solution that holds across all seams, or nearly
+    is_exact: bool = False  # the duals are optimal
+
+    @classmethod
+    def unsolved(cls, problem: Problem) -> Self:
+        duals, units = Duals.zero(problem), problem.units
+        rows, starts = units.row[1:], units.start[1:]
+        duals.rows[rows[rows >= 0]] = WANTED * problem.columns.cost[starts[rows >= 0]]
+        return cls(problem, duals, Basis.empty(problem))
+
+    @property
+    def bound(self) -> float:
+        return self.duals.bound(self.problem)
+
+    def sweep(self, control: Control, start: int, stop: int, day: int) -> None:
+        """Relax day after day, each with half a day ahead, for as long as that has a solution."""
+        for first in range(start, stop, day):
+            last = min(first + day + day // 2, stop)
+            self.basis.extend(max(first - day, start), last, day)
+            if self.solve(control, first, last) is None:
+                return
+            control.advance(((last if last == stop else first + day) - first) / (stop - start))
+            if last == stop:
+                return
+
+    def solve(self, control: Control, start: int, stop: int) -> np.ndarray | None:
+        """The best prices for these snapshots, given the others. The bound cannot fall by it."""
+        lp = Relaxation(Window(self.problem, start, stop, prices=self.duals), control, self.basis)
         try:
             if not lp.solve():
-                return -np.inf
-        except SolveError:
-            return -np.inf
-        before = day.seam if is_last else window.seam(day.stop, lp.basis_and_duals()[1])
-        own = window.columns.time < day.stop
-        total += ((cost - before.charges(window)) * lp.x)[own].sum() + before.constant
-        control.advance(day.stop - day.start)
-    return total
+                return None
+        except Undecided:
+            return None
+        lp.save_basis(self.basis)
+        lp.save_duals(self.duals)
+        return lp.x
 
-
-def _outlook(window: Window, day: Day) -> np.ndarray:
-    """The day's value of ending its window with a unit on, unless that is part of the day."""
-    outlook = np.zeros(len(window.columns.cost))
-    if window.stop > day.stop and len(day.outlook):
-        outlook[-len(day.outlook) :] = day.outlook
-    return outlook
+    def solve_whole(self, control: Control) -> np.ndarray | None:
+        x = self.solve(control, 0, self.problem.steps)
+        self.is_exact = x is not None
+        return x

@@ -9,10 +9,13 @@ from pypsa_ffr.constraints.builder import has_integers, model_index, model_optio
 from pypsa_ffr.hooks import Chain, linearize_costs
 from pypsa_ffr.network.tables import Tables
 
+# The checks that `n.optimize` raises for.
+_STRICT = ["unknown_buses", "maintenance", "phase_shift_bounds"]
+
 
 def build(tables: Tables, hooks: Chain, model_kwargs: dict[str, Any]) -> linopy.Model:
     n = tables.n
-    n.consistency_check(strict=["unknown_buses"])
+    n.consistency_check(strict=_STRICT)
     with linopy.options:
         # Under these semantics the voltage law is built sparsely, which saves 3 GB on a year.
         if not n.has_periods and not _has_gaps(n):

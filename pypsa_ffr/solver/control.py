@@ -1,10 +1,22 @@
-"""Stopping and progress, shared by all threads of one solve."""
+"""Stopping, time and progress, shared by all threads of one solve."""
 
+import os
 import threading
-from collections.abc import Callable
-from dataclasses import dataclass, field
+import time
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import dataclass, field, replace
+from typing import Self, TypeVar
 
 import highspy
+from threadpoolctl import threadpool_limits
+
+_T = TypeVar("_T")
+_Item = TypeVar("_Item")
+
+DEFAULT_GAP = 0.005
+# Seconds for which Ctrl-C waits for HiGHS. A run that takes longer ends in the background.
+PATIENCE = 2.0
 
 
 class Stopped(Exception):
@@ -13,26 +25,69 @@ class Stopped(Exception):
 
 @dataclass(frozen=True)
 class Control:
-    gap: float
-    advance: Callable[[float], object]  # called with the number of snapshots just done
+    gap: float = 0.0
+    workers: int = 1
+    deadline: float = float("inf")  # on the clock of `time.perf_counter`
+    advance: Callable[[float], object] = lambda share: None  # told each share of the work done
     stop: threading.Event = field(default_factory=threading.Event)
+
+    @property
+    def aim(self) -> float:
+        """The gap within the model, which leaves room for what its tangents understate."""
+        return self.gap - min(0.2 * self.gap, 5e-4)
+
+    @property
+    def seconds_left(self) -> float:
+        return max(self.deadline - time.perf_counter(), 0.0)
+
+    def part(self, share: float) -> Self:
+        """The control of a task that is this share of the work."""
+        return replace(self, advance=lambda done: self.advance(share * done))
 
     def run(self, highs: highspy.Highs, interruptible: bool = False) -> highspy.HighsModelStatus:
         """Run HiGHS. Polling for a stop from inside costs time, so only long runs do it."""
 
-        def poll(event: highspy.HighsCallbackEvent) -> None:
+        def poll(event: "highspy.highs.HighsCallbackEvent") -> None:
             event.interrupt(self.stop.is_set())
 
-        callbacks = (highs.cbSimplexInterrupt, highs.cbMipInterrupt) if interruptible else ()
-        for callback in callbacks:
+        callbacks = (highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt)
+        for callback in callbacks * interruptible:
             callback.subscribe(poll)
         if not self.stop.is_set():
             highs.run()
-        for callback in callbacks:
+        for callback in callbacks * interruptible:
             callback.unsubscribe(poll)
         if self.stop.is_set():
             raise Stopped
         return highs.getModelStatus()
+
+    def map(self, task: Callable[[_Item], _T], items: Iterable[_Item]) -> list[_T]:
+        """`task` for each item, on all workers."""
+        pool = ThreadPoolExecutor(self.workers)
+        try:
+            return list(pool.map(task, items))
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+    def supervise(self, work: Callable[[], _T]) -> _T:
+        """Do `work` on another thread, so that this one can take Ctrl-C at any moment."""
+        pool = ThreadPoolExecutor(1)
+        with threadpool_limits(1):
+            running = pool.submit(work)
+            try:
+                while not wait([running], timeout=0.2).done:
+                    pass
+            except BaseException:
+                self.stop.set()
+                wait([running], timeout=PATIENCE)
+                raise
+            finally:
+                pool.shutdown(wait=False)
+        return running.result()
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def new_highs(**options: float | str) -> highspy.Highs:
@@ -42,7 +97,10 @@ def new_highs(**options: float | str) -> highspy.Highs:
     thread may have chosen another.
     """
     highs = highspy.Highs()
-    highs.silent()
-    for name, value in {"threads": 1, **options}.items():
-        highs.setOptionValue(name, value)
+    set_options(highs, output_flag=False, threads=1, **options)
     return highs
+
+
+def set_options(highs: highspy.Highs, **options: float | str) -> None:
+    for name, value in options.items():
+        highs.setOptionValue(name, value)

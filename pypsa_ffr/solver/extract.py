@@ -1,176 +1,139 @@
-"""From a linopy model to a `Problem`, one variable and one constraint at a time to save memory."""
+"""From a linopy model to a smaller `Problem` with the same optimum, and back."""
 
 import logging
-from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import linopy
 import numpy as np
 import pandas as pd
-import xarray as xr
 from scipy.sparse import csr_array
 
-from pypsa_ffr.constraints.objective import Objective
+from pypsa_ffr.solver.duals import Duals
 from pypsa_ffr.solver.grid import FLOWS, NoShortcut, eliminate_flows, is_network_equation
-from pypsa_ffr.solver.problem import TIMELESS, Columns, Problem, Rows
+from pypsa_ffr.solver.limits import Limits
+from pypsa_ffr.solver.problem import Columns, Problem, Rows, Units
+from pypsa_ffr.solver.reading import label_count, read_columns, read_rows
+from pypsa_ffr.solver.substitution import Substitution
+from pypsa_ffr.solver.units import find_units
 
 logger = logging.getLogger(__name__)
 
-_SWITCHES = ("start_up", "shut_down")
+
+@dataclass(frozen=True)
+class Extract:
+    """A model's `problem`, and the way back to its variables and constraints by label."""
+
+    problem: Problem
+    substitution: Substitution
+    limits: Limits
+    constraint_count: int
+
+    def variables(self, x: np.ndarray) -> np.ndarray:
+        problem, values = self.problem, np.zeros(len(self.substitution.offset))
+        values[problem.columns.labels] = x
+        if problem.grid is not None:
+            values[problem.grid.labels] = problem.grid.flows(x)
+        return self.substitution.matrix @ values + self.substitution.offset
+
+    def constraints(self, duals: Duals) -> np.ndarray:
+        problem, grid = self.problem, self.problem.grid
+        by_label = np.zeros(self.constraint_count + 1)  # The spare last entry takes label -1.
+        by_label[problem.rows.labels] = duals.rows
+        reduced = duals.reduced_costs(problem) * ~problem.columns.discrete
+        self.limits.credit(by_label, problem.columns.labels, reduced)
+        if grid is not None:
+            self.limits.credit(by_label, grid.labels.ravel(), -duals.ratings.ravel())
+            balances = by_label[grid.equations[:, grid.islands.indices[grid.islands.indptr[:-1]]]]
+            by_label[grid.equations] = balances @ grid.islands + duals.ratings @ grid.ptdf
+        return by_label[:-1]
 
 
-def extract(model: linopy.Model, snapshots: pd.Index) -> Problem:
-    """The same problem, with one-variable rows as bounds and line flows left implicit.
+def extract(model: linopy.Model, snapshots: pd.Index, zeros: np.ndarray | None = None) -> Extract:
+    """`snapshots` is the model's own index. The variables `zeros` are known to be zero."""
+    columns, steps = read_columns(model, snapshots), len(snapshots)
+    limits = Limits.of(columns)
+    parts = {
+        name: rows if is_network_equation(name) else limits.absorb(rows, columns)
+        for name, rows in read_rows(model, snapshots)
+    }
+    if zeros is not None:
+        columns.upper[zeros] = np.minimum(columns.upper[zeros], 0.0)
+    units, stops = find_units(model, columns, parts, steps)
+    substitution = Substitution.of(model, columns, parts, units, stops)
+    constant = float(columns.cost @ substitution.offset)
+    columns = _substitute(substitution, columns, parts, limits, units, stops)
 
-    `snapshots` is the model's own snapshot index.
-    """
-    columns, flow_count = _read_columns(model, snapshots)
-    network, others = {}, []
-    for name, rows in _read_rows(model, columns, snapshots):
-        if is_network_equation(name):
-            network[name] = rows
-        else:
-            others.append(_without_bounds(rows, columns))
-    grid, order = None, None
-    if flow_count:
+    is_flow = np.zeros(len(columns.labels), bool)
+    for name in model.variables:
+        is_flow[slice(*model.variables[name].range)] = name in FLOWS
+    stays, grid = substitution.stays, None
+    if (flows := np.flatnonzero(is_flow & stays)).size:
         try:
-            grid, balances = eliminate_flows(columns, flow_count, network, others, len(snapshots))
-            network = {"balances": balances}
-            columns = columns.take(slice(-flow_count))
+            grid = eliminate_flows(columns.take(_by_time(flows, columns)), parts, steps)
+            stays = stays & ~is_flow
         except NoShortcut as reason:
             logger.info("Every line flow stays in the problem, which is slower: %s.", reason)
-            order = np.argsort(columns.time, kind="stable")
-    rows = Rows.join([*others, *network.values()])
-    del others, network
+    order = _by_time(np.flatnonzero(stays), columns)
+    position = np.full(len(stays) + 1, -1, np.int32)
+    position[order] = np.arange(len(order))
+    rows = Rows.join([parts.pop(name) for name in list(parts)])
     rows = rows.take(np.argsort(rows.last, kind="stable"))
-    if order is None:
-        rows.matrix.resize(len(rows.last), len(columns.time))
-    else:
-        columns, rows = columns.take(order), replace(rows, matrix=rows.matrix[:, order])
-    return Problem(columns, rows, grid, len(snapshots))
+    rows = replace(rows, matrix=_renumbered(rows.matrix, position, len(order)))
+    if grid is not None:
+        grid = replace(grid, injections=_renumbered(grid.injections, position, len(order)))
+    count = label_count(model.constraints)
+    units = _placed(units, position, rows, count)
+    problem = Problem(columns.take(order), rows, grid, units, steps, constant)
+    return Extract(problem, substitution, limits, count)
 
 
-def _families(labels: xr.DataArray, offset: int) -> tuple[np.ndarray, int]:
-    """A number for each entry that ignores its snapshot, and the next unused number."""
-    shape = [1 if dim == "snapshot" else size for dim, size in labels.sizes.items()]
-    numbers = np.arange(offset, offset + np.prod(shape, dtype=int), dtype=np.int32)
-    return np.broadcast_to(numbers.reshape(shape), labels.shape), offset + len(numbers)
+def _substitute(
+    substitution: Substitution,
+    columns: Columns,
+    parts: dict[str, Rows],
+    limits: Limits,
+    units: Units,
+    stops: np.ndarray,
+) -> Columns:
+    """Change `parts` in place, and return the new columns."""
+    exists = stops >= 0
+    columns.whole[units.start[exists]] = False
+    # The start-up's row and the status's bounds imply the usual bounds of a shut-down.
+    highest = np.maximum(np.where(exists, columns.upper[units.status], 0).max(0), units.before)
+    columns.upper[stops[exists & (columns.upper[stops] >= highest)]] = np.inf
+    columns.lower[stops[exists]] = -np.inf
+    for side in (0, 1):
+        families = 1 + max(int(rows.family.max(initial=0)) for rows in parts.values())
+        parts[f"bounds {side}"] = limits.release(substitution.shifted, side, columns, families)
+    for name, rows in parts.items():
+        rows = substitution.apply(rows, columns.time)
+        parts[name] = rows if is_network_equation(name) else limits.absorb(rows, columns)
+    for name in ("bounds 0", "bounds 1"):
+        parts[name] = _without_implied(parts[name], columns)
+    return replace(columns, cost=columns.cost @ substitution.matrix)
 
 
-def _times(labels: xr.DataArray, snapshots: pd.Index) -> np.ndarray:
-    if "snapshot" not in labels.dims:
-        return np.full(labels.shape, TIMELESS, np.int32)
-    time = snapshots.get_indexer(labels.indexes["snapshot"]).astype(np.int32)
-    shape = [-1 if dim == "snapshot" else 1 for dim in labels.dims]
-    return np.broadcast_to(time.reshape(shape), labels.shape)
+def _without_implied(rows: Rows, columns: Columns) -> Rows:
+    matrix = rows.matrix
+    ends = matrix.data * np.array([columns.lower[matrix.indices], columns.upper[matrix.indices]])
+    row = np.repeat(np.arange(len(rows.last)), np.diff(matrix.indptr))
+    least, most = (np.bincount(row, end, len(rows.last)) for end in (ends.min(0), ends.max(0)))
+    return rows.take(np.flatnonzero((least < rows.lower) | (most > rows.upper)))
 
 
-def _read_columns(model: linopy.Model, snapshots: pd.Index) -> tuple[Columns, int]:
-    """All columns by time, with the line flows last, and the number of those."""
-    flows: list[Columns] = []
-    others: list[Columns] = []
-    offset = 0
-    whole, objective = {*model.binaries, *model.integers}, Objective(model)
-    cost = objective.slopes(np.arange(objective.first.max(initial=0) + 2))
-
-    def cost_of(name: str) -> np.ndarray:
-        labels = model.variables[name].labels.to_numpy()
-        return cost.take(labels[labels >= 0], mode="clip")
-
-    for name, variable in model.variables.items():
-        labels = variable.labels
-        used = labels.to_numpy() >= 0
-        family, offset = _families(labels, offset)
-        count, unit = int(used.sum()), name.removesuffix("-status")
-        is_status = all(_has_mask(model, f"{unit}-{kind}", used) for kind in _SWITCHES)
-        part = Columns(
-            labels=labels.to_numpy()[used],
-            time=_times(labels, snapshots)[used],
-            family=family[used],
-            cost=cost_of(name),
-            lower=_like(variable.lower, labels)[used].astype(float),
-            upper=_like(variable.upper, labels)[used].astype(float),
-            whole=np.full(count, name in whole),
-            switch=np.full(count, name.rpartition("-")[2] in _SWITCHES),
-            start_cost=(cost_of(f"{unit}-start_up") if is_status else np.zeros(count)).astype("f4"),
-            stop_cost=(cost_of(f"{unit}-shut_down") if is_status else np.zeros(count)).astype("f4"),
-        )
-        (flows if name in FLOWS else others).append(part)
-    groups = [Columns.join(parts) for parts in (others, flows) if parts]
-    columns = Columns.join([g.take(np.argsort(g.time, kind="stable")) for g in groups])
-    return columns, sum(len(part.labels) for part in flows)
+def _by_time(labels: np.ndarray, columns: Columns) -> np.ndarray:
+    return labels[np.argsort(columns.time[labels], kind="stable")]
 
 
-def _has_mask(model: linopy.Model, name: str, mask: np.ndarray) -> bool:
-    """Whether the variable exists, and just where `mask` is true."""
-    return name in model.variables and np.array_equal(model.variables[name].labels >= 0, mask)
+def _renumbered(matrix: csr_array, position: np.ndarray, width: int) -> csr_array:
+    parts = matrix.data, position[matrix.indices], matrix.indptr.astype(np.int32)
+    return csr_array(parts, (matrix.shape[0], width))
 
 
-def _like(values: xr.DataArray, labels: xr.DataArray) -> np.ndarray:
-    """`values` in the order of the axes of `labels`, followed by any of its own."""
-    if values.dims[: labels.ndim] != labels.dims:
-        values = values.broadcast_like(labels).transpose(*labels.dims, ...)
-    return values.to_numpy()
-
-
-def _read_rows(
-    model: linopy.Model, columns: Columns, snapshots: pd.Index
-) -> Iterator[tuple[str, Rows]]:
-    # The spare last entry is what label -1 reads.
-    position = np.full(int(columns.labels.max()) + 2, -1, np.int32)
-    position[columns.labels] = np.arange(len(columns.labels))
-    offset = 0
-    for name, constraint in model.constraints.items():
-        labels = constraint.labels
-        used = labels.to_numpy() >= 0
-        family, offset = _families(labels, offset)
-        at = position.take(_like(constraint.vars, labels)[used], mode="wrap")
-        matrix = _sparse(at, _like(constraint.coeffs, labels)[used], len(columns.labels))
-        rhs, sign = _like(constraint.rhs, labels)[used], _like(constraint.sign, labels)[used]
-        first, last = _time_spans(matrix, columns.time, _times(labels, snapshots)[used])
-        rows = Rows(
-            matrix=matrix,
-            lower=np.where(sign == "<=", -np.inf, rhs),
-            upper=np.where(sign == ">=", np.inf, rhs),
-            first=first,
-            last=last,
-            family=family[used],
-            timeless=np.full(len(rhs), "snapshot" not in labels.dims),
-        )
-        yield name, rows
-
-
-def _sparse(at: np.ndarray, coeffs: np.ndarray, width: int) -> csr_array:
-    present = (at >= 0) & (coeffs != 0) & ~np.isnan(coeffs)
-    starts = np.concatenate([[0], present.sum(axis=1).cumsum()]).astype(np.int32)
-    matrix = csr_array((coeffs[present].astype(float), at[present], starts), (len(at), width))
-    matrix.sum_duplicates()
-    matrix.eliminate_zeros()
-    return matrix
-
-
-def _time_spans(
-    matrix: csr_array, time: np.ndarray, own: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The first and last time of each row's columns; a row without any keeps its `own`."""
-    first, last = own.clip(0), own.clip(0)
-    filled, times = np.diff(matrix.indptr) > 0, time[matrix.indices]
-    if filled.any():
-        starts = matrix.indptr[:-1][filled]
-        last[filled] = np.maximum.reduceat(times, starts).clip(0)
-        earliest = np.minimum.reduceat(np.where(times < 0, last.max(), times), starts)
-        first[filled] = np.minimum(earliest, last[filled])
-    return first, last
-
-
-def _without_bounds(rows: Rows, columns: Columns) -> Rows:
-    """Move the rows that hold a single variable into the bounds of `columns`."""
-    single = np.diff(rows.matrix.indptr) == 1
-    if not single.any():
-        return rows
-    entry = rows.matrix.indptr[:-1][single]
-    column, slope = rows.matrix.indices[entry], rows.matrix.data[entry]
-    ends = rows.lower[single] / slope, rows.upper[single] / slope
-    np.maximum.at(columns.lower, column, np.minimum(*ends))
-    np.minimum.at(columns.upper, column, np.maximum(*ends))
-    return rows.take(np.flatnonzero(~single))
+def _placed(units: Units, position: np.ndarray, rows: Rows, count: int) -> Units:
+    """`units` with positions in place of labels."""
+    row = np.full(count + 1, -1, np.int32)
+    row[rows.labels] = np.arange(len(rows.labels))
+    row[-1] = -1
+    at = {"status": position[units.status], "start": position[units.start], "row": row[units.row]}
+    return replace(units, **at)

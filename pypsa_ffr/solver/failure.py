@@ -1,16 +1,26 @@
 """Errors that say where a solve failed, why, and what is kept."""
 
 import logging
-from typing import NoReturn
+from dataclasses import replace
+from typing import Any, NoReturn
 
 import pandas as pd
 import pypsa
 
+from pypsa_ffr.constraints.builder import model_index
 from pypsa_ffr.errors import InputError, SolveError
 from pypsa_ffr.hooks import Chain
-from pypsa_ffr.network.tables import Tables
+from pypsa_ffr.network.tables import Tables, copy_network
 from pypsa_ffr.results.report import describe_shortfalls
-from pypsa_ffr.solver.march import Infeasible
+from pypsa_ffr.security import DIAGNOSIS_COST
+from pypsa_ffr.solver import routes
+from pypsa_ffr.solver.build import build
+from pypsa_ffr.solver.control import Control
+from pypsa_ffr.solver.extract import extract
+from pypsa_ffr.solver.lp import Undecided
+from pypsa_ffr.solver.march import Infeasible, is_hopeless
+from pypsa_ffr.solver.stuck import impossible_switches
+from pypsa_ffr.solver.whole import InOnePiece, Unbounded
 
 logger = logging.getLogger(__name__)
 
@@ -18,27 +28,55 @@ logger = logging.getLogger(__name__)
 MOST_SNAPSHOTS_DIAGNOSED = 200
 
 
-def fail(trouble: BaseException, done: int, tables: Tables, hooks: Chain) -> NoReturn:
+def fail(
+    trouble: BaseException, done: int, tables: Tables, hooks: Chain, model_kwargs: dict[str, Any]
+) -> NoReturn:
     """Raise for a solve that got through the first `done` snapshots of `tables`."""
     solved = tables.snapshots[:done]
     kept = f"The results of {_span(solved)} are kept." if done else "Nothing is solved."
     if isinstance(trouble, KeyboardInterrupt):
         logger.warning("Stopped. %s", kept)
         raise trouble
+    if isinstance(trouble, Unbounded):
+        raise SolveError(
+            f"The model is unbounded on {_span(tables.snapshots)}: its cost can fall without end. "
+            f"Look for assets that earn money and have no p_nom_max, or a free variable. {kept}"
+        ) from None
     if isinstance(trouble, Infeasible):
         failed = tables.snapshots[trouble.start : trouble.stop]
-        causes = _causes(tables.n, hooks, failed) if hooks.areas else ""
-        raise SolveError(f"No schedule exists for {_span(failed)}.{causes} {kept}")
-    raise SolveError(f"{trouble} on {_span(tables.snapshots)}. {kept}")
+        if hooks.areas and not _fails_anyway(trouble, tables, hooks, model_kwargs):
+            cause = f".{_missed_limits(tables.n, hooks, failed)}"
+        else:
+            cause = ", even without frequency limits" if hooks.areas else ""
+            cause += ". Check the capacities, commitment and other constraints."
+        raise SolveError(f"No schedule exists for {_span(failed)}{cause} {kept}") from None
+    raise SolveError(f"{trouble} on {_span(tables.snapshots)}. {kept}") from None
 
 
 def _span(snapshots: pd.Index) -> str:
     return f"the snapshots {snapshots[0]} to {snapshots[-1]}"
 
 
-def _causes(n: pypsa.Network, hooks: Chain, snapshots: pd.Index) -> str:
-    """The frequency limits that cannot be met in these snapshots, if they are the cause."""
-    hint = " security.diagnose(n) shows whether a frequency limit is the cause."
+def _fails_anyway(
+    trouble: Infeasible, tables: Tables, hooks: Chain, model_kwargs: dict[str, Any]
+) -> bool:
+    """Whether the same snapshots have no schedule without the frequency limits either."""
+    tables, steps = Tables(copy_network(tables.n), tables.snapshots), len(tables.snapshots)
+    # The limits are made soft, not dropped, as the hooks of the user may use their variables.
+    soft = hooks.with_areas(lambda area: replace(area, shortfall_cost=DIAGNOSIS_COST))
+    model = build(tables, soft, model_kwargs)
+    control = Control()
+    if trouble.stop - trouble.start == steps or routes.reason_for_one_piece(model, tables):
+        return not InOnePiece(model, steps, control).is_feasible()
+    problem = extract(model, model_index(model), impossible_switches(model, tables)).problem
+    try:
+        return control.supervise(lambda: is_hopeless(problem, control, trouble.start, trouble.stop))
+    except Undecided:
+        return False
+
+
+def _missed_limits(n: pypsa.Network, hooks: Chain, snapshots: pd.Index) -> str:
+    hint = " The frequency limits are the cause; security.diagnose(n) shows which, and by how much."
     if len(snapshots) > MOST_SNAPSHOTS_DIAGNOSED:
         return hint
     try:
@@ -48,5 +86,5 @@ def _causes(n: pypsa.Network, hooks: Chain, snapshots: pd.Index) -> str:
         return hint
     missed = [line for report in reports for line in describe_shortfalls(report.table)]
     if not missed:
-        return " The frequency limits alone can be met there; check the other constraints."
+        return " The frequency limits can be met there, but not with the other constraints."
     return f" At best, {'; '.join(missed)}. Add inertia or response, or set shortfall_cost."

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csgraph, csr_array, eye_array, kron
 
-from pypsa_ffr.solver.problem import TIMELESS, Columns, Grid, Rows
+from pypsa_ffr.solver.problem import Columns, Grid, Rows
 
 FLOWS = ("Line-s", "Transformer-s")
 VOLTAGE_LAW = "Kirchhoff-Voltage-Law"
@@ -21,42 +21,46 @@ def is_network_equation(name: str) -> bool:
     return name == VOLTAGE_LAW or (name.startswith("Bus") and name.endswith("-nodal_balance"))
 
 
-def eliminate_flows(
-    columns: Columns, flow_count: int, network: dict[str, Rows], others: list[Rows], steps: int
-) -> tuple[Grid, Rows]:
-    """The grid, and the rows that replace `network`: one balance for each island and snapshot.
+def eliminate_flows(flows: Columns, parts: dict[str, Rows], steps: int) -> Grid:
+    """Replace the network equations in `parts` by one balance for each island and snapshot.
 
-    The flows are the last `flow_count` columns.
+    `flows` are sorted by time. The columns of `parts`, and of the result, are labels.
     """
-    width = len(columns.time) - flow_count
-    flows, equations = columns.take(slice(width, None)), Rows.join([*network.values()])
-    if flows.cost.any() or any((rows.matrix.indices >= width).any() for rows in others):
+    names = [name for name in parts if is_network_equation(name)]
+    equations = Rows.join([parts[name] for name in names])
+    is_flow = np.zeros(equations.matrix.shape[1], bool)
+    is_flow[flows.labels] = True
+    others = (rows for name, rows in parts.items() if name not in names)
+    if flows.cost.any() or any(is_flow[rows.matrix.indices].any() for rows in others):
         raise NoShortcut("a cost or constraint other than a fixed rating involves the flows")
-    holds_flow = np.diff(equations.matrix[:, width:].indptr) > 0
+    holds_flow = equations.holding(is_flow)
     plain, equations = equations.take(~holds_flow), equations.take(holds_flow)
     if (equations.lower != equations.upper).any():
         raise NoShortcut("a nodal balance is not an equation")
     if (equations.first < equations.last).any():
         raise NoShortcut("a link with a delay feeds the grid")
-    if (columns.time[equations.matrix.indices] == TIMELESS).any():
-        raise NoShortcut("a nodal balance holds a variable that has no snapshot")
     equations = equations.take(np.argsort(equations.last, kind="stable"))
-    block = _repeated_block(equations.matrix[:, width:], steps)
-    loops = network[VOLTAGE_LAW].family if VOLTAGE_LAW in network else np.zeros(0)
+    block = _repeated_block(equations.matrix[:, flows.labels], steps)
+    loops = parts[VOLTAGE_LAW].family if VOLTAGE_LAW in parts else np.zeros(0)
     ptdf, islands = _factors(block, ~np.isin(equations.family[: block.shape[0]], loops))
 
-    injections = equations.matrix[:, :width]
+    injections = equations.matrix
+    injections.data[is_flow[injections.indices]] = 0.0
+    injections.eliminate_zeros()
+    for name in names:
+        del parts[name]
+    parts["balances"] = Rows.join([plain, _balances(equations, islands, steps)])
     by_step = (steps, -1)
-    grid = Grid(
+    return Grid(
         ptdf=ptdf,
         injections=injections,
         rhs=equations.lower.reshape(by_step),
-        lower=flows.lower.reshape(by_step).copy(),
-        upper=flows.upper.reshape(by_step).copy(),
-        labels=flows.labels.reshape(by_step).copy(),
+        lower=flows.lower.reshape(by_step),
+        upper=flows.upper.reshape(by_step),
+        labels=flows.labels.reshape(by_step),
+        equations=equations.labels.reshape(by_step),
+        islands=islands,
     )
-    balances = _balances(equations, injections, islands, steps, len(columns.time))
-    return grid, Rows.join([plain, balances])
 
 
 def _repeated_block(matrix: csr_array, steps: int) -> csr_array:
@@ -88,12 +92,9 @@ def _factors(block: csr_array, is_bus: np.ndarray) -> tuple[np.ndarray, csr_arra
     return ptdf, islands
 
 
-def _balances(
-    equations: Rows, injections: csr_array, islands: csr_array, steps: int, width: int
-) -> Rows:
+def _balances(equations: Rows, islands: csr_array, steps: int) -> Rows:
     summing = kron(eye_array(steps), islands, format="csr")
-    matrix, rhs = summing @ injections, summing @ equations.lower
+    matrix, rhs = summing @ equations.matrix, summing @ equations.lower
     matrix.eliminate_zeros()
-    matrix.resize(len(rhs), width)
     leaders = equations.take(summing.indices[summing.indptr[:-1]])
     return replace(leaders, matrix=matrix, lower=rhs, upper=rhs)

@@ -1,165 +1,186 @@
-"""The whole horizon: stretches of it on several threads, stitched together and bounded."""
+"""The whole horizon: relaxed, rounded in stretches on several threads, improved and priced."""
 
-from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor, wait
-from dataclasses import dataclass, replace
-from itertools import pairwise
+import logging
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
-from pypsa_ffr.errors import SolveError
-from pypsa_ffr.solver.bound import bound_of
-from pypsa_ffr.solver.control import Control
-from pypsa_ffr.solver.lp import Relaxation
+from pypsa_ffr.solver.basis import Basis
+from pypsa_ffr.solver.bound import Relaxed
+from pypsa_ffr.solver.budgets import Budgets, Trial
+from pypsa_ffr.solver.control import Control, Stopped
+from pypsa_ffr.solver.dispatch import dispatch, fits_whole
+from pypsa_ffr.solver.duals import Duals
+from pypsa_ffr.solver.lp import Undecided
 from pypsa_ffr.solver.march import Infeasible, March
+from pypsa_ffr.solver.parts import Part
 from pypsa_ffr.solver.problem import Problem
-from pypsa_ffr.solver.rounding import branch
-from pypsa_ffr.solver.window import Window
+from pypsa_ffr.solver.search import Search
+from pypsa_ffr.solver.steering import Steering
 
-# Each stretch starts cold and adds a seam, so it should not be short.
-LEAST_STRETCH_DAYS = 3
-LONG_STRETCH_DAYS = 45
-# Days that one thread bounds in a row; each cut between such runs loosens the bound a little.
-BOUND_DAYS = 24
-# The share of the progress bar that stands for the bound.
-BOUND_SHARE = 0.2
-# A horizon with no more statuses than this is searched as a whole if the gap is still open.
-MOST_STATUSES_SEARCHED = 500
-MOST_NODES_SEARCHED = 500
+logger = logging.getLogger(__name__)
 
-
-@dataclass(frozen=True)
-class Outcome:
-    x: np.ndarray  # valid for the first `done` snapshots
-    done: int
-    bound: float
-    trouble: BaseException | None  # why `done` is not the whole horizon
+# A horizon of up to so many days, or columns, is relaxed as a whole.
+MOST_DAYS_EXACT = 8
+MOST_COLUMNS_EXACT = 30_000
+# A longer one is cut into an even number of stretches of at most this many days.
+STRETCH_DAYS = 24
+# With budgets: how often the horizon is scheduled at most, and how close to the optimum the
+# dispatch for a commitment must come, as a share of the cost.
+MOST_PLANS = 3
+DISPATCH_TOLERANCE = 2e-5
+# The horizon is scheduled again if wrong prices for the budgets have cost more than this many gaps.
+REPLAN_ABOVE = 2.0
 
 
+@dataclass
 class Horizon:
-    """`guided` horizons first solve their whole relaxation, which then steers every window."""
+    """After `solve` or its failure, `x` holds a schedule for the first `done` snapshots."""
 
-    def __init__(
-        self, problem: Problem, control: Control, day: int, workers: int, guided: bool
-    ) -> None:
-        self.problem, self.control, self.day = problem, control, day
-        self.workers, self.guided = workers, guided
-        self.whole = March(problem, self._share(1.0 if guided else 1 - BOUND_SHARE), day, 0)
+    problem: Problem
+    control: Control
+    day: int
+    has_memory: bool = False  # its storage looks further ahead than a window does
 
-    def solve(self) -> Outcome:
-        return self._run(self._solve)
+    def __post_init__(self) -> None:
+        self.x, self.done, self.bound = self.problem.unknown(), 0, -np.inf
+        self.duals: Duals | None = None  # of the dispatch with the commitment fixed
+        self.basis, self.budgets = Basis.empty(self.problem), Budgets.of(self.problem)
+        self.prices = np.zeros(len(self.problem.budgets))
 
-    def solve_again(self, x: np.ndarray, steps: np.ndarray) -> Outcome:
-        """Change the whole schedule `x` around the snapshots at `steps`. There is no new bound."""
-        self.whole.x, self.whole.done = x.copy(), self.problem.steps
+    def solve(self) -> None:
+        problem, control = self.problem, self.control
+        is_small = len(problem.columns.time) <= MOST_COLUMNS_EXACT
+        if is_small or problem.steps <= MOST_DAYS_EXACT * self.day:
+            self._solve_exactly_guided(control)
+        elif not (self.has_memory or len(problem.budgets)):
+            self._schedule(Relaxed.unsolved(problem), control.part(0.9))
+            self._dispatch(control.part(0.1))
+        elif not self._solve_steered():
+            logger.info(
+                "Relaxing the whole horizon, which is slower, since prices do not steer it."
+            )
+            self._solve_exactly_guided(control.part(0.0))
+        if self.duals is not None and not problem.columns.discrete.any():
+            self.bound = max(self.bound, self.duals.bound(problem))
 
-        def work() -> float:
-            self.whole.solve_again(steps)
-            return -np.inf
+    def solve_again(self, problem: Problem, steps: np.ndarray) -> None:
+        """Change the schedule around the snapshots at `steps`, where `problem` has other rows."""
+        march = March(Relaxed.unsolved(problem), self.control, self.day, 0, self.basis)
+        march.x = self.x.copy()
+        march.solve_again(steps)
+        problem.derive_starts(march.x, 0, problem.steps)
+        self.problem, self.budgets, self.x = problem, Budgets.of(problem), march.x
+        self._dispatch(self.control)
 
-        return self._run(work)
-
-    def _run(self, work: Callable[[], float]) -> Outcome:
-        """The calling thread only waits, so that it can take Ctrl-C at any moment."""
-        with threadpool_limits(1), ThreadPoolExecutor(1) as coordinator:
-            running = coordinator.submit(work)
-            try:
-                while not wait([running], timeout=0.2).done:
-                    pass
-                bound, trouble = running.result(), None
-            except (KeyboardInterrupt, Infeasible, SolveError) as error:
-                bound, trouble = -np.inf, error
-            finally:
-                self.control.stop.set()
-        return Outcome(self.whole.x, self.whole.done, bound, trouble)
-
-    def _share(self, share: float) -> Control:
-        return replace(self.control, advance=lambda steps: self.control.advance(share * steps))
-
-    def _solve(self) -> float:
-        problem = self.problem
-        constant = np.nansum(problem.columns.cost * problem.unknown())
-        bound = self._solve_guided() if self.guided else self._solve_in_stretches()
-        statuses = problem.columns.whole & ~problem.columns.switch
-        if 0 < statuses.sum() <= MOST_STATUSES_SEARCHED:
-            bound = self._search_whole(bound, constant)
-        return bound + constant
-
-    def _relax_whole(self) -> Relaxation:
-        window = Window(self.problem, 0, self.problem.steps, self.problem.unknown())
-        return Relaxation(window, window.columns.cost, self.control)
-
-    def _solve_guided(self) -> float:
-        lp, bound = self._relax_whole(), np.inf
+    def _solve_exactly_guided(self, control: Control) -> None:
+        relaxed, steps = Relaxed.unsolved(self.problem), self.problem.steps
+        relaxed.sweep(control.part(0.3), 0, steps, self.day)
         # If it is infeasible, the windows find out where.
-        if lp.solve():
-            self.whole.guide, bound = self.problem.unknown(), lp.objective
-            self.whole.guide[lp.window.span] = lp.x
-        del lp
-        self.whole.advance_to(self.problem.steps)
-        return bound
-
-    def _solve_in_stretches(self) -> float:
-        pool = ThreadPoolExecutor(self.workers)
+        relaxed.guide = relaxed.solve_whole(control)
+        control.advance(0.1)
+        march = March(relaxed, control.part(0.35), self.day, 0, self.basis)
         try:
-            ends = _stretch_ends(self.problem.steps, self.day, self.workers)
-            running = [pool.submit(self._march, *stretch) for stretch in pairwise([0, *ends])]
-            bounds: list[Future[float]] = []
-            first_day = 0
-            for end in ends:
-                self._take_on(*running.pop(0).result(), end)
-                cuts = [*range(first_day, len(self.whole.days), BOUND_DAYS), len(self.whole.days)]
-                bounds += [pool.submit(self._bound, *block) for block in pairwise(cuts)]
-                first_day = cuts[-1]
-            return sum(bound.result() for bound in bounds)
+            march.advance_to(steps)
+        finally:
+            self.x, self.done = march.x, march.done
+        self._search(relaxed, control.part(0.2))
+        self._dispatch(control.part(0.05))
+
+    def _solve_steered(self) -> bool:
+        """Whether a schedule was found that meets the budgets."""
+        steering, control = Steering(self.budgets), self.control
+        best: tuple[float, np.ndarray, Duals | None] | None = None
+        for _ in range(MOST_PLANS):
+            if (plan := steering.plan(control.part(0.2))) is None:
+                break
+            relaxed, self.prices = plan
+            self._schedule(relaxed, control.part(0.55))
+            planned, excess = relaxed.problem.cost_of(self.x), self.budgets.excess(self.x)
+            if self._dispatch(control.part(0.25)):
+                cost = self.problem.cost_of(self.x)
+                if best is None or cost < best[0]:
+                    best = cost, self.x.copy(), self.duals
+                is_good = cost - planned <= REPLAN_ABOVE * max(control.gap, 1e-3) * abs(cost)
+                if is_good or not control.seconds_left:
+                    break
+            steering.correct(excess)
+            control = control.part(0.0)
+        if best is not None:
+            (_, self.x, self.duals), self.done = best, self.problem.steps
+        return best is not None
+
+    def _schedule(self, relaxed: Relaxed, control: Control) -> None:
+        """Relax and round each stretch alone, join them in order, and improve the result."""
+        whole = March(relaxed, control, self.day, 0, self.basis)
+        stretches, pool = (
+            _stretches(self.problem.steps, self.day),
+            ThreadPoolExecutor(control.workers),
+        )
+        share = control.part(0.8 / len(stretches))
+        running = [pool.submit(self._stretch, relaxed, share, *part) for part in stretches]
+        try:
+            for _, end in stretches:
+                march, trouble = running.pop(0).result()
+                whole.append(march)
+                if trouble is not None:
+                    # Alone, a stretch can be unbounded or out of reach. Now its past is known.
+                    whole.advance_to(end)
         except BaseException:
-            self.control.stop.set()
+            control.stop.set()
             raise
         finally:
+            # What is solved so far may not keep a budget.
+            self.x, self.done = whole.x, 0 if len(self.prices) else whole.done
             pool.shutdown(cancel_futures=True)
+        relaxed.problem.derive_starts(self.x, 0, self.problem.steps)
+        joints = [(start - self.day, start + self.day) for start, _ in stretches[1:]]
+        control.map(lambda part: relaxed.solve(control, *part), joints)
+        self._search(relaxed, control.part(0.2))
 
-    def _march(self, start: int, end: int) -> tuple[March, Exception | None]:
+    def _stretch(
+        self, relaxed: Relaxed, control: Control, start: int, end: int
+    ) -> tuple[March, Exception | None]:
         """One stretch, as far as it gets, and what stopped it."""
-        whole = self.whole
-        march = March(self.problem, whole.control, self.day, start) if start else whole
+        march = March(relaxed, control.part(0.55), self.day, start, self.basis)
         try:
+            relaxed.sweep(control.part(0.45), start, end, self.day)
             march.advance_to(end)
-        except (Infeasible, SolveError) as trouble:
+        except (Infeasible, Undecided, Stopped) as trouble:
             return march, trouble
         return march, None
 
-    def _take_on(self, march: March, trouble: Exception | None, end: int) -> None:
-        if march is not self.whole:
-            self.whole.append(march)
-            if isinstance(trouble, SolveError):
-                # With nothing known before it, a stretch can be unbounded. Now its past is known.
-                self.whole.advance_to(end)
-                return
-        if trouble is not None:
-            raise trouble
+    def _search(self, relaxed: Relaxed, control: Control) -> None:
+        search = Search(relaxed, control, self.day, self.x, self.basis)
+        self.bound = max(self.bound, search.bound)
+        search.run()
+        self.bound = max(self.bound, search.bound)
 
-    def _bound(self, first: int, last: int) -> float:
-        days = self.whole.days
-        before = days[first - 1].seam if first else None
-        return bound_of(self.problem, self._share(BOUND_SHARE), days[first:last], before)
+    def _dispatch(self, control: Control) -> bool:
+        """Find the best dispatch for the commitment, and its duals. False if the budgets fail."""
+        problem, budgets, self.duals = self.problem, self.budgets, None
+        is_met = not problem.rows.take(problem.budgets).broken(self.x, 1e-5).any()
+        if len(self.prices) and not (is_met and fits_whole(problem)):
+            x = self.x.copy()
 
-    def _search_whole(self, bound: float, constant: float) -> float:
-        span = self.problem.column_span(0, self.problem.steps)
-        cost = self.problem.columns.cost[span] @ self.whole.x[span]
-        allowance = 0.9 * self.control.gap * abs(cost + constant)
-        if cost - bound <= allowance or not (lp := self._relax_whole()).solve():
-            return bound
-        whole = np.flatnonzero(lp.window.columns.whole)
-        search = branch(lp, whole, self.whole.x[span], allowance, nodes=MOST_NODES_SEARCHED)
-        assert search.x is not None
-        self.whole.x[span] = np.where(lp.window.columns.whole, search.x.round(), search.x)
-        return max(bound, search.bound)
+            def at(prices: np.ndarray) -> Trial | None:
+                duals = dispatch(budgets.priced(prices), control.part(0.2), x, self.basis)
+                return None if duals is None else Trial(prices, x.copy(), duals)
+
+            mix = budgets.meet(at, self.prices, DISPATCH_TOLERANCE)
+            if mix is None or not mix.is_met:
+                return is_met
+            self.x, self.duals, self.prices = mix.x, budgets.duals_of(mix.best), mix.best.prices
+            self.done = problem.steps
+        if not len(self.prices) or fits_whole(problem):
+            self.duals = dispatch(problem, control, self.x, self.basis) or self.duals
+        return True
 
 
-def _stretch_ends(steps: int, day: int, workers: int) -> list[int]:
-    """Where each stretch ends: on whole days, several for each worker if the horizon is long."""
+def _stretches(steps: int, day: int) -> list[Part]:
+    """They end on whole days. The number of workers has no say, so it cannot change the result."""
     days = -(-steps // day)
-    rounds = max(days // (workers * LONG_STRETCH_DAYS), 1)
-    count = 1 if workers == 1 else max(min(workers * rounds, days // LEAST_STRETCH_DAYS), 1)
-    return [min(round(days * (i + 1) / count) * day, steps) for i in range(count)]
+    count = min(2 * -(-days // (2 * STRETCH_DAYS)), max(days // 2, 1))
+    ends = [min(round(days * (i + 1) / count) * day, steps) for i in range(count)]
+    return list(zip([0, *ends], ends, strict=False))

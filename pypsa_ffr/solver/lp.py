@@ -6,7 +6,8 @@ from scipy.sparse import csr_array
 
 from pypsa_ffr.errors import SolveError
 from pypsa_ffr.solver.basis import AT_LOWER, AT_UPPER, BASIC, Basis
-from pypsa_ffr.solver.control import Control, new_highs
+from pypsa_ffr.solver.control import Control, new_highs, set_options
+from pypsa_ffr.solver.duals import Duals
 from pypsa_ffr.solver.window import Window
 
 TOLERANCE = 5e-7
@@ -14,35 +15,54 @@ TOLERANCE = 5e-7
 OFTEN = 0.1
 # A relaxation with more columns runs long enough to need stopping from inside.
 LARGE = 100_000
+# Simplex iterations after which a run counts as stalled: so many, and as many for each row.
+STALL = (10_000, 4)
 
 _Status = highspy.HighsModelStatus
 _CODES = np.array([highspy.HighsBasisStatus(code) for code in range(3)], object)
 _DEVEX = 1
+_UNLIMITED = 2**31 - 1
+
+
+class Undecided(SolveError):
+    """HiGHS found neither an optimum of a part of the model, nor that there is none."""
 
 
 class Relaxation:
-    """After a successful `solve`, `x` meets every row of the window and every line rating."""
+    """After a successful `solve`, `x` meets every row of the window and every line rating.
+
+    With `held`, the discrete columns are fixed at these values, and the rows among them left out.
+    """
 
     def __init__(
-        self, window: Window, cost: np.ndarray, control: Control, basis: Basis | None = None
+        self,
+        window: Window,
+        control: Control,
+        basis: Basis | None = None,
+        cost: np.ndarray | None = None,
+        held: np.ndarray | None = None,
     ) -> None:
-        self.window, self.cost, self.control = window, cost, control
+        self.window, self.control = window, control
+        self.cost = window.cost if cost is None else cost
         problem, columns, rows = window.problem, window.columns, window.rows
-        # From a basis, computing steepest-edge weights costs more than they save.
-        pricing = {} if basis is None else {"simplex_dual_edge_weight_strategy": _DEVEX}
-        self.highs = new_highs(**pricing)
-        self.highs.addVars(len(cost), columns.lower, columns.upper)
-        self.highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
-        self.x = np.full(len(cost), np.nan)
-        self._column_steps = columns.time - window.start
-        self._row_steps = rows.last.clip(max=window.stop - 1) - window.start
-        self._has_row = np.zeros(len(rows.last), bool)
+        self.x, self.slack = np.full(len(self.cost), np.nan), np.zeros(0)
+        self._is_held = columns.discrete & (held is not None)
+        self._row_times = rows.time.clip(window.start, window.stop - 1)
+        self._is_waiting = np.isfinite(rows.lower) | np.isfinite(rows.upper)
+        if held is not None:
+            self._is_waiting &= problem.is_dispatch_row[window.positions]
         self._has_rating = np.zeros((window.stop - window.start, problem.branches), bool)
-        self._added: list[np.ndarray] = []  # family, step and position of each row in HiGHS
-        if basis is None:
-            self.add_all_rows()
-        else:
+        self._added: list[np.ndarray] = []  # family, time and position of each row in HiGHS
+
+        self.highs = new_highs()
+        ends = (columns.lower, columns.upper)
+        lower, upper = ends if held is None else (np.where(self._is_held, held, e) for e in ends)
+        none = np.zeros(0, np.int32)
+        self.highs.addCols(len(self.cost), self.cost, lower, upper, 0, none, none, np.zeros(0))
+        if basis is not None and basis.known[window.start : window.stop].all():
             self._start_from(basis)
+        else:
+            self.add_all_rows()
 
     @property
     def objective(self) -> float:
@@ -50,45 +70,62 @@ class Relaxation:
 
     def solve(self) -> bool:
         """Solve, adding broken rows until there is none. False if it is infeasible."""
-        while self.run():
+        while self._run():
             if not self.add_broken_rows(self.x):
                 return True
         return False
 
-    def run(self) -> bool:
-        """Solve with the rows added so far."""
-        large = len(self.cost) > LARGE
-        status = self.control.run(self.highs, large)
-        if status not in (_Status.kOptimal, _Status.kInfeasible):
-            self.add_all_rows()
-            self.highs.clearSolver()
-            status = self.control.run(self.highs, large)
+    def _run(self) -> bool:
+        """Solve with the rows added so far; if that ends in doubt, afresh by surer methods."""
+        status = self._run_with(solver="simplex")
+        for solver in ("simplex", "ipm"):
+            if status not in (_Status.kOptimal, _Status.kInfeasible):
+                self.add_all_rows()
+                if status == _Status.kUnbounded:
+                    self._add_ratings(~self._has_rating)
+                self.highs.clearSolver()
+                status = self._run_with(solver=solver)
         if status == _Status.kOptimal:
-            self.x = np.array(self.highs.getSolution().col_value)
+            values = np.array(self.highs.getSolution().col_value)
+            self.x, self.slack = values[: len(self.cost)], values[len(self.cost) :]
         elif status != _Status.kInfeasible:
-            raise SolveError(f"HiGHS ended as {self.highs.modelStatusToString(status)!r}")
+            raise Undecided(f"HiGHS ended as {self.highs.modelStatusToString(status)!r}")
         return status == _Status.kOptimal
+
+    def _run_with(self, solver: str) -> highspy.HighsModelStatus:
+        most = min(STALL[0] + STALL[1] * self.highs.getNumRow(), _UNLIMITED)
+        set_options(self.highs, solver=solver, simplex_iteration_limit=most)
+        return self.control.run(self.highs, len(self.cost) > LARGE or solver == "ipm")
 
     def bound(self, at: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
         self.highs.changeColsBounds(len(at), at.astype(np.int32), lower, upper)
 
+    def soften_equations(self, penalty: float) -> np.ndarray:
+        """Let each equation be missed at this price. Returns the time of each entry of `slack`."""
+        rows, (_, time, position) = self.window.rows, self.keys
+        at = np.flatnonzero((position >= 0) & (rows.lower == rows.upper)[position]).repeat(2)
+        ones, signs = np.ones(len(at)), np.tile([1.0, -1.0], len(at) // 2)
+        entries = len(at), np.arange(len(at), dtype=np.int32), at.astype(np.int32), signs
+        self.highs.addCols(len(at), penalty * ones, 0 * ones, np.inf * ones, *entries)
+        return time[at]
+
+    def reduced_costs(self) -> np.ndarray:
+        return np.array(self.highs.getSolution().col_dual)
+
     def add_broken_rows(self, x: np.ndarray) -> bool:
         """Add the rows and ratings that `x` breaks; whether there were any."""
-        rows = self.window.rows
-        activity = rows.matrix @ x
-        broken = (activity < rows.lower - TOLERANCE) | (activity > rows.upper + TOLERANCE)
-        added_rows = self._add_rows(broken)
+        added_rows = self._add_rows(self.window.rows.broken(x, TOLERANCE))
         return self._add_ratings(self.window.overloads(x, TOLERANCE)) or added_rows
 
     def add_all_rows(self) -> None:
         """Everything but the line ratings."""
-        self._add_rows(np.isfinite(self.window.rows.lower) | np.isfinite(self.window.rows.upper))
+        self._add_rows(self._is_waiting)
 
     def _add_rows(self, wanted: np.ndarray) -> bool:
-        rows, at = self.window.rows, np.flatnonzero(wanted & ~self._has_row)
+        rows, at = self.window.rows, np.flatnonzero(wanted & self._is_waiting)
         if len(at):
-            self._has_row[at] = True
-            keys = [rows.family[at], self._row_steps[at], at]
+            self._is_waiting[at] = False
+            keys = [rows.family[at], self._row_times[at], at]
             self._add(rows.matrix[at], rows.lower[at], rows.upper[at], keys)
         return len(at) > 0
 
@@ -96,7 +133,8 @@ class Relaxation:
         step, branch = np.nonzero(wanted & ~self._has_rating)
         if len(step):
             self._has_rating[step, branch] = True
-            keys = [self.window.problem.row_families + branch, step, np.full(len(step), -1)]
+            family = self.window.problem.row_families + branch
+            keys = [family, self.window.start + step, np.full(len(step), -1)]
             self._add(*self.window.rating_rows(step, branch), keys)
         return len(step) > 0
 
@@ -105,43 +143,60 @@ class Relaxation:
         self.highs.addRows(len(lower), lower, upper, *parts)
         self._added.append(np.array(keys))
 
-    def _keys(self) -> np.ndarray:
+    @property
+    def keys(self) -> np.ndarray:
+        """The family, time and position in the window of HiGHS's rows; a rating's is -1."""
         return np.hstack([np.zeros((3, 0), int), *self._added])
 
     def _start_from(self, basis: Basis) -> None:
-        rows, families = self.window.rows, self.window.problem.row_families
-        binding = basis.rows != BASIC
-        binding[:families] |= binding[:families].mean(axis=1, keepdims=True) > OFTEN
-        self._add_rows((rows.lower == rows.upper) | binding[rows.family, self._row_steps])
-        self._add_ratings(binding[families:].T)
-        family, step, _ = self._keys()
+        window, families = self.window, self.window.problem.row_families
+        rows, columns = window.rows, window.columns
+        binding = basis.rows[window.start : window.stop] != BASIC
+        binding[:, :families] |= binding[:, :families].mean(axis=0) > OFTEN
+        was_binding = binding[self._row_times - window.start, rows.family]
+        self._add_rows((rows.lower == rows.upper) | was_binding)
+        self._add_ratings(binding[:, families:])
+        family, time, _ = self.keys
+        status = np.where(self._is_held, AT_LOWER, basis.columns[columns.time, columns.family])
         start = highspy.HighsBasis()
-        status = basis.columns[self.window.columns.family, self._column_steps]
         start.col_status = _CODES[status].tolist()
-        start.row_status = _CODES[basis.rows[family, step]].tolist()
+        start.row_status = _CODES[basis.rows[time, family]].tolist()
         # An alien basis may be singular or of the wrong size; HiGHS completes it.
         start.alien = start.valid = True
         self.highs.setBasis(start)
+        # From a basis, computing steepest-edge weights costs more than they save.
+        set_options(self.highs, simplex_dual_edge_weight_strategy=_DEVEX)
 
-    def basis_and_duals(self) -> tuple[Basis, np.ndarray]:
-        """Of the last run; the duals are by row of the window."""
-        window, problem = self.window, self.window.problem
-        basic, duals = (
-            self.highs.getBasicVariables()[1],  # type: ignore[attr-defined]
-            np.array(self.highs.getSolution().row_dual),
-        )
-        family, step, position = self._keys()
-        steps = window.stop - window.start
-        columns = np.full((problem.column_families, steps), AT_LOWER, np.int8)
-        rows = np.full((problem.row_families + problem.branches, steps), BASIC, np.int8)
-
-        status = np.where(self.x >= window.columns.upper - TOLERANCE, AT_UPPER, AT_LOWER)
-        status[basic[basic >= 0]] = BASIC
-        columns[window.columns.family, self._column_steps] = status
-        status = np.where(duals < 0, AT_UPPER, AT_LOWER)
+    def save_basis(self, basis: Basis, stop: int | None = None) -> None:
+        """Write that of the last run into `basis`, for the snapshots before `stop`."""
+        window, columns = self.window, self.window.columns
+        steps = slice(window.start, window.stop if stop is None else stop)
+        basic = self.highs.getBasicVariables()[1]  # type: ignore[attr-defined]
+        family, time, _ = self.keys
+        status = np.where(self.x >= columns.upper - TOLERANCE, AT_UPPER, AT_LOWER)
+        status[basic[(basic >= 0) & (basic < len(status))]] = BASIC
+        kept = columns.time < steps.stop
+        basis.columns[columns.time[kept], columns.family[kept]] = status[kept]
+        status = np.where(np.array(self.highs.getSolution().row_dual) < 0, AT_UPPER, AT_LOWER)
         status[-1 - basic[basic < 0]] = BASIC
-        rows[family, step] = status
+        kept = time < steps.stop
+        basis.rows[steps], basis.known[steps] = BASIC, True
+        basis.rows[time[kept], family[kept]] = status[kept]
 
-        by_row = np.zeros(len(self._has_row))
-        by_row[position[position >= 0]] = duals[position >= 0]
-        return Basis(window.start, columns, rows), by_row
+    def save_duals(self, duals: Duals, start: int = 0, stop: int | None = None) -> None:
+        """Write those of the last run into `duals`, for the rows that end in `start:stop`.
+
+        A row that is charged keeps its price.
+        """
+        window, (family, time, position) = self.window, self.keys
+        rows, values = window.rows, np.array(self.highs.getSolution().row_dual)
+        start, stop = max(start, window.start), window.stop if stop is None else stop
+        by_row, is_row = np.zeros(len(rows.last)), position >= 0
+        by_row[position[is_row]] = values[is_row]
+        # A dual of the wrong sign is rounding noise.
+        by_row[np.isinf(np.where(by_row > 0, rows.lower, rows.upper))] = 0.0
+        own = ~window.is_open & (start <= rows.last) & (rows.last < stop)
+        duals.rows[window.positions[own]] = by_row[own]
+        own = ~is_row & (start <= time) & (time < stop)
+        duals.ratings[start:stop] = 0.0
+        duals.ratings[time[own], family[own] - window.problem.row_families] = values[own]

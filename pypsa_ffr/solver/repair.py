@@ -6,22 +6,18 @@ from dataclasses import dataclass, field
 
 import linopy
 import numpy as np
-import pypsa
 import xarray as xr
 
-from pypsa_ffr.constraints.builder import PREFIX, in_order, model_index, scoped
+from pypsa_ffr.constraints.builder import PREFIX, in_order, scoped
 from pypsa_ffr.constraints.limits import nadir_constraints
 from pypsa_ffr.dynamics import only_ramps
 from pypsa_ffr.errors import listing
 from pypsa_ffr.hooks import Chain
 from pypsa_ffr.network.tables import Tables
 from pypsa_ffr.results.report import CombinedReport, Report
-from pypsa_ffr.solver import routes
-from pypsa_ffr.solver.assign import assign
-from pypsa_ffr.solver.control import Control
-from pypsa_ffr.solver.extract import extract
-from pypsa_ffr.solver.horizon import Horizon, Outcome
-from pypsa_ffr.solver.whole import run_highs
+from pypsa_ffr.solver.lp import Undecided
+from pypsa_ffr.solver.march import Infeasible
+from pypsa_ffr.solver.reading import by_label
 
 logger = logging.getLogger(__name__)
 
@@ -34,41 +30,21 @@ def repair(
     tables: Tables,
     hooks: Chain,
     report: Report | CombinedReport,
-    solve_again: Callable[[np.ndarray], bool],
+    solve_again: Callable[[np.ndarray], None],
 ) -> Report | CombinedReport:
     """Tighten the cuts until the audit passes, or no schedule is left. Return the last audit."""
-    tightening = Tightening(tables.n.model, tables.shape)
+    model = tables.n.model
+    tightening = Tightening(model, tables.shape)
     while len(failing := tightening.tighten(report.areas)):
         when = listing(tables.snapshots[failing], 3)
         logger.info("The nadir fails its audit in %s; solving again with tighter cuts.", when)
-        if not (solved := solve_again(failing)):
+        try:
+            solve_again(failing)
+        except (Infeasible, Undecided):
             tightening.undo()
-            solve_again(failing[:0])
-        report = hooks.verify(tables.n, tables.snapshots)
-        if not solved:
             break
+        report = hooks.verify(tables.n, tables.snapshots)
     return report
-
-
-def solve_whole_again(n: pypsa.Network, gap: float, _: np.ndarray) -> bool:
-    if (condition := run_highs(n, gap)) == "user_interrupt":
-        raise KeyboardInterrupt
-    return condition == "optimal"
-
-
-def solve_parts_again(tables: Tables, outcome: Outcome, gap: float, steps: np.ndarray) -> bool:
-    """Change the schedule in `outcome` around the snapshots at `steps`, if that can be done."""
-    model = tables.n.model
-    problem = extract(model, model_index(model))
-    control, day = Control(gap, lambda _: None), routes.snapshots_a_day(tables)
-    again = Horizon(problem, control, day, workers=1, guided=False).solve_again(outcome.x, steps)
-    if isinstance(again.trouble, KeyboardInterrupt):
-        raise again.trouble
-    if again.trouble is not None:
-        return False
-    outcome.x[:] = again.x
-    assign(tables, problem, outcome)
-    return True
 
 
 @dataclass
@@ -112,7 +88,8 @@ class Tightening:
         """Cut the present point off, by its shortfall and a margin."""
         constraint = self.model.constraints[name]
         labels = constraint.labels.transpose("scenario", "snapshot", ..., missing_dims="ignore")
-        terms = constraint.coeffs * _values(self.model, constraint.vars)
+        values = by_label(self.model.variables, "solution")[constraint.vars.to_numpy()]
+        terms = constraint.coeffs * constraint.vars.copy(data=values)
 
         def rows(array: xr.DataArray) -> np.ndarray:
             return (
@@ -127,14 +104,3 @@ class Tightening:
         moved = rhs + np.where(used & (short[..., None] > 0), share * credit, 0.0)
         self._before[name] = constraint.rhs.copy()
         constraint.update(rhs=labels.copy(data=moved.reshape(labels.shape)))
-
-
-def _values(model: linopy.Model, labels: xr.DataArray) -> xr.DataArray:
-    """The solution at variables' `labels`; zero at label -1."""
-    solution = np.zeros(max(variable.range[1] for _, variable in model.variables.items()) + 1)
-    for _, variable in model.variables.items():
-        own = variable.labels.to_numpy()
-        solution[own[own >= 0]] = variable.solution.transpose(*variable.labels.dims).values[
-            own >= 0
-        ]
-    return labels.copy(data=solution[labels.to_numpy()])

@@ -9,13 +9,6 @@ from pypsa_ffr.solver.control import new_highs
 from pypsa_ffr.solver.lp import Relaxation
 
 WHOLE = 1e-8
-# A costly dive is repeated with one unit rounded the other way, for as long as that may still
-# save this share of what rounding cost.
-WORTHWHILE = 0.1
-# Branch-and-bound is slow, and starts only at this many times the allowance.
-SEARCH_ABOVE = 5.0
-# Limits count nodes, not seconds, so that results repeat.
-MOST_NODES = 30
 _LEAN_SEARCH = {
     "mip_allow_restart": False,
     "mip_detect_symmetry": False,
@@ -30,47 +23,22 @@ _LEAN_SEARCH = {
 def round_window(lp: Relaxation, stop: int, allowance: float) -> np.ndarray | None:
     """A solution of the solved `lp` that is whole before the snapshot `stop`; None if none is.
 
-    It tries harder if the solution costs more than `allowance` over the relaxation.
+    If the dive fails, branch-and-bound searches to within `allowance`.
     """
-    columns, relaxed, least = lp.window.columns, lp.x, lp.objective
+    columns = lp.window.columns
     whole = np.flatnonzero(columns.whole & (columns.time < stop))
     whole = whole[np.lexsort((columns.time[whole], columns.family[whole]))]
-    if not dive(lp, whole, columns.lower.copy(), columns.upper.copy()):
-        return branch(lp, whole, None, allowance).x
-    best, excess = lp.x, lp.objective - least
-    if excess > allowance:
-        moved = (best - relaxed) * (columns.whole & ~columns.switch & (columns.time < stop))
-        culprit = np.bincount(columns.family, abs(moved) * (abs(lp.cost) + 1)).argmax()
-        moved *= columns.family == culprit
-        if _dive_the_other_way(lp, whole, relaxed, moved, least + (1 - WORTHWHILE) * excess):
-            best = lp.x
-    if lp.cost @ best - least <= SEARCH_ABOVE * allowance:
-        return best
-    agreed = (abs(best - relaxed) < WHOLE) & ~columns.switch
-    return branch(lp, whole, best, allowance, held=agreed[whole], nodes=MOST_NODES).x
+    return lp.x if dive(lp, whole) else branch(lp, whole, None, allowance).x
 
 
-def _dive_the_other_way(
-    lp: Relaxation, whole: np.ndarray, relaxed: np.ndarray, moved: np.ndarray, cutoff: float
-) -> bool:
-    """Dive again, with the columns that `moved` from `relaxed` rounded to the other side."""
-    columns = lp.window.columns
-    lower = np.where(moved < -WHOLE, np.ceil(relaxed - WHOLE), columns.lower)
-    upper = np.where(moved > WHOLE, np.floor(relaxed + WHOLE), columns.upper)
-    lp.bound(whole, lower[whole], upper[whole])
-    return lp.solve() and dive(lp, whole, lower, upper, cutoff)
-
-
-def dive(
-    lp: Relaxation, whole: np.ndarray, lower: np.ndarray, upper: np.ndarray, cutoff: float = np.inf
-) -> bool:
+def dive(lp: Relaxation, whole: np.ndarray) -> bool:
     """Round up the highest fractions, a few at a time. More units online is rarely infeasible.
 
-    `whole` is sorted by family and time. `lower` and `upper` are the bounds now in force, and are
-    tightened in place. The dive gives up once it costs `cutoff`.
+    `whole` is sorted by family and time.
     """
     columns = lp.window.columns
-    while lp.objective < cutoff:
+    lower, upper = columns.lower.copy(), columns.upper.copy()
+    while True:
         # HiGHS may leave a value just outside the bound that rounded it.
         x = lp.x.clip(lower, upper)
         open_ = whole[abs(x[whole] - x[whole].round()) > WHOLE]
@@ -83,7 +51,6 @@ def dive(
         attempts = [(together, True), (alone, True), (alone, False), (alone[:1], True)]
         if not any(_try_rounding(lp, x, at, up, lower, upper) for at, up in attempts):
             return False
-    return False
 
 
 def _highest_runs(values: np.ndarray, family: np.ndarray, time: np.ndarray) -> list[np.ndarray]:
@@ -138,6 +105,8 @@ def branch(
     lp.add_all_rows()
     while True:
         lp.bound(whole, lower, upper)
+        if start is not None:
+            options["time_limit"] = lp.control.seconds_left
         found, bound = _search(lp, whole, start, options)
         if found is None or not lp.add_broken_rows(found):
             break

@@ -2,41 +2,36 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
+from pypsa_ffr.solver.duals import Duals
 from pypsa_ffr.solver.problem import Columns, Problem, Rows
 
 
-@dataclass(frozen=True)
-class Seam:
-    """Prices on the rows that reach from one day into the next."""
-
-    matrix: csr_array
-    prices: np.ndarray
-    constant: float  # the prices times the bounds that they belong to
-
-    def charges(self, window: "Window") -> np.ndarray:
-        """What the prices take off the cost of each of the window's columns."""
-        return self.prices @ self.matrix[:, window.span]
+class _Cut(NamedTuple):
+    rows: Rows
+    is_open: np.ndarray  # whether a row has a column outside whose value is not known
 
 
 @dataclass(frozen=True)
 class Window:
     """The snapshots from `start` up to `stop`.
 
-    A column outside takes its value in `known`. Where that is NaN, it takes the value in `guide`
-    if it is continuous or part of a budget, and otherwise anything within its bounds. An
-    `isolated` window ignores every row that reaches into other snapshots.
+    A column outside takes its value in `known`. Where that is NaN, it takes the value in `guide` if
+    it is part of a budget or of an equation, such as a storage level's, and otherwise anything
+    within its bounds. A row that is left open in that way is charged at its price in `prices`.
+    Without `known`, each row that reaches outside is only charged.
     """
 
     problem: Problem
     start: int
     stop: int
-    known: np.ndarray
+    known: np.ndarray | None = None
     guide: np.ndarray | None = None
-    isolated: bool = False
+    prices: Duals | None = None
 
     @cached_property
     def span(self) -> slice:
@@ -49,53 +44,55 @@ class Window:
     @cached_property
     def positions(self) -> np.ndarray:
         """Where the window's rows are in the problem."""
-        at, rows = self.problem.rows_touching(self.start, self.stop), self.problem.rows
-        if self.isolated:
-            return at[(rows.first[at] >= self.start) & (rows.last[at] < self.stop)]
-        return at
+        return self.problem.rows_touching(self.start, self.stop)
 
-    @cached_property
+    @property
     def rows(self) -> Rows:
         """The rows on the window's own columns, with the outside moved into their bounds."""
+        return self._cut.rows
+
+    @property
+    def is_open(self) -> np.ndarray:
+        return self._cut.is_open
+
+    @cached_property
+    def cost(self) -> np.ndarray:
+        if self.prices is None:
+            return self.columns.cost
+        at = np.flatnonzero(self.is_open)
+        return self.columns.cost - self.prices.rows[self.positions[at]] @ self.rows.matrix[at]
+
+    @cached_property
+    def _cut(self) -> _Cut:
         rows, span = self.problem.rows.take(self.positions), self.span
         matrix, count = rows.matrix, len(rows.last)
-        row = np.repeat(np.arange(count), np.diff(matrix.indptr))
-        inside = (matrix.indices >= span.start) & (matrix.indices < span.stop)
-        sizes = np.bincount(row[inside], minlength=count)
-        parts = matrix.data[inside], matrix.indices[inside] - span.start, np.r_[0, sizes.cumsum()]
-        row, slope = row[~inside], matrix.data[~inside]
-        ends = slope * self._outside(matrix.indices[~inside], rows.timeless[row])
+        outside = (matrix.indices < span.start) | (matrix.indices >= span.stop)
+        entries = np.flatnonzero(outside)
+        row = np.searchsorted(matrix.indptr, entries, "right") - 1
+        starts = matrix.indptr - np.r_[0, np.bincount(row, minlength=count).cumsum()].astype("i4")
+        parts = matrix.data[~outside], matrix.indices[~outside] - span.start, starts
+        inside = csr_array(parts, (count, span.stop - span.start))
+
+        is_steered = rows.timeless | (rows.lower == rows.upper)
+        ends, unknown = self._outside(matrix.indices[entries], is_steered[row])
+        ends = ends * matrix.data[entries]
         least, most = (np.bincount(row, end, count) for end in (ends.min(0), ends.max(0)))
         # A row that only passes over the window is not its concern.
-        passing = (sizes == 0) & (np.diff(matrix.indptr) > 0)
-        return replace(
-            rows,
-            matrix=csr_array(parts, (count, span.stop - span.start)),
-            lower=np.where(passing, -np.inf, rows.lower - most),
-            upper=np.where(passing, np.inf, rows.upper - least),
-        )
+        passing = (np.diff(starts) == 0) & (np.diff(matrix.indptr) > 0)
+        lower = np.where(passing, -np.inf, rows.lower - most)
+        upper = np.where(passing, np.inf, rows.upper - least)
+        is_open = np.bincount(row, unknown, count) > 0
+        return _Cut(replace(rows, matrix=inside, lower=lower, upper=upper), is_open)
 
-    def _outside(self, at: np.ndarray, in_budget: np.ndarray) -> np.ndarray:
-        """The least and the greatest value of columns outside the window."""
+    def _outside(self, at: np.ndarray, is_steered: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the greatest value of columns outside, and which are not known."""
+        if self.known is None:
+            return np.repeat([[-np.inf], [np.inf]], len(at), axis=1), np.ones(len(at), bool)
         columns, values = self.problem.columns, self.known[at]
         if self.guide is not None:
-            guided = np.isnan(values) & (in_budget | ~columns.whole[at])
-            values = np.where(guided, self.guide[at], values)
-        return np.where(np.isnan(values), [columns.lower[at], columns.upper[at]], values)
-
-    def seam(self, at: int, duals: np.ndarray, since: int | None = None) -> Seam:
-        """The `duals` of the window's rows that cross into the snapshot `at` and end inside it."""
-        first, last = self.rows.first, self.rows.last
-        since = self.start if since is None else since
-        crossing = (
-            (since <= first) & (first < at) & (at <= last) & (last < min(self.stop, 2 * at - since))
-        )
-        crossing &= duals != 0
-        rows, prices = self.problem.rows.take(self.positions[crossing]), duals[crossing]
-        bounds = np.where(prices > 0, rows.lower, rows.upper)
-        # A dual of the wrong sign is rounding noise.
-        usable = np.isfinite(bounds)
-        return Seam(rows.matrix, prices * usable, float(prices[usable] @ bounds[usable]))
+            values = np.where(np.isnan(values) & is_steered, self.guide[at], values)
+        unknown = np.isnan(values)
+        return np.where(unknown, [columns.lower[at], columns.upper[at]], values), unknown
 
     @cached_property
     def _injections(self) -> csr_array:

@@ -16,7 +16,7 @@ from pypsa_ffr.network.doubts import input_doubts, log_once
 from pypsa_ffr.network.tables import Tables
 from pypsa_ffr.results.report import Report
 from pypsa_ffr.security import Hook, Snapshots
-from pypsa_ffr.solver import Solution, solve
+from pypsa_ffr.solver import Solution
 from pypsa_ffr.solver.api import Options, solve_with
 from pypsa_ffr.studies.horizon import Part, labelled, split
 
@@ -76,11 +76,8 @@ def _faults(hooks: Chain, gap: float) -> Iterator[str]:
 def solve_alone(
     n: pypsa.Network, hooks: Chain, gap: float, repair: bool = True
 ) -> tuple[Solution, dict[str, Report]]:
-    """Solve on one thread, since their number affects the result. Also gives each area's audit."""
-    if repair:
-        solution = solve(n, hooks, gap=gap, workers=1, progress=False)
-    else:
-        solution = solve_with(n, hooks, Options(gap, workers=1, repair=False))
+    """Solve on one thread, as other cases take the other cores. Also gives each area's audit."""
+    solution = solve_with(n, hooks, Options(gap, workers=1, repair=repair))
     assert solution.report is not None
     return solution, solution.report.areas
 

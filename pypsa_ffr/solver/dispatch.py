@@ -1,0 +1,59 @@
+"""The cheapest dispatch for a fixed commitment, and its duals, which are the prices."""
+
+from functools import partial
+
+import numpy as np
+
+from pypsa_ffr.solver.basis import Basis
+from pypsa_ffr.solver.control import Control
+from pypsa_ffr.solver.duals import Duals
+from pypsa_ffr.solver.lp import Relaxation, Undecided
+from pypsa_ffr.solver.parts import revise, split
+from pypsa_ffr.solver.problem import Problem
+from pypsa_ffr.solver.window import Window
+
+# Snapshots that storage or ramps tie together are one linear program up to this size.
+MOST_COLUMNS = 400_000
+# Columns in a part if nothing ties the snapshots, and in a larger horizon if something does.
+FREE_PART = 30_000
+TIED_PART = 200_000
+
+
+def fits_whole(problem: Problem) -> bool:
+    return len(problem.columns.time) <= MOST_COLUMNS
+
+
+def dispatch(problem: Problem, control: Control, x: np.ndarray, basis: Basis) -> Duals | None:
+    """Improve the continuous columns of the schedule `x`. None if its duals cannot be found.
+
+    A long horizon with storage or ramps is solved in parts, and again in parts that are shifted by
+    half. Each snapshot takes its duals from the part in whose middle it lies.
+    """
+    rows, steps, duals = problem.rows, problem.steps, Duals.zero(problem)
+    is_tied = (problem.is_dispatch_row & (rows.first < rows.last)).any()
+    size = FREE_PART if not is_tied else MOST_COLUMNS if fits_whole(problem) else TIED_PART
+    length = max(size * steps // len(x), 1)
+    passes = [False, True] if is_tied and length < steps else [False]
+    for shifted in passes:
+        task = partial(_solve, control, basis, duals, length // 4 * shifted)
+        parts = split(steps, length, shifted)
+        if not all(revise(problem, control.part(1 / len(passes)), x, parts, task)):
+            return None
+    return duals
+
+
+def _solve(
+    control: Control, basis: Basis, duals: Duals, margin: int, window: Window
+) -> np.ndarray | None:
+    """Duals within `margin` snapshots of the window's ends are left as they are."""
+    assert window.known is not None
+    held = window.known[window.span]
+    lp = Relaxation(window, control, basis, held=held)
+    try:
+        if not lp.solve():
+            return None
+    except Undecided:
+        return None
+    lp.save_basis(basis)
+    lp.save_duals(duals, window.start + margin, window.stop - margin)
+    return np.where(window.columns.discrete, held, lp.x)

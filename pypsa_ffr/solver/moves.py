@@ -1,0 +1,150 @@
+"""A cheaper commitment for one window of a whole schedule, by moves that dispatches confirm."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pypsa_ffr.solver.basis import Basis
+from pypsa_ffr.solver.control import Control
+from pypsa_ffr.solver.estimate import Estimate, Rules
+from pypsa_ffr.solver.lp import TOLERANCE, Relaxation
+from pypsa_ffr.solver.window import Window
+
+# A trial dispatch may break an equation at this many times the highest cost, to show what is short.
+PENALTY = 10.0
+# In a probe, the units that are off are this much on, so that their duals are true slopes.
+TRACE = 1e-3
+# The first probes take these shares off the units that are on.
+PROBES = (0.0, 0.02, 0.06)
+# A move must save this share of the cost of one snapshot.
+WORTHWHILE = 1e-3
+
+
+class _Trial(NamedTuple):
+    status: np.ndarray  # (snapshot, unit)
+    cost: np.ndarray  # by snapshot, with start-ups and penalties
+    x: np.ndarray | None  # None unless it is known to meet every row
+
+
+class MoveSearch:
+    """`window.known` is the whole schedule."""
+
+    def __init__(self, window: Window, control: Control, basis: Basis) -> None:
+        assert window.known is not None
+        self.window, self.control, problem = window, control, window.problem
+        self.x = window.known[window.span].copy()
+        units, columns = problem.units, window.columns
+        at = units.status[window.start : window.stop] - window.span.start
+        exists = (at >= 0).all(axis=0)
+        at = at[:, exists]
+        binary = (columns.whole[at] & (columns.upper[at] <= 1)).all(axis=0)
+        self.chosen, self.at = np.flatnonzero(exists)[binary], at[:, binary]
+        self.starts = units.start[window.start : window.stop, self.chosen] - window.span.start
+        self.estimate = Estimate(self._rules(window.known))
+        self.logic = window.rows.take(np.flatnonzero(~problem.is_dispatch_row[window.positions]))
+        self.cost = columns.cost.copy()
+        self.cost[self.starts] = 0.0
+        self.lp = Relaxation(window, control, basis, self.cost, held=self.x)
+        self.penalty = PENALTY * abs(self.cost).max()
+        self.slack_steps = self.lp.soften_equations(self.penalty) - window.start
+        self.failed: list[np.ndarray] = []
+
+    def _rules(self, known: np.ndarray) -> Rules:
+        window, problem, chosen = self.window, self.window.problem, self.chosen
+        units, columns = problem.units, window.columns
+        least = np.array([units.least_down[chosen], units.least_up[chosen]])
+        reach = int(least.max(initial=0)) + 1
+
+        def statuses(start: int, stop: int) -> np.ndarray:
+            at = units.status[max(start, 0) : stop, chosen]
+            return np.where(at >= 0, known[at], 0.0)
+
+        lower, upper, last = columns.lower[self.at], columns.upper[self.at], self.x[self.at[-1]]
+        before = statuses(window.start - reach, window.start)
+        if window.start < reach:
+            before = np.vstack([units.before[chosen], before])
+        if window.stop < problem.steps:
+            # The start-up that follows is not the window's to change.
+            lower[-1] = upper[-1] = last
+            after = statuses(window.stop, window.stop + reach)
+        else:
+            after = last[None]
+        price = np.vstack([columns.cost[self.starts], np.zeros(len(chosen))])
+        return Rules(price, lower, upper, least, before, after)
+
+    def run(self, rounds: int) -> np.ndarray | None:
+        """The window's columns, if a cheaper schedule is found in so many trial dispatches."""
+        status = self.x[self.at]
+        if not status.size:
+            return None
+        own = self.window.columns
+        given = np.bincount(own.time - self.window.start, own.cost * self.x, len(status))
+        first = best = current = _Trial(status, given, self.x)
+        for share in PROBES:
+            self._probe(status, share)
+        if not self.estimate.slopes and self._try(status) is None:
+            return None
+        worthwhile = WORTHWHILE * abs(given).mean()
+        for _ in range(rounds):
+            status = self.estimate.descend(current.status, worthwhile, self._is_allowed)
+            if (status == current.status).all() or not self.control.seconds_left:
+                break
+            if (trial := self._try(status)) is None:
+                self.failed.append(status != current.status)
+                continue
+            best, current = _cheaper(best, trial), self._merged(current, trial)
+        if current.x is None and current.cost.sum() < best.cost.sum():
+            best = _cheaper(best, self._try(current.status))
+        return None if best is first else best.x
+
+    def _columns(self, status: np.ndarray) -> np.ndarray:
+        x = self.x.copy()
+        rise = np.diff(np.vstack([self.estimate.rules.before[-1], status]), axis=0)
+        x[self.at], x[self.starts] = status, rise.clip(0)
+        return x
+
+    def _is_allowed(self, status: np.ndarray) -> bool:
+        x, changed = self._columns(status), status != self.x[self.at]
+        if (x[self.starts] > self.window.columns.upper[self.starts]).any():
+            return False
+        if any(changed[where].all() for where in self.failed):
+            return False
+        return not self.logic.broken(x, TOLERANCE).any()
+
+    def _probe(self, status: np.ndarray, share: float) -> None:
+        """The ends stay as they are, since ramps may tie them to what is outside."""
+        probe = status.copy()
+        probe[1:-1] = np.where(status > 0, 1 - share, TRACE)[1:-1]
+        self._try(probe.clip(self.estimate.rules.lower, self.estimate.rules.upper))
+
+    def _try(self, status: np.ndarray) -> _Trial | None:
+        """Dispatch with these statuses, and learn from it. None if that is infeasible."""
+        lp, x, at = self.lp, self._columns(status), np.r_[self.at.ravel(), self.starts.ravel()]
+        lp.bound(at, x[at], x[at])
+        if not lp.solve():
+            return None
+        steps, window = len(status), self.window
+        cost = np.bincount(window.columns.time - window.start, self.cost * lp.x, steps)
+        cost += self.penalty * np.bincount(self.slack_steps, lp.slack, steps)
+        self.estimate.learn(status, cost, lp.reduced_costs()[self.at])
+        x = np.where(window.columns.discrete, x, lp.x)
+        is_met = lp.slack.max(initial=0) <= TOLERANCE
+        return _Trial(status, cost + self.estimate.rules.switching(status), x if is_met else None)
+
+    def _merged(self, current: _Trial, trial: _Trial) -> _Trial:
+        """`current`, with those runs of changed snapshots from `trial` that cost less there."""
+        changed = (current.status != trial.status).any(axis=1)
+        near = np.convolve(changed, np.ones(3))[1:-1] > 0
+        run = near * np.cumsum(np.diff(near, prepend=False))
+        pays = np.bincount(run, trial.cost - current.cost)[run] < 0
+        status = np.where(pays[:, None], trial.status, current.status)
+        if (status == trial.status).all():
+            return trial
+        if (status == current.status).all() or not self._is_allowed(status):
+            return current
+        return _Trial(status, np.where(pays & near, trial.cost, current.cost), None)
+
+
+def _cheaper(best: _Trial, trial: _Trial | None) -> _Trial:
+    is_cheaper = trial is not None and trial.x is not None and trial.cost.sum() < best.cost.sum()
+    return trial if trial is not None and is_cheaper else best

@@ -1,0 +1,129 @@
+"""Closing the gap of a whole schedule, by steps that grow dearer. A smaller gap reaches further."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from pypsa_ffr.solver.basis import Basis
+from pypsa_ffr.solver.bound import Relaxed
+from pypsa_ffr.solver.control import DEFAULT_GAP, Control
+from pypsa_ffr.solver.lp import Relaxation, Undecided
+from pypsa_ffr.solver.moves import MoveSearch
+from pypsa_ffr.solver.parts import Part, revise, split
+from pypsa_ffr.solver.rounding import WHOLE, branch
+from pypsa_ffr.solver.window import Window
+
+# Days in a part for moves, for a better bound, and for branch-and-bound.
+MOVE_DAYS, BOUND_DAYS, BRANCH_DAYS = 4, 3, 2
+TRIALS = 12
+# The gap is looked at again after so many parts.
+BATCH = 6
+# Limits count nodes, not seconds, so that results repeat. The first is for the default gap.
+NODES = (30, 2000)
+# A horizon with no more statuses than this is searched as a whole if the gap is still open.
+MOST_STATUSES_SEARCHED = 1500
+WHOLE_NODES = 30
+
+
+@dataclass
+class Search:
+    """Improves `x` in place, and raises `bound`."""
+
+    relaxed: Relaxed
+    control: Control
+    day: int
+    x: np.ndarray
+    basis: Basis
+
+    def __post_init__(self) -> None:
+        self.problem, self.bound = self.relaxed.problem, self.relaxed.bound
+        effort = DEFAULT_GAP / max(self.control.gap, 1e-9)
+        self.nodes = int(np.clip(NODES[0] * effort, *NODES))
+        self.silent = self.control.part(0.0)
+
+    @property
+    def allowance(self) -> float:
+        return self.control.aim * abs(self.problem.cost_of(self.x))
+
+    @property
+    def is_open(self) -> bool:
+        open_ = self.problem.cost_of(self.x) - self.bound > self.allowance + 1e-6
+        return bool(open_ and self.control.seconds_left)
+
+    def run(self) -> None:
+        steps = self._steps() if self.problem.columns.whole.any() else []
+        for work, days, shifted in steps:
+            self._worst_first(work, split(self.problem.steps, days * self.day, shifted), len(steps))
+
+    def _steps(self) -> list[tuple[Callable[[list[Part]], object], int, bool]]:
+        """Each with the days in its parts, and whether they are shifted."""
+        columns, gap = self.problem.columns, self.control.gap
+        steps: list = [(self._move, MOVE_DAYS, False), (self._move, MOVE_DAYS, True)]
+        if not self.relaxed.is_exact:
+            steps.insert(1, (self._tighten, BOUND_DAYS, True))
+        if (columns.whole & ~columns.switch).sum() <= MOST_STATUSES_SEARCHED:
+            return [*steps, (self._branch_whole, self.problem.steps, False)]
+        for in_doubt, below in ((True, DEFAULT_GAP), (False, DEFAULT_GAP / 4)):
+            work = partial(self._branch, in_doubt)
+            steps += [(work, BRANCH_DAYS, shifted) for shifted in (False, True) if gap < below]
+        return steps
+
+    def _worst_first(self, work: Callable, parts: list[Part], steps: int) -> None:
+        if self.is_open and len(parts) > 1:
+            excess = self.relaxed.duals.excess(self.problem, self.x)
+            parts.sort(key=lambda part: -excess[slice(*part)].mean())
+        for first in range(0, len(parts), BATCH):
+            batch = parts[first : first + BATCH]
+            if self.is_open:
+                work(batch)
+            self.control.advance(len(batch) / len(parts) / steps)
+
+    def _revise(self, parts: list[Part], task: Callable[[Window], np.ndarray | None]) -> None:
+        def attempt(window: Window) -> np.ndarray | None:
+            try:
+                return task(window) if self.control.seconds_left else None
+            except Undecided:
+                return None
+
+        revise(self.problem, self.silent, self.x, parts, attempt)
+
+    def _move(self, parts: list[Part]) -> None:
+        self._revise(parts, lambda w: MoveSearch(w, self.control, self.basis).run(TRIALS))
+
+    def _tighten(self, parts: list[Part]) -> None:
+        self.control.map(lambda part: self.relaxed.solve(self.control, *part), parts)
+        self.bound = max(self.bound, self.relaxed.bound)
+
+    def _branch(self, in_doubt: bool, parts: list[Part]) -> None:
+        self._revise(parts, lambda window: self._branch_in(window, in_doubt, self.nodes)[0])
+        self.problem.derive_starts(self.x, 0, self.problem.steps)
+
+    def _branch_whole(self, parts: list[Part]) -> None:
+        def task(window: Window) -> np.ndarray | None:
+            found, bound = self._branch_in(window, False, WHOLE_NODES * self.nodes)
+            self.bound = max(self.bound, bound + self.problem.constant)
+            return found
+
+        self._revise(parts, task)
+        self.problem.derive_starts(self.x, 0, self.problem.steps)
+
+    def _branch_in(
+        self, window: Window, in_doubt: bool, nodes: int
+    ) -> tuple[np.ndarray | None, float]:
+        """With `in_doubt`, only units that switch or that the relaxation disputes may change."""
+        columns, start = window.columns, self.x[window.span]
+        lp = Relaxation(window, self.control, self.relaxed.basis)
+        if not lp.solve():
+            return None, -np.inf
+        whole, held = np.flatnonzero(columns.whole), None
+        if in_doubt:
+            size = np.bincount(columns.family).clip(1)
+            mean = (np.bincount(columns.family, start) / size)[columns.family]
+            moves = (abs(start - lp.x) > WHOLE) | (abs(start - mean) > WHOLE) | columns.switch
+            held = (np.bincount(columns.family, moves)[columns.family] == 0)[whole]
+        allowance = self.allowance * (window.stop - window.start) / self.problem.steps
+        found = branch(lp, whole, start, allowance, held, nodes)
+        assert found.x is not None
+        return np.where(columns.whole, found.x.round(), found.x), found.bound
