@@ -7,7 +7,7 @@ import pypsa
 import pytest
 
 import pypsa_ffr as ffr
-from pypsa_ffr.solver import routes
+from pypsa_ffr.solver import horizon, routes, search
 
 
 def _with_pypsa(n: pypsa.Network, hook: Callable | None, **kwargs: Any) -> float:
@@ -32,6 +32,20 @@ def in_windows(monkeypatch: pytest.MonkeyPatch) -> None:
     """Make `ffr.solve` split even the smallest model, as it does a large one."""
     monkeypatch.setattr(routes, "MOST_MIXED_VARIABLES", 0)
     monkeypatch.setattr(routes, "MOST_CONTINUOUS_VARIABLES", 0)
+
+
+@pytest.fixture
+def no_final_search(monkeypatch):
+    """What the windows give, as on a horizon too long to search as a whole."""
+    monkeypatch.setattr(search, "MOST_STATUSES_SEARCHED", 0)
+
+
+@pytest.fixture
+def in_stretches(monkeypatch, no_final_search):
+    """As a horizon that is too long to relax as a whole."""
+    monkeypatch.setattr(horizon, "MOST_DAYS_EXACT", 3)
+    monkeypatch.setattr(horizon, "MOST_COLUMNS_EXACT", 0)
+    monkeypatch.setattr(horizon, "STRETCH_DAYS", 3)
 
 
 def _with_solve(n: pypsa.Network, hook: Callable, **kwargs: Any) -> float:

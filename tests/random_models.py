@@ -6,6 +6,7 @@ from unittest.mock import patch
 import numpy as np
 import pandas as pd
 import pypsa
+from solve_systems import duality_gap, worst_breach
 from systems import QUIET
 
 import pypsa_ffr as ffr
@@ -186,25 +187,3 @@ def compare(seed, route, most_steps=110):
         "duals are not optimal": not duality_gap(n.model) < 1e-4,
     }
     return [fault for fault, found in checks.items() if found], n.objective / optimum - 1
-
-
-def worst_breach(solved, fresh):
-    """By how much the solution of one model breaks a row, bound or integer of another."""
-    m, x = fresh.matrices, solved.matrices.sol
-    slack = m.A @ x - m.b
-    broken = np.select([m.sense == "<", m.sense == ">"], [slack, -slack], abs(slack))
-    whole = x[np.isin(m.vtypes, ["B", "I"])]
-    rows = broken / abs(m.A).max(axis=1).toarray().clip(1)
-    return np.r_[rows, m.lb - x, x - m.ub, abs(whole - whole.round())].max()
-
-
-def duality_gap(model):
-    """The cost over what the duals prove with the integers fixed, as a share of the cost."""
-    m = model.matrices
-    x, y, whole = m.sol, m.dual, np.isin(m.vtypes, ["B", "I"])
-    if (y[m.sense == "<"] > 1e-6).any() or (y[m.sense == ">"] < -1e-6).any():
-        return np.inf
-    reduced = np.where(whole, 0.0, m.c - y @ m.A)
-    at = abs(reduced) > 1e-5
-    to_bound = x[at] - np.where(reduced > 0, m.lb, m.ub)[at]
-    return (reduced[at] @ to_bound + y @ (m.A @ x - m.b)) / abs(m.c @ x)

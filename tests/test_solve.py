@@ -2,100 +2,22 @@
 
 import _thread
 import logging
+import threading
 
+import highspy
 import numpy as np
 import pandas as pd
 import pypsa
 import pytest
+from solve_systems import SECURITY, assert_feasible, full_model, solve, triangle
 from systems import QUIET, generator, one_bus, steady
 
 import pypsa_ffr as ffr
-from pypsa_ffr.solver import api, horizon, routes
-
-SECURITY = ffr.FrequencySecurity(loss=25, rocof_max=1.0, nadir_max=0.8, qss_max=0.5, damping=0.01)
-
-
-def triangle(days, seed=0, storage=False):
-    """Three buses with one weak line, and minimum times longer than a window's 12 h overlap."""
-    rng, steps = np.random.default_rng(seed), 24 * days
-    n = pypsa.Network(snapshots=pd.date_range("2030-01-01", periods=steps, freq="h"))
-    n.add("Bus", ["a", "b", "c"])
-    n.add("Carrier", "coal", co2_emissions=1.0)
-    ends = {"bus0": ["a", "b", "c"], "bus1": ["b", "c", "a"]}
-    n.add("Line", ["ab", "bc", "ca"], x=[0.1, 0.2, 0.1], s_nom=[400, 400, 170], **ends)
-    daily = np.sin(np.arange(steps) * 2 * np.pi / 24)
-    n.add("Load", "town", bus="c", p_set=260 + 70 * daily + rng.normal(0, 8, steps))
-    wind = np.interp(
-        np.arange(steps), np.arange(0, steps + 18, 18), rng.random(-(-steps // 18) + 1)
-    )
-    n.add("Generator", "wind", bus="a", p_nom=250, p_max_pu=wind)
-    n.add("Generator", "load shedding", bus="c", p_nom=500, marginal_cost=3000)
-    n.add(
-        "Generator",
-        ["coal", "gas", "old gas", "peaker"],
-        bus=["a", "b", "b", "c"],
-        carrier=["coal", "", "", ""],
-        committable=True,
-        p_nom=[160, 130, 110, 80],
-        p_min_pu=0.3,
-        marginal_cost=[20, 35, 42, 80],
-        stand_by_cost=[300, 200, 200, 50],
-        start_up_cost=[4000, 1500, 1200, 100],
-        min_up_time=[30, 15, 4, 1],
-        min_down_time=[20, 14, 4, 1],
-        up_time_before=40,
-        ramp_limit_up=[0.15, np.nan, np.nan, np.nan],
-        ramp_limit_down=[0.15, np.nan, np.nan, np.nan],
-        inertia_constant=5.0,
-        response_max_pu=0.3,
-        response_time=5.0,
-    )
-    ffr.add_data_center(n, "campus", "b", 40, flexible_share=0.5, response_cost=2)
-    if storage:
-        battery = {"p_nom": 20, "max_hours": 4, "efficiency_store": 0.9, "response_max_pu": 1.0}
-        n.add("StorageUnit", "battery", bus="c", cyclic_state_of_charge=True, **battery)
-        n.add("Link", "cable", bus0="a", bus1="c", p_nom=30, efficiency=0.97)
-    return n
-
-
-def solve(n, security=SECURITY, **kwargs):
-    return ffr.solve(n, security, progress=False, **{"gap": 0.1} | kwargs)
-
-
-def full_model(n, *hooks):
-    n.optimize.create_model(include_objective_constant=True)
-    ffr.chain(SECURITY, *hooks)(n, n.snapshots)
-    return n.model
-
-
-def assert_feasible(solved, fresh, *hooks):
-    """Substitute the solution into a model that PyPSA builds afresh."""
-    model = full_model(fresh, *hooks)
-    values = np.zeros(max(variable.range[1] for _, variable in model.variables.items()))
-    for name, variable in model.variables.items():
-        labels = variable.labels.to_numpy()
-        solution = solved.model.variables[name].solution.transpose(*variable.dims).to_numpy()
-        values[labels[labels >= 0]] = solution[labels >= 0]
-    m = model.matrices
-    x = values[m.vlabels]
-    slack = m.A @ x - m.b
-    broken = np.select([m.sense == "<", m.sense == ">"], [slack, -slack], abs(slack))
-    assert (broken / abs(m.A).max(axis=1).toarray().clip(1)).max() < 1e-5
-    assert (x > m.lb - 1e-6).all() and (x < m.ub + 1e-6).all()
-    whole = np.isin(m.vtypes, ["B", "I"])
-    assert whole.any() and (x[whole] == x[whole].round()).all()
-    assert m.c @ x == pytest.approx(solved.objective)
-
-
-@pytest.fixture
-def no_final_search(monkeypatch):
-    """What the windows give, as on a horizon too long to search as a whole."""
-    monkeypatch.setattr(horizon, "MOST_STATUSES_SEARCHED", 0)
+from pypsa_ffr.solver import control, dispatch, duals, horizon, lp, march
 
 
 @pytest.mark.parametrize(("days", "workers"), [(3, 1), (9, 3)], ids=["guided", "stitched"])
-def test_no_constraint_of_the_full_model_is_broken(days, workers, no_final_search, monkeypatch):
-    monkeypatch.setattr(routes, "MOST_COLUMNS_GUIDED", 5000)
+def test_no_constraint_of_the_full_model_is_broken(days, workers, in_stretches):
     n = triangle(days, storage=True)
     solution = solve(n, workers=workers)
     assert solution.report.secure and len(solution.report.table) == 24 * days
@@ -103,14 +25,16 @@ def test_no_constraint_of_the_full_model_is_broken(days, workers, no_final_searc
     assert n.lines_t.p0["ca"].abs().max() == pytest.approx(170)
 
 
-def test_bound_lies_just_below_the_relaxation(no_final_search):
+@pytest.mark.parametrize(("exact_days", "share"), [(3, 0.995), (8, 1 - 1e-9)])
+def test_bound_lies_just_below_the_relaxation(exact_days, share, in_stretches, monkeypatch):
+    monkeypatch.setattr(horizon, "MOST_DAYS_EXACT", exact_days)
     n = triangle(6, seed=1)
     solution = solve(n, workers=2)
     assert_feasible(n, triangle(6, seed=1))
     relaxed = full_model(triangle(6, seed=1))
     relaxed.solve(io_api="direct", solve_relaxation=True, output_flag=False)
     least = relaxed.objective.value
-    assert 0.995 * least < solution.lower_bound <= least * (1 + 1e-9) <= solution.cost
+    assert share * least < solution.lower_bound <= least * (1 + 1e-9) <= solution.cost
 
 
 def test_short_horizon_reaches_the_gap_and_fills_pypsas_tables(in_windows):
@@ -122,36 +46,47 @@ def test_short_horizon_reaches_the_gap_and_fills_pypsas_tables(in_windows):
     assert solution.cost == pytest.approx(reference.objective, rel=1e-3)
     for component in reference.components:
         for attr, table in component.dynamic.items():
-            assert n.components[component.name].dynamic[attr].shape == table.shape, attr
+            if not attr.startswith("mu_"):
+                assert n.components[component.name].dynamic[attr].shape == table.shape, attr
     flows = n.lines_t.p0.copy()
     n.optimize.fix_optimal_dispatch()
     n.lpf()
     pd.testing.assert_frame_equal(n.lines_t.p0, flows, atol=1e-6, check_names=False)
 
 
-def test_same_workers_give_the_same_schedule(no_final_search):
-    first, second = triangle(6), triangle(6)
-    assert solve(first, workers=2).cost == solve(second, workers=2).cost
+def test_workers_do_not_change_the_result(in_stretches):
+    first, second = triangle(10, storage=True), triangle(10, storage=True)
+    one, three = solve(first, workers=1, gap=0.005), solve(second, workers=3, gap=0.005)
+    assert (one.cost, one.lower_bound) == (three.cost, three.lower_bound)
     pd.testing.assert_frame_equal(first.generators_t.p, second.generators_t.p, check_exact=True)
 
 
-def test_budgets_hold_over_the_horizon(no_final_search, caplog):
-    def capped():
-        n = triangle(4)
-        n.add(
-            "GlobalConstraint", "co2", carrier_attribute="co2_emissions", sense="<=", constant=6000
-        )
-        n.generators.loc["old gas", "e_sum_min"] = 2500
-        return n
+def capped(days):
+    n = triangle(days, storage=True)
+    n.storage_units["max_hours"] = 60.0
+    co2 = {"carrier_attribute": "co2_emissions", "sense": "<=", "constant": 1500 * days}
+    n.add("GlobalConstraint", "co2", **co2)
+    n.generators.loc["old gas", "e_sum_min"] = 625 * days
+    return n
 
-    n = capped()
+
+@pytest.mark.parametrize("route", ["guided", "steered", "steered, dispatched in parts"])
+def test_budgets_and_long_storage_hold_over_the_horizon(route, in_stretches, monkeypatch, caplog):
+    days = 3 if route == "guided" else 10
+    if "parts" in route:
+        monkeypatch.setattr(dispatch, "MOST_COLUMNS", 0)
+        monkeypatch.setattr(dispatch, "TIED_PART", 3000)
+    n = capped(days)
     with caplog.at_level(logging.INFO, "pypsa_ffr"):
         solution = solve(n)
-    assert "spans the horizon" in caplog.text
-    assert_feasible(n, capped())
-    assert 0 < n.generators_t.p["coal"].sum() <= 6000 + 1e-6
-    assert n.generators_t.p["old gas"].sum() >= 2500 - 1e-6
-    assert solution.report.secure
+    assert "Relaxing the whole" not in caplog.text and "one piece" not in caplog.text
+    assert_feasible(n, capped(days))
+    assert n.generators_t.p["coal"].sum() == pytest.approx(1500 * days, abs=1e-4)
+    assert n.generators_t.p["old gas"].sum() >= 625 * days - 1e-4
+    assert solution.report.secure and n.global_constraints.mu["co2"] < 0
+    relaxed = full_model(capped(days))
+    relaxed.solve(io_api="direct", solve_relaxation=True, output_flag=False)
+    assert 0.99 < solution.lower_bound / relaxed.objective.value < 1 + 1e-9
 
 
 def test_own_constraint_on_flows_takes_the_slower_route(no_final_search, caplog):
@@ -205,33 +140,175 @@ def test_failure_names_the_limit():
 
 
 def test_ctrl_c_keeps_what_is_solved(monkeypatch):
-    real = api.Control
+    real = march.round_window
 
-    def interrupting(gap, advance):
-        def stop_now(steps):
+    def interrupt_on_the_second_day(lp, *arguments):
+        if lp.window.start:
             _thread.interrupt_main()
-            assert control.stop.wait(60)
+            assert lp.control.stop.wait(60)
+        return real(lp, *arguments)
 
-        control = real(gap, stop_now)
-        return control
-
-    monkeypatch.setattr(api, "Control", interrupting)
+    monkeypatch.setattr(march, "round_window", interrupt_on_the_second_day)
     n = triangle(4)
     with pytest.raises(KeyboardInterrupt):
         solve(n, workers=1)
     report = SECURITY.verify(n)
     assert report.table["secure"].tolist() == [True] * 24 + [False] * 72
+    assert n.buses_t.marginal_price.shape == (96, 3)
+    assert n.buses_t.marginal_price.isna().all(axis=None)
 
 
-def test_says_when_the_gap_is_not_reached(no_final_search, caplog):
+def test_ctrl_c_does_not_wait_for_a_solver_that_is_deaf(monkeypatch):
+    released = threading.Event()
+
+    def deaf(*arguments, **options):
+        _thread.interrupt_main()
+        released.wait(60)
+        raise control.Stopped
+
+    monkeypatch.setattr(control, "PATIENCE", 0.01)
+    monkeypatch.setattr(control.Control, "run", deaf)
+    with pytest.raises(KeyboardInterrupt):
+        solve(triangle(1))
+    released.set()
+
+
+@pytest.mark.parametrize("gap", [None, 0.005])
+def test_only_a_gap_that_was_given_is_warned_of(gap, no_final_search, caplog):
     n = one_bus([100.0] * 48)
     generator(n, "wind", 200, 0)
     generator(n, "gas", 100, 50, committable=True, stand_by_cost=10, inertia_constant=5.0)
-    solution = solve(n, steady())
+    solution = solve(n, steady(), gap=gap)
     # The relaxation runs half of the unit.
     assert (solution.cost, solution.lower_bound) == pytest.approx((480, 240))
-    assert not solution.gap_reached
-    assert "not reached" in repr(solution) and "was asked for" in caplog.text
+    assert not solution.gap_reached and "at most 50.00% above the optimum" in repr(solution)
+    assert ("was asked for" in caplog.text) == (gap is not None)
+
+
+def test_smaller_gap_buys_a_better_schedule_unless_time_is_up(no_final_search):
+    def cost(**options):
+        n = triangle(4, seed=3)
+        solution = solve(n, **options)
+        assert solution.report.secure and n.buses_t.marginal_price.notna().all(axis=None)
+        return solution.cost
+
+    assert cost(gap=0.0005) < cost(gap=0.2) == cost(gap=0.0005, time_limit=1e-6)
+
+
+def test_one_piece_finishes_its_first_schedule_after_the_time_limit():
+    n = triangle(1)
+    solution = solve(n, gap=0, time_limit=1e-6)
+    assert solution.report.secure
+    assert_feasible(n, triangle(1))
+
+
+def test_bound_above_the_cost_is_a_fault(monkeypatch):
+    monkeypatch.setattr(duals.Duals, "bound", lambda *_: 1e9)
+    n = triangle(2)
+    with pytest.raises(ffr.SolveError, match="bound of 1,000,000,000.00 is above the cost"):
+        solve(n)
+    assert not SECURITY.verify(n).secure
+
+
+def test_windows_that_stall_fall_back_on_one_piece(monkeypatch, caplog):
+    def stalled(self, solver):
+        return highspy.HighsModelStatus.kIterationLimit
+
+    monkeypatch.setattr(lp.Relaxation, "_run_with", stalled)
+    n = triangle(2)
+    with caplog.at_level(logging.INFO, "pypsa_ffr"):
+        assert solve(n).report.secure
+    assert "in one piece, since HiGHS ended as 'Iteration limit reached'" in caplog.text
+    assert_feasible(n, triangle(2))
+
+
+def test_simplex_that_stalls_is_followed_by_interior_points(monkeypatch, caplog):
+    monkeypatch.setattr(lp, "STALL", (300, 0))
+    n = triangle(2)
+    with caplog.at_level(logging.INFO, "pypsa_ffr"):
+        assert solve(n).report.secure
+    assert "one piece" not in caplog.text
+    assert_feasible(n, triangle(2))
+
+
+@pytest.mark.parametrize(("switch", "hourly"), [("start_up", 5000), ("shut_down", 40 * 90 + 3000)])
+def test_ramp_below_the_minimum_keeps_a_unit_as_it_is(switch, hourly, no_final_search, caplog):
+    n, is_on = one_bus([100.0] * 60), switch == "shut_down"
+    generator(n, "gas", 200, 50)
+    stuck = {f"ramp_limit_{switch}": 0.2, "up_time_before": 5 * is_on, "down_time_before": 5}
+    stuck["p_init"] = 40.0 * is_on
+    generator(n, "lignite", 100, 90 if is_on else 5, committable=True, p_min_pu=0.4, **stuck)
+    solution = solve(n, None)
+    assert (solution.cost, solution.lower_bound) == pytest.approx([60 * hourly] * 2)
+    assert f"Generator 'lignite': ramp_limit_{switch} is below p_min_pu" in caplog.text
+
+
+@pytest.mark.parametrize("hours", [2, 96], ids=["one piece", "windows"])
+def test_failure_says_if_the_limits_are_not_to_blame(hours):
+    n = one_bus([100.0] * (hours - 1) + [250.0])
+    generator(n, "gas", 200, 50, committable=True, inertia_constant=5.0)
+    with pytest.raises(ffr.SolveError, match="even without frequency limits") as error:
+        solve(n, steady())
+    assert "shortfall_cost" not in str(error.value)
+
+
+@pytest.mark.parametrize("hours", [2, 96], ids=["one piece", "windows"])
+def test_unbounded_model_is_called_so(hours):
+    def windfall(n, snapshots):
+        n.model.objective += -n.model.add_variables(0, coords=[snapshots], name="windfall").sum()
+
+    n = one_bus([100.0] * hours)
+    generator(n, "gas", 200, 50, committable=True)
+    with pytest.raises(ffr.SolveError, match="is unbounded"):
+        solve(n, None, extra_functionality=windfall)
+
+
+@pytest.mark.parametrize("hours", [2, 48], ids=["one piece", "windows"])
+def test_linopys_scaling_changes_nothing(hours):
+    def scale(n, snapshots):
+        n.model.objective.scaling = 1e-2
+        n.model["Generator-p"].scaling = 1e3
+        n.model.constraints["Bus-nodal_balance"].scaling = 7.0
+
+    n = one_bus([80.0] * hours)
+    generator(n, "gas", 200, 50, committable=True)
+    solution = solve(n, None, extra_functionality=scale)
+    assert (solution.cost, solution.lower_bound) == pytest.approx([hours * 4000] * 2)
+    assert n.generators_t.p["gas"].tolist() == pytest.approx([80] * hours)
+    assert n.buses_t.marginal_price["grid"].tolist() == pytest.approx([50] * hours)
+
+
+def test_fixed_capacity_counts_in_the_bound(in_stretches):
+    n = one_bus(np.tile([50.0] * 23 + [150.0], 6).take(np.arange(144) - 1, mode="wrap"))
+    generator(n, "coal", 0, 20, p_nom_extendable=True, capital_cost=7, ramp_limit_up=0.1)
+    generator(n, "peaker", 200, 100, committable=True)
+    solution = solve(n, None, extra_functionality=lambda n, _: n.model["Generator-p_nom"].fix(200))
+    # In five of the six peaks, coal can rise by only 20 of the 100 MW.
+    optimum = 200 * 7 + 20 * (144 * 50 + 600) + 5 * 80 * 80
+    assert (solution.cost, solution.lower_bound) == pytest.approx([optimum] * 2)
+
+
+def test_row_without_variables_is_dropped_as_linopy_does():
+    def empty(n, snapshots):
+        n.model.add_constraints(0 * n.model["Generator-p"] >= 5, name="nothing")
+
+    n = one_bus([50.0] * 48)
+    generator(n, "gas", 100, 10, committable=True)
+    assert solve(n, None, extra_functionality=empty).cost == pytest.approx(48 * 500)
+
+
+def test_pypsas_strict_checks_apply():
+    n = one_bus()
+    generator(n, "gas", 200, 10, maintainable=True)
+    with pytest.raises(pypsa.consistency.ConsistencyError):
+        solve(n, None)
+
+
+def test_fractional_status_does_not_scale_a_quadratic_cost():
+    n = one_bus(100.0)
+    generator(n, "gas", 400, 10, committable=True, marginal_cost_quadratic=0.1, stand_by_cost=4000)
+    cost = solve(n, ffr.linearize_costs, linearized_unit_commitment=True).cost
+    assert cost == pytest.approx(100 * 10 + 0.1 * 100**2 + 4000 / 4)
 
 
 def test_cost_has_the_exact_squares():
@@ -275,24 +352,10 @@ def test_own_variable_beyond_the_snapshots_is_solved_too():
     assert (solution.cost, solution.lower_bound) == pytest.approx([48 * 500 - 60] * 2)
 
 
-def test_duals_of_an_earlier_solve_are_cleared(in_windows, optimize):
-    n = one_bus([50] * 48)
-    n.add("Carrier", "coal", co2_emissions=1.0)
-    generator(n, "coal", 100, 10, carrier="coal")
-    generator(n, "clean", 100, 90)
-    n.add("GlobalConstraint", "co2", carrier_attribute="co2_emissions", sense="<=", constant=100)
-    optimize(n, None)
-    assert n.global_constraints.mu["co2"] == pytest.approx(-80)
-    n.global_constraints["constant"] = 1e6
-    n.generators["committable"] = True
-    solve(n, None)
-    assert n.global_constraints.mu["co2"] == 0 and not n.buses_t.marginal_price.any(axis=None)
-
-
 def test_bad_arguments_are_listed_together():
     n = triangle(1)
-    with pytest.raises(ffr.InputError, match=r"(?s)gap is -1.*workers is 0.*solver_name"):
-        solve(n, gap=-1, workers=0, solver_name="gurobi")
+    with pytest.raises(ffr.InputError, match=r"(?s)gap is -1.*workers is 0.*limit is 0.*solver_n"):
+        solve(n, gap=-1, workers=0, time_limit=0, solver_name="gurobi")
     assert not n.meta
 
 

@@ -28,6 +28,7 @@ class Relaxed:
     problem: Problem
     duals: Duals
     basis: Basis
+    x: np.ndarray  # the windows' solutions, which need not agree at the seams
     guide: np.ndarray | None = None  # a solution that holds across all seams, or nearly
     is_exact: bool = False  # the duals are optimal
 
@@ -36,7 +37,7 @@ class Relaxed:
         duals, units = Duals.zero(problem), problem.units
         rows, starts = units.row[1:], units.start[1:]
         duals.rows[rows[rows >= 0]] = WANTED * problem.columns.cost[starts[rows >= 0]]
-        return cls(problem, duals, Basis.empty(problem))
+        return cls(problem, duals, Basis.empty(problem), problem.unknown())
 
     @property
     def bound(self) -> float:
@@ -61,6 +62,7 @@ class Relaxed:
                 return None
         except Undecided:
             return None
+        self.x[lp.window.span] = lp.x
         lp.save_basis(self.basis)
         lp.save_duals(self.duals)
         return lp.x

@@ -34,7 +34,7 @@ class Control:
     @property
     def aim(self) -> float:
         """The gap within the model, which leaves room for what its tangents understate."""
-        return self.gap - min(0.2 * self.gap, 5e-4)
+        return self.gap - min(0.2 * self.gap, 9e-4)
 
     @property
     def seconds_left(self) -> float:

@@ -5,7 +5,7 @@ planes that dispatches at other commitments have given. It errs low, so a dispat
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import combinations, product
 
 import numpy as np
@@ -39,25 +39,41 @@ class Rules:
 @dataclass
 class Estimate:
     rules: Rules
+    worthwhile: float  # the least saving of a move
+    is_allowed: Callable[[np.ndarray], bool]  # whether statuses keep the rules among themselves
     offsets: list[np.ndarray] = field(default_factory=list)  # each by snapshot
     slopes: list[np.ndarray] = field(default_factory=list)  # each (snapshot, unit)
-    barred: list[np.ndarray] = field(default_factory=list)
 
     def learn(self, status: np.ndarray, cost: np.ndarray, slope: np.ndarray) -> None:
         self.offsets.append(cost - (slope * status).sum(axis=1))
         self.slopes.append(slope)
 
-    def descend(
-        self, status: np.ndarray, worthwhile: float, is_allowed: Callable[[np.ndarray], bool]
-    ) -> np.ndarray:
-        """`status` after moves that each seem to save at least `worthwhile`."""
+    def planes(self, status: np.ndarray) -> np.ndarray:
+        """Shape (plane, snapshot)."""
+        return np.array(self.offsets) + np.einsum("ktn,tn->kt", self.slopes, status)
+
+    def total(self, status: np.ndarray) -> float:
+        return float((self.planes(status).max(axis=0) + self.rules.switching(status)).sum())
+
+    def escape(self, status: np.ndarray, unit: int, target: np.ndarray) -> np.ndarray:
+        """Give one unit the statuses `target`, and let the others make up for it."""
+        lower, upper, forced = self.rules.lower.copy(), self.rules.upper.copy(), status.copy()
+        lower[:, unit] = upper[:, unit] = forced[:, unit] = target
+        if not self.is_allowed(forced):
+            return status
+        held = replace(self, rules=replace(self.rules, lower=lower, upper=upper))
+        found = self.descend(held.descend(forced))
+        return found if self.total(found) < self.total(status) - self.worthwhile else status
+
+    def descend(self, status: np.ndarray) -> np.ndarray:
+        """`status` after all moves that seem worthwhile."""
         for _ in range(MOST_STEPS):
             taken = np.zeros(len(status) + 1, bool)
-            for units, values, start, stop in _Moves(self, status).best(worthwhile):
+            for units, values, start, stop in _Moves(self, status).best(self.worthwhile):
                 if not taken[start : stop + 1].any():
                     moved = status.copy()
                     moved[start:stop, units] = values
-                    if is_allowed(moved):
+                    if self.is_allowed(moved):
                         status, taken[start : stop + 1] = moved, True
             if not taken.any():
                 break
@@ -74,7 +90,7 @@ class _Moves:
             [(status > rules.lower).any(axis=0), (status < rules.upper).any(axis=0)]
         )
         self.value, self.least = value, rules.least[value, self.unit]
-        planes = np.array(estimate.offsets) + np.einsum("ktn,tn->kt", estimate.slopes, status)
+        planes = estimate.planes(status)
         self.planes = (planes - planes.max(axis=0)).astype(np.float32)
         step = (value - status[:, self.unit]).astype(np.float32)
         self.shift = _with_none(np.moveaxis(slopes[..., self.unit] * step, -1, 0))

@@ -21,6 +21,7 @@ STALL = (10_000, 4)
 _Status = highspy.HighsModelStatus
 _CODES = np.array([highspy.HighsBasisStatus(code) for code in range(3)], object)
 _DEVEX = 1
+_PERTURBATION = "dual_simplex_cost_perturbation_multiplier"
 _UNLIMITED = 2**31 - 1
 
 
@@ -84,6 +85,7 @@ class Relaxation:
                 if status == _Status.kUnbounded:
                     self._add_ratings(~self._has_rating)
                 self.highs.clearSolver()
+                set_options(self.highs, **{_PERTURBATION: 1.0})
                 status = self._run_with(solver=solver)
         if status == _Status.kOptimal:
             values = np.array(self.highs.getSolution().col_value)
@@ -164,8 +166,8 @@ class Relaxation:
         # An alien basis may be singular or of the wrong size; HiGHS completes it.
         start.alien = start.valid = True
         self.highs.setBasis(start)
-        # From a basis, computing steepest-edge weights costs more than they save.
-        set_options(self.highs, simplex_dual_edge_weight_strategy=_DEVEX)
+        # From a basis, steepest-edge weights and perturbed costs take more time than they save.
+        set_options(self.highs, simplex_dual_edge_weight_strategy=_DEVEX, **{_PERTURBATION: 0.0})
 
     def save_basis(self, basis: Basis, stop: int | None = None) -> None:
         """Write that of the last run into `basis`, for the snapshots before `stop`."""

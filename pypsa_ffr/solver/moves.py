@@ -18,6 +18,7 @@ TRACE = 1e-3
 PROBES = (0.0, 0.02, 0.06)
 # A move must save this share of the cost of one snapshot.
 WORTHWHILE = 1e-3
+MOST_PUSHED = 8
 
 
 class _Trial(NamedTuple):
@@ -40,7 +41,8 @@ class MoveSearch:
         binary = (columns.whole[at] & (columns.upper[at] <= 1)).all(axis=0)
         self.chosen, self.at = np.flatnonzero(exists)[binary], at[:, binary]
         self.starts = units.start[window.start : window.stop, self.chosen] - window.span.start
-        self.estimate = Estimate(self._rules(window.known))
+        worthwhile = WORTHWHILE * abs(columns.cost @ self.x) / (window.stop - window.start)
+        self.estimate = Estimate(self._rules(window.known), worthwhile, self._is_allowed)
         self.logic = window.rows.take(np.flatnonzero(~problem.is_dispatch_row[window.positions]))
         self.cost = columns.cost.copy()
         self.cost[self.starts] = 0.0
@@ -72,21 +74,23 @@ class MoveSearch:
         price = np.vstack([columns.cost[self.starts], np.zeros(len(chosen))])
         return Rules(price, lower, upper, least, before, after)
 
-    def run(self, rounds: int) -> np.ndarray | None:
-        """The window's columns, if a cheaper schedule is found in so many trial dispatches."""
-        status = self.x[self.at]
+    def run(self, trials: int, relaxed: np.ndarray) -> np.ndarray | None:
+        """The window's columns, if a cheaper schedule is found in so many trial dispatches.
+
+        Once no move is left, single units are pushed towards the `relaxed` columns.
+        """
+        status, own = self.x[self.at], self.window.columns
         if not status.size:
             return None
-        own = self.window.columns
         given = np.bincount(own.time - self.window.start, own.cost * self.x, len(status))
         first = best = current = _Trial(status, given, self.x)
         for share in PROBES:
             self._probe(status, share)
         if not self.estimate.slopes and self._try(status) is None:
             return None
-        worthwhile = WORTHWHILE * abs(given).mean()
-        for _ in range(rounds):
-            status = self.estimate.descend(current.status, worthwhile, self._is_allowed)
+        pushes = self._pushes(status, relaxed[self.at])
+        for _ in range(trials):
+            status = self._propose(current.status, pushes)
             if (status == current.status).all() or not self.control.seconds_left:
                 break
             if (trial := self._try(status)) is None:
@@ -96,6 +100,30 @@ class MoveSearch:
         if current.x is None and current.cost.sum() < best.cost.sum():
             best = _cheaper(best, self._try(current.status))
         return None if best is first else best.x
+
+    def _pushes(self, status: np.ndarray, relaxed: np.ndarray) -> list[tuple[int, np.ndarray]]:
+        """Units and statuses to try, for the units furthest from the relaxation first."""
+        rules, relaxed = self.estimate.rules, np.where(np.isnan(relaxed), status, relaxed)
+        distance = abs(status - relaxed).sum(axis=0) * abs(self.cost[self.at]).mean(axis=0)
+        pushes = []
+        for unit in np.argsort(-distance)[: min(MOST_PUSHED, (distance > 0).sum())].tolist():
+            targets = np.array(
+                [relaxed[:, unit].round(), np.full(len(status), rules.before[-1, unit])]
+            )
+            targets = np.unique(targets.clip(rules.lower[:, unit], rules.upper[:, unit]), axis=0)
+            pushes += [(unit, target) for target in targets]
+        return pushes
+
+    def _propose(self, status: np.ndarray, pushes: list[tuple[int, np.ndarray]]) -> np.ndarray:
+        """A push is used up once it leads nowhere."""
+        found = self.estimate.descend(status)
+        while pushes and (found == status).all():
+            unit, target = pushes[0]
+            if (target != status[:, unit]).any():
+                found = self.estimate.escape(status, unit, target)
+            if (found == status).all():
+                pushes.pop(0)
+        return found
 
     def _columns(self, status: np.ndarray) -> np.ndarray:
         x = self.x.copy()

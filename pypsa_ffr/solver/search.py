@@ -17,9 +17,11 @@ from pypsa_ffr.solver.window import Window
 
 # Days in a part for moves, for a better bound, and for branch-and-bound.
 MOVE_DAYS, BOUND_DAYS, BRANCH_DAYS = 4, 3, 2
-TRIALS = 12
+TRIALS = 24
 # The gap is looked at again after so many parts.
-BATCH = 6
+BATCH = 8
+# A step ends once a batch gains less than this share of the gap that its parts may have.
+WORTHWHILE = 0.15
 # Limits count nodes, not seconds, so that results repeat. The first is for the default gap.
 NODES = (30, 2000)
 # A horizon with no more statuses than this is searched as a whole if the gap is still open.
@@ -48,9 +50,12 @@ class Search:
         return self.control.aim * abs(self.problem.cost_of(self.x))
 
     @property
+    def excess(self) -> float:
+        return self.problem.cost_of(self.x) - self.bound
+
+    @property
     def is_open(self) -> bool:
-        open_ = self.problem.cost_of(self.x) - self.bound > self.allowance + 1e-6
-        return bool(open_ and self.control.seconds_left)
+        return bool(self.excess > self.allowance + 1e-6 and self.control.seconds_left)
 
     def run(self) -> None:
         steps = self._steps() if self.problem.columns.whole.any() else []
@@ -60,7 +65,7 @@ class Search:
     def _steps(self) -> list[tuple[Callable[[list[Part]], object], int, bool]]:
         """Each with the days in its parts, and whether they are shifted."""
         columns, gap = self.problem.columns, self.control.gap
-        steps: list = [(self._move, MOVE_DAYS, False), (self._move, MOVE_DAYS, True)]
+        steps: list = [(self._move, MOVE_DAYS, shifted) for shifted in (False, True, False)]
         if not self.relaxed.is_exact:
             steps.insert(1, (self._tighten, BOUND_DAYS, True))
         if (columns.whole & ~columns.switch).sum() <= MOST_STATUSES_SEARCHED:
@@ -71,13 +76,15 @@ class Search:
         return steps
 
     def _worst_first(self, work: Callable, parts: list[Part], steps: int) -> None:
-        if self.is_open and len(parts) > 1:
+        """Take a step in the parts that are furthest from the bound, for as long as it pays."""
+        if (pays := self.is_open) and len(parts) > 1:
             excess = self.relaxed.duals.excess(self.problem, self.x)
             parts.sort(key=lambda part: -excess[slice(*part)].mean())
         for first in range(0, len(parts), BATCH):
-            batch = parts[first : first + BATCH]
-            if self.is_open:
+            batch, before = parts[first : first + BATCH], self.excess
+            if pays and self.is_open:
                 work(batch)
+                pays = before - self.excess >= WORTHWHILE * self.allowance * len(batch) / len(parts)
             self.control.advance(len(batch) / len(parts) / steps)
 
     def _revise(self, parts: list[Part], task: Callable[[Window], np.ndarray | None]) -> None:
@@ -90,7 +97,11 @@ class Search:
         revise(self.problem, self.silent, self.x, parts, attempt)
 
     def _move(self, parts: list[Part]) -> None:
-        self._revise(parts, lambda w: MoveSearch(w, self.control, self.basis).run(TRIALS))
+        def task(window: Window) -> np.ndarray | None:
+            search = MoveSearch(window, self.control, self.basis)
+            return search.run(TRIALS, self.relaxed.x[window.span])
+
+        self._revise(parts, task)
 
     def _tighten(self, parts: list[Part]) -> None:
         self.control.map(lambda part: self.relaxed.solve(self.control, *part), parts)
