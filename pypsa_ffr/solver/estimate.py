@@ -43,10 +43,15 @@ class Estimate:
     is_allowed: Callable[[np.ndarray], bool]  # whether statuses keep the rules among themselves
     offsets: list[np.ndarray] = field(default_factory=list)  # each by snapshot
     slopes: list[np.ndarray] = field(default_factory=list)  # each (snapshot, unit)
+    points: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)  # status and cost
 
     def learn(self, status: np.ndarray, cost: np.ndarray, slope: np.ndarray) -> None:
+        """Where ramps or storage tie snapshots, one's plane may lie too high, and is lowered."""
+        self.points.append((status, cost))
         self.offsets.append(cost - (slope * status).sum(axis=1))
         self.slopes.append(slope)
+        over = np.max([self.planes(at) - known for at, known in self.points], axis=0)
+        self.offsets = list(self.offsets - over.clip(0))
 
     def planes(self, status: np.ndarray) -> np.ndarray:
         """Shape (plane, snapshot)."""

@@ -29,7 +29,7 @@ class March:
 
     relaxed: Relaxed
     control: Control
-    day: int  # snapshots kept from each window, which looks a quarter further
+    day: int  # snapshots kept from each window, which looks half as far again
     start: int
     basis: Basis  # takes the basis of each snapshot that is kept
 
@@ -40,7 +40,7 @@ class March:
 
     def advance_to(self, end: int) -> None:
         while self.done < end:
-            start, stop = self.done, min(self.done + self.day + self.day // 4, end)
+            start, stop = self.done, min(self.done + self.day + self.day // 2, end)
             keep = start + self.day if stop < end else end
             self._settle(start, keep, stop, end)
             self.done = keep

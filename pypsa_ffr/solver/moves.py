@@ -19,6 +19,8 @@ PROBES = (0.0, 0.02, 0.06)
 # A move must save this share of the cost of one snapshot.
 WORTHWHILE = 1e-3
 MOST_PUSHED = 8
+# The search ends after so many trials in a row that gain nothing.
+MOST_MISSES = 6
 
 
 class _Trial(NamedTuple):
@@ -49,7 +51,7 @@ class MoveSearch:
         self.lp = Relaxation(window, control, basis, self.cost, held=self.x)
         self.penalty = PENALTY * abs(self.cost).max()
         self.slack_steps = self.lp.soften_equations(self.penalty) - window.start
-        self.failed: list[np.ndarray] = []
+        self.failed: list[tuple[np.ndarray, np.ndarray]] = []  # where, and the statuses there
 
     def _rules(self, known: np.ndarray) -> Rules:
         window, problem, chosen = self.window, self.window.problem, self.chosen
@@ -89,14 +91,17 @@ class MoveSearch:
         if not self.estimate.slopes and self._try(status) is None:
             return None
         pushes = self._pushes(status, relaxed[self.at])
-        for _ in range(trials):
+        misses = 0
+        while misses < MOST_MISSES and self.control.seconds_left and (trials := trials - 1) >= 0:
             status = self._propose(current.status, pushes)
-            if (status == current.status).all() or not self.control.seconds_left:
+            if (status == current.status).all():
                 break
-            if (trial := self._try(status)) is None:
-                self.failed.append(status != current.status)
-                continue
-            best, current = _cheaper(best, trial), self._merged(current, trial)
+            trial, changed = self._try(status), status != current.status
+            best, merged = _cheaper(best, trial), self._merged(current, trial)
+            if merged is current:
+                self.failed.append((changed, status[changed]))
+            is_gain = merged.cost.sum() < current.cost.sum() - self.estimate.worthwhile
+            current, misses = merged, 0 if is_gain else misses + 1
         if current.x is None and current.cost.sum() < best.cost.sum():
             best = _cheaper(best, self._try(current.status))
         return None if best is first else best.x
@@ -132,10 +137,10 @@ class MoveSearch:
         return x
 
     def _is_allowed(self, status: np.ndarray) -> bool:
-        x, changed = self._columns(status), status != self.x[self.at]
+        x = self._columns(status)
         if (x[self.starts] > self.window.columns.upper[self.starts]).any():
             return False
-        if any(changed[where].all() for where in self.failed):
+        if any((status[where] == values).all() for where, values in self.failed):
             return False
         return not self.logic.broken(x, TOLERANCE).any()
 
@@ -159,8 +164,10 @@ class MoveSearch:
         is_met = lp.slack.max(initial=0) <= TOLERANCE
         return _Trial(status, cost + self.estimate.rules.switching(status), x if is_met else None)
 
-    def _merged(self, current: _Trial, trial: _Trial) -> _Trial:
+    def _merged(self, current: _Trial, trial: _Trial | None) -> _Trial:
         """`current`, with those runs of changed snapshots from `trial` that cost less there."""
+        if trial is None:
+            return current
         changed = (current.status != trial.status).any(axis=1)
         near = np.convolve(changed, np.ones(3))[1:-1] > 0
         run = near * np.cumsum(np.diff(near, prepend=False))
