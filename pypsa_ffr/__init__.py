@@ -4,9 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from pypsa_ffr import dynamics, examples, nadir, physics, plots, studies
+    from pypsa_ffr import dynamics, examples, nadir, physics, plots, simulation, studies
     from pypsa_ffr.dynamics import Block, Droop, Governor
-    from pypsa_ffr.errors import InputError, SolveError
+    from pypsa_ffr.errors import InputError, SimulationError, SolveError
     from pypsa_ffr.files import read_log, read_profile
     from pypsa_ffr.hooks import chain, linearize_costs, stored_areas
     from pypsa_ffr.network.clustering import clustering_strategies
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from pypsa_ffr.network.typical import set_typical_attributes
     from pypsa_ffr.presets import preset
     from pypsa_ffr.security import FrequencySecurity
+    from pypsa_ffr.simulation import simulate
     from pypsa_ffr.solver import solve
     from pypsa_ffr.studies import compare, sweep
 
@@ -25,6 +26,7 @@ __all__ = [
     "FrequencySecurity",
     "Governor",
     "InputError",
+    "SimulationError",
     "SolveError",
     "add_data_center",
     "chain",
@@ -40,6 +42,8 @@ __all__ = [
     "read_log",
     "read_profile",
     "set_typical_attributes",
+    "simulate",
+    "simulation",
     "solve",
     "stored_areas",
     "studies",
@@ -53,6 +57,7 @@ _HOMES = {
     "FrequencySecurity": "security",
     "Governor": "dynamics",
     "InputError": "errors",
+    "SimulationError": "errors",
     "SolveError": "errors",
     "add_data_center": "network.data_centers",
     "chain": "hooks",
@@ -63,6 +68,7 @@ _HOMES = {
     "read_log": "files",
     "read_profile": "files",
     "set_typical_attributes": "network.typical",
+    "simulate": "simulation",
     "solve": "solver",
     "stored_areas": "hooks",
     "sweep": "studies",

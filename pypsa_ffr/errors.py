@@ -24,6 +24,14 @@ class SolveError(RuntimeError):
     """No complete schedule was found. The message names the snapshots."""
 
 
+class SimulationError(RuntimeError):
+    """ANDES gave no nadir: the power flow failed, or the run collapsed or never turned."""
+
+
+class MissingExtraError(ImportError):
+    """An optional extra is not installed. The message names it."""
+
+
 def raise_faults(faults: Iterable[str]) -> None:
     """Raise one `InputError` that lists all `faults`, if there are any."""
     if faults := list(faults):

@@ -48,6 +48,15 @@ def one_case(args: Namespace, whole: bool) -> tuple[pypsa.Network, Chain]:
     return n, security
 
 
+def solved_case(args: Namespace) -> tuple[pypsa.Network, Chain]:
+    """The case of `verify` and `simulate`."""
+    n = open_network(args.network)
+    security = read_security(n, args)
+    set_attributes(n, args)
+    set_options(n, args, "trip_share")
+    return n, security
+
+
 def prepare(n: pypsa.Network, args: Namespace, days: float | None) -> tuple[pypsa.Network, Chain]:
     """An unsolved copy of `n` on the chosen period, edited as the options say, and its hook."""
     security = labelled(read_security(n, args), n.snapshots)

@@ -61,7 +61,7 @@ def logging_for(verbose: bool) -> Iterator[None]:
     root, handler = logging.getLogger(), logging.StreamHandler()
     handler.setFormatter(logging.Formatter("%(name)s: %(message)s" if verbose else "%(message)s"))
     wanted = dict.fromkeys(map(logging.getLogger, _QUIET), logging.ERROR) | {root: logging.WARNING}
-    wanted = {root: logging.INFO} if verbose else wanted
+    wanted = dict.fromkeys((root, logging.getLogger("andes")), logging.INFO) if verbose else wanted
     before = {logger: logger.level for logger in wanted}
     root.addHandler(handler)  # With none, PyPSA would add its own.
     for logger, level in wanted.items():

@@ -8,7 +8,7 @@ from importlib import import_module
 
 from pypsa_ffr.cli import console
 from pypsa_ffr.cli.parser import parse
-from pypsa_ffr.errors import InputError, SolveError
+from pypsa_ffr.errors import InputError, MissingExtraError, SimulationError, SolveError
 
 
 class Exit(IntEnum):
@@ -42,6 +42,8 @@ def _explain(error: BaseException) -> tuple[Exit, str]:
         return Exit.BAD_INPUT, f"error: {console.with_options(str(error))}"
     if isinstance(error, SolveError):
         return Exit.INSECURE, f"no secure schedule: {console.with_options(str(error))}"
+    if isinstance(error, MissingExtraError | SimulationError):
+        return Exit.FAILED, f"failed: {error}"
     if isinstance(error, MemoryError):
         return Exit.FAILED, "out of memory. Try fewer --days or --workers."
     return Exit.FAILED, f"failed: {type(error).__name__}: {error}\n--traceback shows where."

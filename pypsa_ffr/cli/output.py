@@ -37,7 +37,9 @@ def check_folder(args: Namespace, folder: Path, names: Iterable[str] = ()) -> li
 
 def _inputs(args: Namespace) -> list[Path]:
     networks = args.network if isinstance(args.network, list) else [args.network]
-    tables = [getattr(args, name, None) for name in ("profile", "attributes", "settings")]
+    tables = [
+        getattr(args, name, None) for name in ("profile", "attributes", "settings", "machines")
+    ]
     return [path for path in (*networks, *tables) if path is not None and path.exists()]
 
 
@@ -48,7 +50,7 @@ def write_audit(
     write_table(report.table, table)
     # A bare Figure needs no backend, and so no screen.
     figure = Figure((TALL[0] * len(columns_of(report)), TALL[1]), layout="constrained")
-    _save(plots.schedule(report, figure=figure), schedule)
+    save_figure(plots.schedule(report, figure=figure), schedule)
     if not (rising := [area for area in report.areas.values() if area.rise is not None]):
         load_loss.unlink(missing_ok=True)  # that of an earlier run
         return [table, schedule]
@@ -57,11 +59,11 @@ def write_audit(
         rising, figure.subfigures(1, len(rising), squeeze=False).flat, strict=True
     ):
         plots.survivable_load_loss(area, figure=part)
-    _save(figure, load_loss)
+    save_figure(figure, load_loss)
     return [table, schedule, load_loss]
 
 
-def _save(figure: Figure, path: Path) -> None:
+def save_figure(figure: Figure, path: Path) -> None:
     with atomic_path(path) as draft:
         figure.savefig(draft, dpi=130)
 

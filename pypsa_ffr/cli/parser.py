@@ -65,7 +65,8 @@ def parse(argv: Sequence[str] | None = None) -> Namespace:
     _add_reporting(parser, default=False)
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
     for name, (summary, add_options) in _COMMANDS.items():
-        command = commands.add_parser(name, help=summary, description=f"{summary.capitalize()}.")
+        description = f"{summary[0].upper()}{summary[1:]}."
+        command = commands.add_parser(name, help=summary, description=description)
         add_options(command)
         command.usage = f"%(prog)s {_POSITIONAL.get(name, '[NETWORK]')} [options]"
         _add_attributes(command)
@@ -85,9 +86,20 @@ def _run(parser: ArgumentParser) -> None:
 
 
 def _verify(parser: ArgumentParser) -> None:
-    parser.add_argument("network", type=Path, metavar="SOLVED", help=_NETWORK)
-    parser.add_argument("--trip-share", type=share, metavar="SHARE", help="of every data centre")
+    _add_solved_case(parser)
     _add_output(parser, None, "the audit and a plot")
+
+
+def _simulate(parser: ArgumentParser) -> None:
+    _add_solved_case(parser)
+    _add_output(parser, None, "the table, and a plot and the ANDES case of the worst trip")
+    add = parser.add_argument_group("trips").add_argument
+    add("--hours", type=count, metavar="N", help="of those with the least margin (default: 3)")
+    add("--snapshot", nargs="+", metavar="DATE", help="the snapshots to choose from, or to take")
+    add("--places", type=count, default=3, metavar="N", help="for a fixed loss (default: 3)")
+    add("--bus", nargs="+", metavar="BUS", help="put the fixed loss at each of these")
+    add("--machines", type=Path, metavar="FILE", help="a table of machine data by name or carrier")
+    add("--duration", type=positive, metavar="S", help="of each run (default: until the nadir)")
 
 
 def _sweep(parser: ArgumentParser) -> None:
@@ -117,10 +129,11 @@ def _compare(parser: ArgumentParser) -> None:
 _COMMANDS = {
     "run": ("solve a frequency-secure unit commitment", _run),
     "verify": ("audit a solved network with the swing equation", _verify),
+    "simulate": ("check a solved network's worst trips on its AC network, in ANDES", _simulate),
     "sweep": ("find the value of data-centre flexibility, by share and speed", _sweep),
     "compare": ("compare the methods for the nadir limit", _compare),
 }
-_POSITIONAL = {"verify": "SOLVED", "sweep": "[NETWORK ...]"}
+_POSITIONAL = {"verify": "SOLVED", "simulate": "SOLVED", "sweep": "[NETWORK ...]"}
 
 
 def _add_list(
@@ -144,6 +157,11 @@ def _add_one_case(parser: ArgumentParser) -> None:
     add("--response-time", type=positive, metavar="S", help="when they have dropped that share")
     add("--trip-share", type=share, metavar="SHARE", help="of each, that may drop out at a fault")
     _add_data_centers(parser)
+
+
+def _add_solved_case(parser: ArgumentParser) -> None:
+    parser.add_argument("network", type=Path, metavar="SOLVED", help=_NETWORK)
+    parser.add_argument("--trip-share", type=share, metavar="SHARE", help="of every data centre")
 
 
 def _add_output(parser: ArgumentParser, name: str | None, content: str) -> None:

@@ -1,4 +1,4 @@
-"""The snapshots that --start and --days choose."""
+"""The snapshots that --start, --days and --snapshot choose."""
 
 import re
 
@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_ffr.errors import InputError
+from pypsa_ffr.errors import InputError, raise_faults
 
 WEEK = 7.0  # days
 
@@ -30,6 +30,20 @@ def choose_snapshots(n: pypsa.Network, start: str | None, days: float | None) ->
     return snapshots if days is None else snapshots[(hours >= 0) & (hours < 24 * days * (1 - 1e-9))]
 
 
+def named_snapshots(snapshots: pd.Index, labels: list[str]) -> pd.Index:
+    """The snapshots that --snapshot names. With investment periods, a date counts in each."""
+    steps = snapshots.get_level_values(-1)
+    is_dated = isinstance(steps, pd.DatetimeIndex)
+    clock = steps.tz_localize(None) if is_dated else steps.astype(str)
+    wanted = [_time(text, "--snapshot").tz_localize(None) if is_dated else text for text in labels]
+    raise_faults(
+        f"--snapshot is {text!r}; use a snapshot from {span(steps)}."
+        for text, label in zip(labels, wanted, strict=True)
+        if label not in clock
+    )
+    return snapshots[clock.isin(wanted)]
+
+
 def span(snapshots: pd.Index) -> str:
     return f"{snapshots[0]} to {snapshots[-1]}"
 
@@ -47,9 +61,9 @@ def _position(snapshots: pd.Index, start: str) -> int:
     return int(np.argmax(found))
 
 
-def _time(text: str) -> pd.Timestamp:
+def _time(text: str, option: str = "--start") -> pd.Timestamp:
     """Only ISO dates are taken, since 01/02 may be either month."""
     time = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True)
     if not re.match(r"\d{4}", text) or pd.isna(time):
-        raise InputError(f"--start is {text!r}; write a date like 2019-07-28 or 2019-07-28T06:00.")
+        raise InputError(f"{option} is {text!r}; write a date like 2019-07-28 or 2019-07-28T06:00.")
     return time

@@ -1,5 +1,6 @@
 """The frequency after a loss, and the power that answers it, from the report of `verify`."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ class _Way(NamedTuple):
     word: str
 
 
-_DOWN, _UP = _Way(-1, "nadir", "down"), _Way(1, "zenith", "up")
+DOWN, UP = _Way(-1, "nadir", "down"), _Way(1, "zenith", "up")
 
 
 def trace(
@@ -46,7 +47,7 @@ def trace(
         Those of the frequency. The power takes the lower part of their place in the figure.
     """
     only = rise_of(one_area(report, area)) if rise else one_area(report, area)
-    way = _UP if rise else _DOWN
+    way = UP if rise else DOWN
     row = _row(only.table, snapshot)
     times, drop, power = _event(only, row)
     ax, f_nom = new_figure(TWO_PANELS).subplots() if ax is None else ax, only.settings.f_nom
@@ -54,7 +55,7 @@ def trace(
     if drop[deepest := int(np.nanargmax(drop))] > 0 and deepest < len(drop) - 1:
         label = f"{way.extreme}, {drop[deepest]:.3f} Hz {way.word}"
         ax.plot(times[deepest], f_nom + way.sign * drop[deepest], "o", color=color(0), label=label)
-    _draw_limits(ax, only, way, np.nanmax(drop), times[-1])
+    draw_limits(ax, f_nom, only.settings.limits, way, np.nanmax(drop), times[-1])
     if times[-1] > _LONGEST_LINEAR:
         ax.set_xscale("symlog", linthresh=10)
         ax.set_xlim(0, times[-1])
@@ -130,21 +131,22 @@ def _draw_power(
     finish(ax, "Time after the loss (s)", "Response (MW)")
 
 
-def _draw_limits(ax: Axes, report: Report, way: _Way, deepest: float, end: float) -> None:
-    settings, f_nom = report.settings, report.settings.f_nom
+def draw_limits(
+    ax: Axes, f_nom: float, limits: Mapping[str, float], way: _Way, deepest: float, end: float
+) -> None:
     style: dict[str, Any]
-    if (limit := settings.nadir_max) is not None:
+    if (limit := limits.get("nadir")) is not None:
         style = LIMIT | {"color": color(1)}
         ax.axhline(
             f_nom + way.sign * limit, label=f"{way.extreme} limit, {limit:g} Hz {way.word}", **style
         )
-    if (limit := settings.qss_max) is not None:
+    if (limit := limits.get("qss")) is not None:
         style = LIMIT | {"color": color(2), "linestyle": "-."}
         ax.axhline(
             f_nom + way.sign * limit, label=f"limit once settled, {limit:g} Hz {way.word}", **style
         )
-    if (limit := settings.rocof_max) is not None:
-        span = min(max(deepest, settings.nadir_max or 0) / limit, end)
+    if (limit := limits.get("rocof")) is not None:
+        span = min(max(deepest, limits.get("nadir", 0)) / limit, end)
         style = LIMIT | {"linestyle": ":"}
         ax.plot(
             [0, span],

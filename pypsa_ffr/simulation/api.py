@@ -1,0 +1,181 @@
+"""Simulating one trip, or the worst few of a schedule."""
+
+import io
+from collections.abc import Iterator, Sequence
+from numbers import Integral, Real
+from typing import Any
+
+import pandas as pd
+import pypsa
+from tqdm.auto import tqdm
+
+from pypsa_ffr.errors import InputError, SimulationError, raise_faults
+from pypsa_ffr.hooks import Chain
+from pypsa_ffr.network.tables import Tables, select_snapshots
+from pypsa_ffr.security import FrequencySecurity, Snapshots
+from pypsa_ffr.simulation.case import build_case
+from pypsa_ffr.simulation.choice import choose_trip, choose_trips, read_audits, worst_places
+from pypsa_ffr.simulation.engine import load_andes, new_system
+from pypsa_ffr.simulation.machines import MachineData, read_overrides
+from pypsa_ffr.simulation.point import OperatingPoint, read_point
+from pypsa_ffr.simulation.power_flow import settle
+from pypsa_ffr.simulation.result import Simulation
+from pypsa_ffr.simulation.run import integrate
+from pypsa_ffr.simulation.verdict import TRIP_COLUMNS, Survey
+
+
+def simulate(
+    n: pypsa.Network,
+    security: FrequencySecurity | Chain,
+    snapshot: Any,
+    *,
+    bus: str | None = None,
+    contingency: str | None = None,
+    scenario: str | None = None,
+    machines: MachineData = None,
+    duration: float | None = None,
+) -> Simulation:
+    """Simulate the worst contingency of a solved snapshot on its AC network, in ANDES.
+
+    Parameters
+    ----------
+    n
+        A solved network with impedances. It is not changed.
+    security
+        The area, or a `chain` of them, of which the one with the least margin is taken.
+    snapshot
+        One of `n.snapshots`.
+    bus
+        Put the fixed `loss` here, whichever contingency is the worst. By default a fixed loss
+        goes to the worst of the buses that have as much plant.
+    contingency
+        Trip this one instead, by its name in the audit: ``"loss"``, ``"load_loss"``, a unit, a
+        Load or a `trip_group`.
+    scenario
+        Of a network that has several; by default the worst.
+    machines
+        Data in place of the generic, by ANDES's names for GENROU and SEXS: a dict for all
+        machines, or a DataFrame or file with a row for each name or carrier.
+    duration
+        Seconds to simulate. By default, until the frequency has turned or settled.
+
+    Raises
+    ------
+    InputError
+        If ANDES cannot represent the network, as when it has no impedances.
+    SimulationError
+        If the power flow fails, or the run collapses or finds no nadir.
+    ImportError
+        Without the extra `andes`.
+    """
+    load_andes()
+    raise_faults(_faults(duration))
+    if snapshot is None or (
+        pd.api.types.is_list_like(snapshot) and not isinstance(snapshot, tuple)
+    ):
+        raise InputError(f"snapshot is {snapshot!r:.60}; give one of n.snapshots.")
+    trip = choose_trip(read_audits(n, security, [snapshot]), contingency, bus, scenario)
+    point = read_point(trip, read_overrides(Tables(n), machines))
+    (place,) = _places(point, None if bus is None else [str(bus)], 1)
+    return _run(point, place, duration)
+
+
+def survey(
+    n: pypsa.Network,
+    security: FrequencySecurity | Chain,
+    snapshots: Snapshots = None,
+    *,
+    hours: int | None = None,
+    places: int = 3,
+    buses: Sequence[str] | None = None,
+    machines: MachineData = None,
+    duration: float | None = None,
+    progress: bool = True,
+) -> Survey:
+    """Simulate the trips with the least margin, in each area and direction, as `simulate` does.
+
+    A trip that fails in ANDES does not stop the others, and counts as one that does not hold.
+
+    Parameters
+    ----------
+    snapshots
+        Those to choose from; by default all that are solved.
+    hours
+        How many to take. By default 3, or all of `snapshots` if those are given.
+    places
+        At how many buses to try a fixed loss.
+    buses
+        Try the fixed loss at these, in place of the worst contingency.
+    progress
+        Whether to show a progress bar.
+    """
+    load_andes()
+    raise_faults(_faults(duration, hours=hours, places=places))
+    given = None if buses is None else [str(bus) for bus in pd.Series(buses)]
+    overrides, count = read_overrides(Tables(n), machines), hours or (3 if snapshots is None else 0)
+    chosen = None if snapshots is None else select_snapshots(n, snapshots)
+    trips = choose_trips(n, security, chosen, count or None, given)
+    points = [read_point(trip, overrides) for trip in trips]
+    runs = [(point, bus) for point in points for bus in _places(point, given, places)]
+    simulations, failures = [], []
+    for point, bus in tqdm(runs, "Simulating", unit="trip", disable=not progress):
+        try:
+            simulations.append(_run(point, bus, duration))
+        except SimulationError as error:
+            failures.append(_identity(point, bus) | {"failure": str(error)})
+    return Survey(tuple(simulations), tuple(failures))
+
+
+def _faults(duration: Any, **counts: Any) -> Iterator[str]:
+    if duration is not None and not (isinstance(duration, Real) and 1 <= float(duration) <= 3600):
+        yield f"duration is {duration!r}; give 1 to 3600 s, or None to run until the nadir."
+    for name, count in counts.items():
+        if count is not None and not (isinstance(count, Integral) and count >= 1):
+            yield f"{name} is {count!r}; use a whole number of 1 or more."
+
+
+def _places(point: OperatingPoint, given: list[str] | None, count: int) -> Sequence[str | None]:
+    if not point.trip.is_fixed:
+        return [None]
+    if given is None:
+        return worst_places(point, count)
+    inside = [bus for bus in given if bus in point.trip.area.buses]
+    raise_faults(
+        f"bus is {bus!r}, to which no Line or Transformer leads; use one that is on the AC network."
+        for bus in inside
+        if bus not in point.grid.buses.index
+    )
+    return inside
+
+
+def _identity(point: OperatingPoint, bus: str | None) -> dict[str, Any]:
+    trip = point.trip
+    values = trip.area_name, trip.scenario, trip.snapshot, trip.name, bus
+    return dict(zip(TRIP_COLUMNS, values, strict=True))
+
+
+def _run(point: OperatingPoint, bus: str | None, duration: float | None) -> Simulation:
+    trip, settings = point.trip, point.trip.area.settings
+    case, controls = build_case(point, bus)
+    with new_system(case, settings.f_nom) as system:
+        settle(system, point)
+        frequency = integrate(system, point, controls, duration)
+        saved = io.StringIO()
+        load_andes().io.json.write(system, saved, overwrite=True)
+    times, audited = frequency.index, trip.audited
+    drop = pd.Series(trip.audited_drop(times.to_numpy()), times)
+    return Simulation(
+        frequency,
+        (frequency @ point.inertia / point.inertia.sum()).rename("center"),
+        (settings.f_nom - trip.area.direction.sign * drop).rename("audit"),
+        audited.nadir,
+        audited.rocof,
+        **_identity(point, bus),
+        loss=audited.loss,
+        rise=trip.rise,
+        f_nom=settings.f_nom,
+        limits={name: limit for name, limit in settings.limits.items() if name != "qss"},
+        notes=point.notes,
+        _case=saved.getvalue(),
+        _controls=controls,
+    )

@@ -1,0 +1,129 @@
+"""An operating point and its trip as the devices of an ANDES case."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pypsa_ffr.network.attributes import PLANTS
+from pypsa_ffr.simulation.grid import BASE_MVA
+from pypsa_ffr.simulation.machines import GENROU, SEXS
+from pypsa_ffr.simulation.point import OperatingPoint
+from pypsa_ffr.simulation.response import Row, build_response
+
+TRIP_TIME = 0.125  # s
+
+_NUDGE = 1e-4  # MW. It lets machines that put out nothing share a bus.
+
+
+def build_case(point: OperatingPoint, bus: str | None) -> tuple[dict[str, list[Row]], Row]:
+    """The rows of each model, and the settings of `pert.Controls`. `bus` is for a fixed loss."""
+    trip, settings = point.trip, point.trip.area.settings
+    response = build_response(trip, point.assets, point.machines, point.shares)
+    demand, fixed, tripping = _static_power(point)
+    if bus is not None:
+        step = trip.area.direction.sign * trip.audited.loss / BASE_MVA
+        tripping = [{"idx": trip.name, "bus": bus, "p0": step, "u": 0}]
+    lost_machines = point.machines.index.difference(point.shares.columns)
+    switched = [("PQ", row["idx"]) for row in tripping] + [("GENROU", m) for m in lost_machines]
+    case = {
+        **_network(point),
+        **_plants(point),
+        "PQ": [*demand, *fixed, *tripping, *response.inverters],
+        **_frequency_dependence(demand),
+        "IEEEG1": response.governors,
+        "Toggle": [{"model": model, "dev": idx, "t": TRIP_TIME} for model, idx in switched],
+    }
+    _name_and_rate(case, point)
+    hertz = -trip.area.direction.sign * settings.f_nom
+    controls = {"start": TRIP_TIME, "hertz": hertz, "machines": list(point.shares.columns)}
+    return case, controls | {"controls": response.controls}
+
+
+def _network(point: OperatingPoint) -> dict[str, list[Row]]:
+    grid = point.grid
+    kilovolts = grid.buses["v_nom"]
+    names = {"bus0": "bus1", "bus1": "bus2", "shift": "phi"}
+    lines = grid.branches.drop(columns="flow").rename(columns=names)
+    lines = lines.assign(Vn1=lines["bus1"].map(kilovolts), Vn2=lines["bus2"].map(kilovolts))
+    own = grid.shunts.rename(lambda name: f"ShuntImpedance {name}")
+    buses = _plant_buses(point)
+    compensation = pd.DataFrame({"bus": buses, "g": 0.0, "b": 0.0}, buses)
+    return {
+        "Bus": _rows(kilovolts.to_frame("Vn")),
+        "Line": _rows(lines),
+        "Shunt": _rows(pd.concat([own, compensation])),
+    }
+
+
+def _plant_buses(point: OperatingPoint) -> pd.Index:
+    """Each gets a source and a shunt, both named after it."""
+    assets = point.assets
+    return pd.Index(assets.loc[assets["component"].isin(PLANTS) & ~assets["sheds"], "bus"].unique())
+
+
+def _plants(point: OperatingPoint) -> dict[str, list[Row]]:
+    """Every bus with plant holds its voltage in the power flow. Its machines share one source."""
+    machines, buses = point.machines, _plant_buses(point)
+    output = machines["p"] + _NUDGE
+    total = output.groupby(machines["bus"]).sum()
+    sources = pd.DataFrame({"bus": buses, "p0": total.reindex(buses, fill_value=0.0) / BASE_MVA})
+    sources["v0"] = point.grid.buses["v_set"]
+    slack = total.abs().idxmax()
+    rotors = machines[["bus", "Sn", *GENROU]].assign(
+        gen=machines["bus"],
+        M=2 * machines["inertia"] / machines["Sn"],
+        gammap=output / machines["bus"].map(total),
+        gammaq=machines["Sn"] / machines.groupby("bus")["Sn"].transform("sum"),
+    )
+    exciters = machines[list(SEXS)].assign(syn=machines.index, EMIN=-machines["EMAX"])
+    return {
+        "PV": _rows(sources.drop(slack)),
+        "Slack": _rows(sources.loc[[slack]]),
+        "GENROU": _rows(rotors),
+        "SEXS": _rows(exciters),
+    }
+
+
+def _static_power(point: OperatingPoint) -> tuple[list[Row], list[Row], list[Row]]:
+    """As ANDES's loads: the demand that damps, all else but machines, and what trips."""
+    assets = point.assets.drop(point.machines.index)
+    drawn = assets[["bus"]].assign(p0=assets["lost"] - assets["p"], q0=-assets["q"])
+    drawn[["p0", "q0"]] /= BASE_MVA
+    is_demand = (assets["component"] == "Load") & (drawn["p0"] >= 0) | assets["sheds"]
+    demand = drawn[is_demand].groupby("bus", as_index=False).sum()
+    demand = demand.set_axis("demand at " + demand["bus"])
+    # More may be shed at a bus than is drawn there.
+    fixed = pd.concat([drawn[~is_demand], demand[demand["p0"] <= 0]])
+    lost = assets[["bus"]].assign(p0=-assets["lost"] / BASE_MVA)[assets["lost"] != 0]
+    return (
+        _rows(demand[demand["p0"] > 0]),
+        _rows(fixed[np.hypot(fixed["p0"], fixed["q0"]) > 0]),
+        _rows(lost.rename(lambda label: f"trip of {label}")),
+    )
+
+
+def _frequency_dependence(demand: list[Row]) -> dict[str, list[Row]]:
+    """Active power does not follow the voltage. Its exponent in frequency is set later."""
+    names = [row["idx"] for row in demand]
+    return {
+        "BusFreq": [{"idx": row["idx"], "bus": row["bus"]} for row in demand],
+        "FLoad": [{"idx": idx, "pq": idx, "busf": idx, "ap": 0, "aq": 2} for idx in names],
+    }
+
+
+def _name_and_rate(case: dict[str, list[Row]], point: OperatingPoint) -> None:
+    """Give each device its name, the voltage of its bus and the nominal frequency."""
+    kilovolts, f_nom = point.grid.buses["v_nom"].to_dict(), point.trip.area.settings.f_nom
+    for model, rows in case.items():
+        for row in rows:
+            if "idx" in row:
+                row["name"] = row["idx"]
+            if model in ("Line", "GENROU", "BusFreq"):
+                row["fn"] = f_nom
+            if "bus" in row and model != "BusFreq":
+                row["Vn"] = kilovolts[row["bus"]]
+
+
+def _rows(table: pd.DataFrame) -> list[dict[str, Any]]:
+    return table.rename_axis("idx").reset_index().to_dict("records")

@@ -1,0 +1,143 @@
+"""Which trips to simulate: the worst contingencies, and the worst places for a fixed loss."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pypsa
+
+from pypsa_ffr.errors import InputError, listing, suggestion
+from pypsa_ffr.hooks import Chain, chain
+from pypsa_ffr.results.events import Audit
+from pypsa_ffr.results.validity import breaches
+from pypsa_ffr.results.verify import audited, is_current, read_holdings
+from pypsa_ffr.security import FrequencySecurity, Snapshots
+from pypsa_ffr.simulation.assets import connected_capacity
+from pypsa_ffr.simulation.point import OperatingPoint
+from pypsa_ffr.simulation.trip import Trip
+
+
+def read_audits(
+    n: pypsa.Network, security: FrequencySecurity | Chain, snapshots: Snapshots
+) -> list[Audit]:
+    """The audit of each area in each direction that has a contingency."""
+    if not (areas := tuple(chain(security).areas)):
+        raise InputError(f"security is {security!r:.60}; pass a FrequencySecurity, or a chain.")
+    audits = []
+    for settings in areas:
+        area, coverage = audited(n, settings, snapshots, areas)
+        if not (current := is_current(area, coverage, breaches(area.tables)).all(axis=0)).all():
+            raise InputError(
+                f"There are no results, or outdated ones, for "
+                f"{listing(area.tables.snapshots[~current], 3)}; solve the network again."
+            )
+        ways = (each for each in area.both_ways if each.contingencies)
+        audits += [Audit.of(each, read_holdings(each, coverage)) for each in ways]
+    return audits
+
+
+def choose_trip(audits: Sequence[Audit], contingency: Any, bus: Any, scenario: Any) -> Trip:
+    """The worst of the trips that fit the arguments of `simulate`."""
+    if contingency is None and bus is None:
+        trips = [trip for audit in audits for trip in _worst_trips(audit)]
+    else:
+        trips = [trip for audit in audits for trip in _all_trips(audit)]
+    if scenario is not None:
+        trips = _having(trips, "scenario", scenario, [trip.scenario for trip in trips])
+    if contingency is not None:
+        trips = _having(trips, "contingency", contingency, [trip.name for trip in trips])
+    if bus is not None:
+        trips = _fixed_losses_at(trips, str(bus))
+    if not (trips := list(filter(_loses_power, trips))):
+        what = "No contingency" if contingency is None else f"The trip of {contingency!r}"
+        loses = "any power" if contingency is None else "no power"
+        raise InputError(f"{what} loses {loses} in this snapshot; pick another, or give a loss=.")
+    return max(trips, key=_severity)
+
+
+def choose_trips(
+    n: pypsa.Network,
+    security: FrequencySecurity | Chain,
+    snapshots: Snapshots,
+    count: int | None,
+    buses: Sequence[str] | None,
+) -> list[Trip]:
+    """The `count` worst trips of each area and direction; only fixed losses if `buses` are set."""
+    audits = read_audits(n, security, snapshots)
+    if buses is None:
+        groups = [_worst_trips(audit) for audit in audits]
+    else:
+        trips = [trip for audit in audits for trip in _all_trips(audit)]
+        placed = {id(trip) for bus in buses for trip in _fixed_losses_at(trips, bus)}
+        groups = [[t for t in trips if t.audit is a and id(t) in placed] for a in audits]
+    ranked = (sorted(filter(_loses_power, each), key=_severity, reverse=True) for each in groups)
+    if not (chosen := [trip for each in ranked for trip in each[:count]]):
+        raise InputError("No contingency loses any power in these snapshots; give a loss=.")
+    return [_alone(n, security, trip) for trip in chosen]
+
+
+def worst_places(point: OperatingPoint, count: int) -> list[str]:
+    """Buses where the fixed loss could happen, those that jolt a machine the hardest first.
+
+    It could happen where as much plant, or for a rise as much load, is connected. If too few
+    buses have that much, the largest stand in.
+    """
+    size = connected_capacity(point.trip).reindex(point.grid.buses.index).dropna()
+    large = size.index[size >= point.trip.audited.loss]
+    candidates = large if len(large) >= count else size[size > 0].nlargest(count).index
+    if candidates.empty:
+        candidates = point.grid.buses.index
+    jolt = (point.shares / point.inertia).max(axis=1)
+    return list(jolt[candidates].nlargest(count).index)
+
+
+def _alone(n: pypsa.Network, security: FrequencySecurity | Chain, trip: Trip) -> Trip:
+    """The same trip in an audit of its snapshot alone, which knows the branches active in it."""
+    name, own = trip.area.settings.name, read_audits(n, security, [trip.snapshot])
+    (audit,) = (each for each in own if each.area.settings.name == name)
+    return Trip(audit, (trip.at[0], 0, audit.area.contingencies.index(trip.name)))
+
+
+def _all_trips(audit: Audit) -> Iterator[Trip]:
+    return (Trip(audit, at) for at in np.ndindex(*audit.events.loss.shape))
+
+
+def _worst_trips(audit: Audit) -> list[Trip]:
+    """The worst contingency of each scenario and snapshot."""
+    worst = audit.events.worst[..., 0]
+    return [Trip(audit, (*at, int(worst[at]))) for at in np.ndindex(*worst.shape)]
+
+
+def _having(trips: list[Trip], argument: str, wanted: Any, values: list) -> list[Trip]:
+    if wanted not in values:
+        known = [value for value in dict.fromkeys(values) if value is not None]
+        remedy = f"use one of {listing(known, 10)}" if known else "there is none, so leave it out"
+        raise InputError(f"{argument} is {wanted!r}; {remedy}.{suggestion(wanted, known)}")
+    return [trip for trip, value in zip(trips, values, strict=True) if value == wanted]
+
+
+def _fixed_losses_at(trips: list[Trip], bus: str) -> list[Trip]:
+    """Those of supply, if there are any."""
+    if not (fixed := [trip for trip in trips if trip.is_fixed]):
+        raise InputError(
+            f"bus is {bus!r}, but only a fixed loss can be placed, and a unit or Load trips where "
+            "it stands. Leave out the bus, or give loss= or load_loss= in MW."
+        )
+    if not (inside := [trip for trip in fixed if bus in trip.area.buses]):
+        area = fixed[0].area
+        where = "outside the area" if bus in area.tables.names("Bus") else "not in the network"
+        remedy = f"use one of {listing(area.buses)}.{suggestion(bus, area.buses)}"
+        raise InputError(f"bus is {bus!r}, which is {where}; {remedy}")
+    return [trip for trip in inside if not trip.rise and _loses_power(trip)] or inside
+
+
+def _loses_power(trip: Trip) -> bool:
+    events = trip.audit.events
+    return bool(events.loss[trip.at] > events.tolerance[trip.at])
+
+
+def _severity(trip: Trip) -> tuple[float, float]:
+    """The share of a limit that is used. Of near ties, the faster fall errs more locally."""
+    audited, limits = trip.audited, trip.area.settings.limits
+    used = [getattr(audited, name) / limits[name] for name in ("rocof", "nadir") if name in limits]
+    return round(max(used, default=0.0), 2), audited.rocof

@@ -1,0 +1,128 @@
+"""The AC network of a trip, in per unit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pypsa
+from scipy.sparse import coo_array, diags_array
+from scipy.sparse.linalg import splu
+
+from pypsa_ffr.errors import InputError, listing, named, raise_faults
+from pypsa_ffr.network.topology import PASSIVE_BRANCHES, islands
+from pypsa_ffr.simulation.trip import Trip
+
+BASE_MVA = 100.0
+
+_ELECTRICAL = ("bus0", "bus1", "type", "num_parallel", "r", "x", "g", "b")
+_INPUTS = {
+    "Line": (*_ELECTRICAL, "length"),
+    "Transformer": (*_ELECTRICAL, "model", "s_nom", "tap_ratio", "tap_side", "tap_position"),
+    "ShuntImpedance": ("bus", "g", "b"),
+}
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Impedances and admittances are per unit of `BASE_MVA`."""
+
+    buses: pd.DataFrame  # v_nom (kV), v_set (per unit)
+    branches: pd.DataFrame  # bus0, bus1, r, x, g, b, tap (at bus0), shift (rad), flow (MW)
+    shunts: pd.DataFrame  # bus, g, b
+
+    def shares(self, buses: pd.Series, reactances: pd.Series) -> pd.DataFrame:
+        """By bus and machine: the share of a step at the bus that the machine takes at first.
+
+        The same shares weigh the machines' speeds into the frequency at each bus.
+        """
+        names, count = self.buses.index, len(self.branches)
+        ends = np.concatenate([names.get_indexer(self.branches[end]) for end in ("bus0", "bus1")])
+        signs, rows = np.repeat([1.0, -1.0], count), np.tile(np.arange(count), 2)
+        incidence = coo_array((signs, (rows, ends)), shape=(count, len(names)))
+        ties = np.zeros((len(names), len(buses)))
+        ties[names.get_indexer(buses), np.arange(len(buses))] = 1 / reactances
+        network = incidence.T @ diags_array(1 / self.branches["x"].to_numpy()) @ incidence
+        matrix = (network + diags_array(ties.sum(axis=1))).tocsc()
+        return pd.DataFrame(splu(matrix).solve(ties), names, buses.index)
+
+
+def read_grid(trip: Trip, assets: pd.DataFrame) -> Grid:
+    """The sub-network that holds the `assets` which matter to the trip."""
+    buses = _sub_network(trip, assets)
+    n = _passive_part(trip, buses)
+    branches = pd.concat(_branches(trip, n, c) for c in PASSIVE_BRANCHES)
+    shunts = n.components["ShuntImpedance"].static
+    v_set = trip.now(trip.area.tables.read("Bus", "v_mag_pu_set", buses, 1.0))
+    return Grid(
+        n.components["Bus"].static[["v_nom"]].assign(v_set=v_set),
+        branches,
+        shunts[["bus"]].assign(g=shunts["g_pu"] / BASE_MVA, b=shunts["b_pu"] / BASE_MVA),
+    )
+
+
+def _sub_network(trip: Trip, assets: pd.DataFrame) -> pd.Index:
+    island = islands(trip.area.tables)
+    at = assets["bus"].map(island)
+    main = island.index[island == assets["inertia"].groupby(at).sum().idxmax()]
+    if len(main) == 1:
+        raise InputError(
+            f"The network has no impedances: no Line or Transformer joins the bus {main[0]!r}, "
+            "so there is nothing for ANDES to add to the audit. Simulate a network with its buses "
+            "and branches, each with its reactance x."
+        )
+    if len(outside := main.difference(trip.area.buses)):
+        raise InputError(
+            f"The buses {listing(outside)} are wired to the area {trip.area_name!r} and are not "
+            "in it; add them with buses=."
+        )
+    matters = assets[["inertia", "held", "lost"]].any(axis=1)
+    apart = assets[matters & ~assets["bus"].isin(main)]
+    raise_faults(
+        f"{named(str(component), own['name'])}: no Line or Transformer leads from the bus "
+        f"{listing(own['bus'].unique())} to {main[0]!r}, and a Link has no impedance. Join them "
+        "with branches, or give each part an area of its own with buses=."
+        for component, own in apart.groupby("component")
+    )
+    return main
+
+
+def _passive_part(trip: Trip, buses: pd.Index) -> pypsa.Network:
+    """A network of its own, since PyPSA writes per-unit values into the one that it is given."""
+    tables, n = trip.area.tables, pypsa.Network()
+    n.add("Bus", buses, v_nom=trip.now(tables.read("Bus", "v_nom", buses)))
+    for kind in ("LineType", "TransformerType"):
+        n.remove(kind, n.components[kind].static.index)
+        n.add(kind, tables.names(kind), **tables.static(kind))
+    for component, columns in _INPUTS.items():
+        static = tables.n.components[component].static
+        if not static.empty:
+            static = static if trip.scenario is None else static.xs(trip.scenario, level="scenario")
+            inside = static[columns[0]].isin(buses)
+            static = static[inside & trip.now(tables.active(component, static.index))]
+            n.add(component, static.index, **static[list(columns)])
+    n.calculate_dependent_values()
+    return n
+
+
+def _branches(trip: Trip, n: pypsa.Network, component: str) -> pd.DataFrame:
+    tables, static = trip.area.tables, n.components[component].static
+    values = static[["r_pu", "x_pu", "g_pu", "b_pu"]].astype(float)
+    if (bad := (values["x_pu"] == 0) | ~np.isfinite(values).all(axis=1)).any():
+        raise InputError(
+            f"{named(component, static.index[bad])}: x is {static['x'][bad].iloc[0]:g}, which "
+            "gives no impedance. Set a reactance x or a type, and the buses' v_nom."
+        )
+    # ANDES has the tap at the first bus.
+    turned = np.asarray(static.get("tap_side", 0) == 1)
+    shift = "phase_shift_opt" if tables.has_series(component, "phase_shift_opt") else "phase_shift"
+    degrees, flow = (trip.now(tables.read(component, a, static.index)) for a in (shift, "p0"))
+    columns = {
+        "bus0": np.where(turned, static["bus1"], static["bus0"]),
+        "bus1": np.where(turned, static["bus0"], static["bus1"]),
+        **{name: values[f"{name}_pu"] * BASE_MVA for name in "rx"},
+        **{name: values[f"{name}_pu"] / BASE_MVA for name in "gb"},
+        "tap": static["tap_ratio"].replace(0, 1.0) if "tap_ratio" in static else 1.0,
+        "shift": np.radians(np.where(turned, -degrees, degrees)),
+        "flow": flow,
+    }
+    return pd.DataFrame(columns, static.index).rename(lambda name: f"{component} {name}")

@@ -1,0 +1,63 @@
+"""All that a trip needs from the network, wherever the fixed loss is put."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import pandas as pd
+
+from pypsa_ffr.errors import InputError, listing
+from pypsa_ffr.simulation.assets import read_assets
+from pypsa_ffr.simulation.grid import BASE_MVA, Grid, read_grid
+from pypsa_ffr.simulation.machines import machine_data
+from pypsa_ffr.simulation.trip import Trip
+
+
+@dataclass(frozen=True)
+class OperatingPoint:
+    trip: Trip
+    grid: Grid
+    assets: pd.DataFrame  # those on the grid
+    machines: pd.DataFrame  # with their parameters, and the inertia that the fixed loss leaves
+    shares: pd.DataFrame  # by bus and surviving machine, as in `Grid.shares`
+    damping: float  # MW/Hz
+    notes: tuple[str, ...]
+
+    @property
+    def inertia(self) -> pd.Series:
+        """MW·s of each machine that survives the trip."""
+        return self.machines.loc[self.shares.columns, "inertia"]
+
+
+def read_point(trip: Trip, overrides: pd.DataFrame) -> OperatingPoint:
+    if not trip.audited.inertia > 1e-3:
+        raise InputError(
+            f"No inertia is left in {trip.snapshot} after the trip of {trip.name!r}, so ANDES has "
+            "no machine to follow. Set inertia_constant, or solve with a rocof_max."
+        )
+    everything = read_assets(trip)
+    grid = read_grid(trip, everything)
+    on_grid = everything["bus"].isin(grid.buses.index)
+    machines = machine_data(everything[on_grid], overrides)
+    left = machines[machines["lost"] == 0]
+    # The fixed loss is no unit, so its inertia is taken from all alike.
+    machines["inertia"] *= trip.audited.inertia / left["inertia"].sum()
+    shares = grid.shares(left["bus"], left["xd2"] * BASE_MVA / left["Sn"])
+    damping = trip.audited.damping * _share_served(everything, on_grid)
+    notes = tuple(_notes(everything, on_grid))
+    return OperatingPoint(trip, grid, everything[on_grid], machines, shares, damping, notes)
+
+
+def _share_served(assets: pd.DataFrame, on_grid: pd.Series) -> float:
+    """Of the area's load, the share that is on the grid and is not shed. Only that damps."""
+    drawn = (assets["lost"] - assets["p"]).where(assets["component"] == "Load", 0.0).clip(0)
+    served = (drawn - assets["p"] * assets["sheds"])[on_grid].sum()
+    return max(served, 0.0) / drawn.sum() if drawn.any() else 0.0
+
+
+def _notes(assets: pd.DataFrame, on_grid: pd.Series) -> Iterator[str]:
+    if len(apart := assets.loc[~on_grid, "bus"].unique()):
+        yield f"no branch leads to the bus {listing(apart)}, which is left out with its damping"
+    if (shed := (assets["p"] * assets["sheds"]).sum()) > 0.5:
+        yield f"{shed:,.0f} MW of load are shed, and do not damp"
+    if len(forming := assets.index[assets["grid_forming"] & (assets["inertia"] > 0)]):
+        yield f"grid-forming {listing(forming)} is simulated as a machine, with no current limit"
