@@ -22,7 +22,7 @@ LAYERS = [
     ("constraints",),
     ("results",),
     ("security", "hooks"),
-    ("solver",),
+    ("solver", "simulation"),
     ("studies",),
     ("plots",),
     ("html",),
@@ -31,7 +31,7 @@ LAYERS = [
 RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names}
 
 SIDE_EFFECTS = """
-import logging, warnings
+import logging, sys, warnings
 import matplotlib, linopy, pypsa
 # What these libraries do on their own import is theirs.
 import joblib, openpyxl, scipy.optimize, sklearn.linear_model, tqdm.auto
@@ -49,8 +49,9 @@ def state():
 before = state()
 from pypsa_ffr import *
 from pypsa_ffr.nadir import *
-import pypsa_ffr.cli.run, pypsa_ffr.html
+import pypsa_ffr.cli.run, pypsa_ffr.cli.simulate, pypsa_ffr.html
 print([name for name, value in state().items() if value != before[name]])
+print([name for name in sys.modules if name.startswith(("andes", "kvxopt"))])
 """
 
 
@@ -85,7 +86,8 @@ def test_layers_import_only_downwards():
 
 
 def test_dependencies_are_declared():
-    declared = {*map(plain, PROJECT["dependencies"] + PROJECT["optional-dependencies"]["dask"])}
+    extras = PROJECT["optional-dependencies"]
+    declared = {*map(plain, PROJECT["dependencies"] + extras["dask"] + extras["andes"])}
     homes = packages_distributions()
     used = {name.split(".")[0] for _, name in imports()} - {"pypsa_ffr", *sys.stdlib_module_names}
     assert {top for top in used if not declared & {*map(plain, homes.get(top, [top]))}} == set()
@@ -107,5 +109,5 @@ def test_import_and_help_load_no_library():
     assert python(code) == "set()"
 
 
-def test_loading_every_public_name_changes_no_setting():
-    assert python(SIDE_EFFECTS) == "[]"
+def test_loading_every_public_name_changes_no_setting_and_loads_no_andes():
+    assert python(SIDE_EFFECTS).split() == ["[]", "[]"]

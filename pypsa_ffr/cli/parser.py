@@ -99,7 +99,7 @@ def _simulate(parser: ArgumentParser) -> None:
     add("--places", type=count, default=3, metavar="N", help="for a fixed loss (default: 3)")
     add("--bus", nargs="+", metavar="BUS", help="put the fixed loss at each of these")
     add("--machines", type=Path, metavar="FILE", help="a table of machine data by name or carrier")
-    add("--duration", type=positive, metavar="S", help="of each run (default: until the nadir)")
+    add("--duration", type=positive, default=0, metavar="S", help="the least length of a run")
 
 
 def _sweep(parser: ArgumentParser) -> None:

@@ -8,8 +8,6 @@ from pypsa_ffr.plots.reports import snapshot_text
 from pypsa_ffr.plots.style import axes, color, finish, plain
 from pypsa_ffr.simulation import Simulation
 
-_MACHINE = {"color": "#999999", "linewidth": 0.6}
-
 
 def simulation(result: Simulation, *, ax: Axes | None = None) -> Axes:
     """The frequency of each machine and of the centre of inertia, with the audit's and the limits.
@@ -19,7 +17,7 @@ def simulation(result: Simulation, *, ax: Axes | None = None) -> Axes:
     if not isinstance(result, Simulation):
         raise InputError(f"result is {result!r:.60}; pass the result of ffr.simulate.")
     ax, way, frequency = axes(ax), UP if result.rise else DOWN, result.frequency
-    ax.plot(frequency, **_MACHINE)[0].set_label("each machine")
+    ax.plot(frequency, color="#999999", linewidth=0.6)[0].set_label("each machine")
     deepest, fastest = result.machines.idxmax()
     marked = {
         f"furthest, {result.local_nadir:.3f} Hz: {plain(deepest, 20)}": (deepest, color(3), "-"),

@@ -20,7 +20,8 @@ from pypsa_ffr.simulation.machines import MachineData, read_overrides
 from pypsa_ffr.simulation.point import OperatingPoint, read_point
 from pypsa_ffr.simulation.power_flow import settle
 from pypsa_ffr.simulation.result import Simulation
-from pypsa_ffr.simulation.run import integrate
+from pypsa_ffr.simulation.run import further_losses, integrate
+from pypsa_ffr.simulation.trip import Trip
 from pypsa_ffr.simulation.verdict import TRIP_COLUMNS, Survey
 
 
@@ -33,7 +34,7 @@ def simulate(
     contingency: str | None = None,
     scenario: str | None = None,
     machines: MachineData = None,
-    duration: float | None = None,
+    duration: float = 0.0,
 ) -> Simulation:
     """Simulate the worst contingency of a solved snapshot on its AC network, in ANDES.
 
@@ -57,7 +58,7 @@ def simulate(
         Data in place of the generic, by ANDES's names for GENROU and SEXS: a dict for all
         machines, or a DataFrame or file with a row for each name or carrier.
     duration
-        Seconds to simulate. By default, until the frequency has turned or settled.
+        The least seconds to simulate. A run always lasts until the frequency has turned or settled.
 
     Raises
     ------
@@ -89,7 +90,7 @@ def survey(
     places: int = 3,
     buses: Sequence[str] | None = None,
     machines: MachineData = None,
-    duration: float | None = None,
+    duration: float = 0.0,
     progress: bool = True,
 ) -> Survey:
     """Simulate the trips with the least margin, in each area and direction, as `simulate` does.
@@ -123,14 +124,14 @@ def survey(
             simulations.append(_run(point, bus, duration))
         except SimulationError as error:
             failures.append(_identity(point, bus) | {"failure": str(error)})
-    return Survey(tuple(simulations), tuple(failures))
+    return Survey(tuple(simulations), tuple(failures), _least_rocof(trips))
 
 
 def _faults(duration: Any, **counts: Any) -> Iterator[str]:
-    if duration is not None and not (isinstance(duration, Real) and 1 <= float(duration) <= 3600):
-        yield f"duration is {duration!r}; give 1 to 3600 s, or None to run until the nadir."
+    if not (isinstance(duration, Real) and 0 <= float(duration) <= 3600):
+        yield f"duration is {duration!r}; give 0 to 3600 s, or leave it out to run until the nadir."
     for name, count in counts.items():
-        if count is not None and not (isinstance(count, Integral) and count >= 1):
+        if count is not None and not (isinstance(count, Integral) and int(count) >= 1):
             yield f"{name} is {count!r}; use a whole number of 1 or more."
 
 
@@ -148,28 +149,36 @@ def _places(point: OperatingPoint, given: list[str] | None, count: int) -> Seque
     return inside
 
 
+def _least_rocof(trips: list[Trip]) -> dict[str, float]:
+    ordered = sorted(trips, key=lambda trip: trip.least_rocof)
+    return {trip.area_name: trip.least_rocof for trip in ordered}
+
+
 def _identity(point: OperatingPoint, bus: str | None) -> dict[str, Any]:
     trip = point.trip
     values = trip.area_name, trip.scenario, trip.snapshot, trip.name, bus
     return dict(zip(TRIP_COLUMNS, values, strict=True))
 
 
-def _run(point: OperatingPoint, bus: str | None, duration: float | None) -> Simulation:
+def _run(point: OperatingPoint, bus: str | None, duration: float) -> Simulation:
     trip, settings = point.trip, point.trip.area.settings
     case, controls = build_case(point, bus)
     with new_system(case, settings.f_nom) as system:
         settle(system, point)
         frequency = integrate(system, point, controls, duration)
+        center = (frequency @ point.inertia / point.inertia.sum()).rename("center")
+        losses = further_losses(system, (trip.area.direction.sign * center).idxmin())
         saved = io.StringIO()
         load_andes().io.json.write(system, saved, overwrite=True)
     times, audited = frequency.index, trip.audited
     drop = pd.Series(trip.audited_drop(times.to_numpy()), times)
     return Simulation(
         frequency,
-        (frequency @ point.inertia / point.inertia.sum()).rename("center"),
+        center,
         (settings.f_nom - trip.area.direction.sign * drop).rename("audit"),
         audited.nadir,
         audited.rocof,
+        losses,
         **_identity(point, bus),
         loss=audited.loss,
         rise=trip.rise,

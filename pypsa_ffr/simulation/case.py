@@ -19,12 +19,12 @@ _NUDGE = 1e-4  # MW. It lets machines that put out nothing share a bus.
 def build_case(point: OperatingPoint, bus: str | None) -> tuple[dict[str, list[Row]], Row]:
     """The rows of each model, and the settings of `pert.Controls`. `bus` is for a fixed loss."""
     trip, settings = point.trip, point.trip.area.settings
-    response = build_response(trip, point.assets, point.machines, point.shares)
+    response = build_response(trip, point.assets, point.machines, point.coupling.shares)
     demand, fixed, tripping = _static_power(point)
     if bus is not None:
         step = trip.area.direction.sign * trip.audited.loss / BASE_MVA
         tripping = [{"idx": trip.name, "bus": bus, "p0": step, "u": 0}]
-    lost_machines = point.machines.index.difference(point.shares.columns)
+    lost_machines = point.machines.index.difference(point.inertia.index)
     switched = [("PQ", row["idx"]) for row in tripping] + [("GENROU", m) for m in lost_machines]
     case = {
         **_network(point),
@@ -36,7 +36,7 @@ def build_case(point: OperatingPoint, bus: str | None) -> tuple[dict[str, list[R
     }
     _name_and_rate(case, point)
     hertz = -trip.area.direction.sign * settings.f_nom
-    controls = {"start": TRIP_TIME, "hertz": hertz, "machines": list(point.shares.columns)}
+    controls = {"start": TRIP_TIME, "hertz": hertz, "machines": list(point.inertia.index)}
     return case, controls | {"controls": response.controls}
 
 
@@ -72,6 +72,7 @@ def _plants(point: OperatingPoint) -> dict[str, list[Row]]:
     slack = total.abs().idxmax()
     rotors = machines[["bus", "Sn", *GENROU]].assign(
         gen=machines["bus"],
+        xq2=machines["xd2"],  # ANDES finds no steady state if they differ.
         M=2 * machines["inertia"] / machines["Sn"],
         gammap=output / machines["bus"].map(total),
         gammaq=machines["Sn"] / machines.groupby("bus")["Sn"].transform("sum"),

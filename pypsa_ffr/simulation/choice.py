@@ -1,5 +1,6 @@
 """Which trips to simulate: the worst contingencies, and the worst places for a fixed loss."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -70,14 +71,13 @@ def choose_trips(
         trips = [trip for audit in audits for trip in _all_trips(audit)]
         placed = {id(trip) for bus in buses for trip in _fixed_losses_at(trips, bus)}
         groups = [[t for t in trips if t.audit is a and id(t) in placed] for a in audits]
-    ranked = (sorted(filter(_loses_power, each), key=_severity, reverse=True) for each in groups)
-    if not (chosen := [trip for each in ranked for trip in each[:count]]):
+    if not (chosen := [trip for each in groups for trip in _ranked(each)[:count]]):
         raise InputError("No contingency loses any power in these snapshots; give a loss=.")
     return [_alone(n, security, trip) for trip in chosen]
 
 
 def worst_places(point: OperatingPoint, count: int) -> list[str]:
-    """Buses where the fixed loss could happen, those that jolt a machine the hardest first.
+    """Buses where the fixed loss could happen, the worst for any machine first.
 
     It could happen where as much plant, or for a rise as much load, is connected. If too few
     buses have that much, the largest stand in.
@@ -87,8 +87,9 @@ def worst_places(point: OperatingPoint, count: int) -> list[str]:
     candidates = large if len(large) >= count else size[size > 0].nlargest(count).index
     if candidates.empty:
         candidates = point.grid.buses.index
-    jolt = (point.shares / point.inertia).max(axis=1)
-    return list(jolt[candidates].nlargest(count).index)
+    step = point.trip.area.direction.sign * point.trip.audited.loss
+    strain = point.coupling.strain(candidates, step, point.trip.area.settings.f_nom)
+    return list(strain.nlargest(count).index)
 
 
 def _alone(n: pypsa.Network, security: FrequencySecurity | Chain, trip: Trip) -> Trip:
@@ -96,6 +97,18 @@ def _alone(n: pypsa.Network, security: FrequencySecurity | Chain, trip: Trip) ->
     name, own = trip.area.settings.name, read_audits(n, security, [trip.snapshot])
     (audit,) = (each for each in own if each.area.settings.name == name)
     return Trip(audit, (trip.at[0], 0, audit.area.contingencies.index(trip.name)))
+
+
+def _ranked(trips: list[Trip]) -> list[Trip]:
+    """The least margin first. Among near ties, each commitment comes once before any repeats."""
+    seen: Counter = Counter()
+
+    def rank(trip: Trip) -> tuple[float, int]:
+        online = np.concatenate([[], *(trip.now(held.inertia) for held in trip.audit.holdings)])
+        seen[key := (trip.name, online.round(1).tobytes())] += 1
+        return -_severity(trip)[0], seen[key]
+
+    return sorted(sorted(filter(_loses_power, trips), key=_severity, reverse=True), key=rank)
 
 
 def _all_trips(audit: Audit) -> Iterator[Trip]:

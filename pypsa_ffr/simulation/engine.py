@@ -25,8 +25,9 @@ _OPTIONS = {
     "TDS.criteria": 0,  # It would count the angle of a machine that has tripped.
 }
 _GENERATE = """
-import sys, andes
+import compileall, sys, andes
 andes.System(default_config=True, no_undill=True, pycode_path=sys.argv[1]).prepare(True, nomp=True)
+compileall.compile_dir(sys.argv[1])
 """
 
 

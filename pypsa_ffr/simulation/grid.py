@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import pypsa
-from scipy.sparse import coo_array, diags_array
-from scipy.sparse.linalg import splu
 
 from pypsa_ffr.errors import InputError, listing, named, raise_faults
+from pypsa_ffr.network.tables import Tables
 from pypsa_ffr.network.topology import PASSIVE_BRANCHES, islands
 from pypsa_ffr.simulation.trip import Trip
 
@@ -29,21 +28,6 @@ class Grid:
     buses: pd.DataFrame  # v_nom (kV), v_set (per unit)
     branches: pd.DataFrame  # bus0, bus1, r, x, g, b, tap (at bus0), shift (rad), flow (MW)
     shunts: pd.DataFrame  # bus, g, b
-
-    def shares(self, buses: pd.Series, reactances: pd.Series) -> pd.DataFrame:
-        """By bus and machine: the share of a step at the bus that the machine takes at first.
-
-        The same shares weigh the machines' speeds into the frequency at each bus.
-        """
-        names, count = self.buses.index, len(self.branches)
-        ends = np.concatenate([names.get_indexer(self.branches[end]) for end in ("bus0", "bus1")])
-        signs, rows = np.repeat([1.0, -1.0], count), np.tile(np.arange(count), 2)
-        incidence = coo_array((signs, (rows, ends)), shape=(count, len(names)))
-        ties = np.zeros((len(names), len(buses)))
-        ties[names.get_indexer(buses), np.arange(len(buses))] = 1 / reactances
-        network = incidence.T @ diags_array(1 / self.branches["x"].to_numpy()) @ incidence
-        matrix = (network + diags_array(ties.sum(axis=1))).tocsc()
-        return pd.DataFrame(splu(matrix).solve(ties), names, buses.index)
 
 
 def read_grid(trip: Trip, assets: pd.DataFrame) -> Grid:
@@ -90,18 +74,23 @@ def _passive_part(trip: Trip, buses: pd.Index) -> pypsa.Network:
     """A network of its own, since PyPSA writes per-unit values into the one that it is given."""
     tables, n = trip.area.tables, pypsa.Network()
     n.add("Bus", buses, v_nom=trip.now(tables.read("Bus", "v_nom", buses)))
-    for kind in ("LineType", "TransformerType"):
-        n.remove(kind, n.components[kind].static.index)
-        n.add(kind, tables.names(kind), **tables.static(kind))
     for component, columns in _INPUTS.items():
         static = tables.n.components[component].static
         if not static.empty:
             static = static if trip.scenario is None else static.xs(trip.scenario, level="scenario")
             inside = static[columns[0]].isin(buses)
             static = static[inside & trip.now(tables.active(component, static.index))]
+            _add_types(n, tables, component, static)
             n.add(component, static.index, **static[list(columns)])
     n.calculate_dependent_values()
     return n
+
+
+def _add_types(n: pypsa.Network, tables: Tables, component: str, static: pd.DataFrame) -> None:
+    """The user's network may have types of its own, or have changed the standard ones."""
+    if component in PASSIVE_BRANCHES and static["type"].any():
+        types = tables.static(f"{component}Type")
+        n.add(f"{component}Type", types.index, overwrite=True, **types)
 
 
 def _branches(trip: Trip, n: pypsa.Network, component: str) -> pd.DataFrame:

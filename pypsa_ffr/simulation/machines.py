@@ -14,15 +14,15 @@ from pypsa_ffr.network.tables import Tables, as_numbers
 
 MachineData: TypeAlias = Mapping[str, float] | pd.DataFrame | str | PathLike[str] | None
 
-# By their names in ANDES: per unit of the machine's rating, and s.
+# By their names in ANDES: per unit of the machine's rating, and s. `xd2` holds for both axes.
 GENROU = {
-    **{"xd": 1.8, "xq": 1.7, "xd1": 0.3, "xq1": 0.55, "xd2": 0.25, "xq2": 0.25, "xl": 0.2},
+    **{"xd": 1.8, "xq": 1.7, "xd1": 0.3, "xq1": 0.55, "xd2": 0.25, "xl": 0.2},
     **{"Td10": 8.0, "Tq10": 0.4, "Td20": 0.03, "Tq20": 0.05},
 }
 SEXS = {"K": 100.0, "TATB": 0.1, "TB": 10.0, "TE": 0.1, "EMAX": 5.0}
 PARAMETERS = ("Sn", *GENROU, *SEXS)
 
-_FALLING = (("xd", "xd1", "xd2", "xl"), ("xq", "xq1", "xq2", "xl"))
+_FALLING = (("xd", "xd1", "xd2", "xl"), ("xq", "xq1", "xd2", "xl"))
 _EVERY_MACHINE = ""
 
 

@@ -6,6 +6,7 @@ A saved case holds a copy of this file, so it needs nothing but NumPy:
 """
 
 import json
+from bisect import bisect_left
 from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -64,7 +65,7 @@ class _Past:
 
     def at(self, time: float) -> np.ndarray:
         """Linear between the steps, and beyond the last."""
-        i = min(max(int(np.searchsorted(self.times, time)), 1), len(self.times) - 1)
+        i = min(max(bisect_left(self.times, time), 1), len(self.times) - 1)
         way = (time - self.times[i - 1]) / (self.times[i] - self.times[i - 1])
         return self.drops[i - 1] + max(way, 0.0) * (self.drops[i] - self.drops[i - 1])
 

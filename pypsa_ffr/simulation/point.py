@@ -7,7 +7,8 @@ import pandas as pd
 
 from pypsa_ffr.errors import InputError, listing
 from pypsa_ffr.simulation.assets import read_assets
-from pypsa_ffr.simulation.grid import BASE_MVA, Grid, read_grid
+from pypsa_ffr.simulation.coupling import Coupling
+from pypsa_ffr.simulation.grid import Grid, read_grid
 from pypsa_ffr.simulation.machines import machine_data
 from pypsa_ffr.simulation.trip import Trip
 
@@ -18,14 +19,14 @@ class OperatingPoint:
     grid: Grid
     assets: pd.DataFrame  # those on the grid
     machines: pd.DataFrame  # with their parameters, and the inertia that the fixed loss leaves
-    shares: pd.DataFrame  # by bus and surviving machine, as in `Grid.shares`
+    coupling: Coupling  # of the machines that survive
     damping: float  # MW/Hz
     notes: tuple[str, ...]
 
     @property
     def inertia(self) -> pd.Series:
         """MW·s of each machine that survives the trip."""
-        return self.machines.loc[self.shares.columns, "inertia"]
+        return self.coupling.inertia
 
 
 def read_point(trip: Trip, overrides: pd.DataFrame) -> OperatingPoint:
@@ -38,13 +39,13 @@ def read_point(trip: Trip, overrides: pd.DataFrame) -> OperatingPoint:
     grid = read_grid(trip, everything)
     on_grid = everything["bus"].isin(grid.buses.index)
     machines = machine_data(everything[on_grid], overrides)
-    left = machines[machines["lost"] == 0]
+    survives = machines["lost"] == 0
     # The fixed loss is no unit, so its inertia is taken from all alike.
-    machines["inertia"] *= trip.audited.inertia / left["inertia"].sum()
-    shares = grid.shares(left["bus"], left["xd2"] * BASE_MVA / left["Sn"])
+    machines["inertia"] *= trip.audited.inertia / machines.loc[survives, "inertia"].sum()
+    coupling = Coupling(grid, machines[survives])
     damping = trip.audited.damping * _share_served(everything, on_grid)
     notes = tuple(_notes(everything, on_grid))
-    return OperatingPoint(trip, grid, everything[on_grid], machines, shares, damping, notes)
+    return OperatingPoint(trip, grid, everything[on_grid], machines, coupling, damping, notes)
 
 
 def _share_served(assets: pd.DataFrame, on_grid: pd.Series) -> float:
@@ -60,4 +61,4 @@ def _notes(assets: pd.DataFrame, on_grid: pd.Series) -> Iterator[str]:
     if (shed := (assets["p"] * assets["sheds"]).sum()) > 0.5:
         yield f"{shed:,.0f} MW of load are shed, and do not damp"
     if len(forming := assets.index[assets["grid_forming"] & (assets["inertia"] > 0)]):
-        yield f"grid-forming {listing(forming)} is simulated as a machine, with no current limit"
+        yield f"grid-forming {listing(forming)} gives inertia as a machine, with no current limit"

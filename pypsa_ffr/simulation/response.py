@@ -29,10 +29,10 @@ class Response(NamedTuple):
 def build_response(
     trip: Trip, assets: pd.DataFrame, machines: pd.DataFrame, shares: pd.DataFrame
 ) -> Response:
-    """A machine acts on its own speed, through its shaft. The rest act at their bus."""
+    """A machine acts on its own speed, through its shaft. Inverters act at their bus."""
     response = Response([], [], [])
     for kind, providers in held_kinds(trip, assets):
-        turning = providers.index.isin(machines.index)
+        turning = (providers["inertia"] > 0) & ~providers["grid_forming"]
         if turning.any():
             _add_machines(response, trip, kind, machines.loc[providers.index[turning]], shares)
         if not turning.all():

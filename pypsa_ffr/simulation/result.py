@@ -12,8 +12,8 @@ import pandas as pd
 
 from pypsa_ffr.files import atomic_path
 from pypsa_ffr.simulation import pert
+from pypsa_ffr.simulation.coupling import ROCOF_WINDOW
 
-ROCOF_WINDOW = 0.5  # s
 CASE_FILES = ("case.json", pert.CONTROLS_FILE, "pert.py")
 
 
@@ -34,6 +34,8 @@ class Simulation:
         In Hz, as the audit has it.
     audit_nadir, audit_rocof
         The audit's figures in Hz and Hz/s. Its RoCoF is that of the first instant.
+    further_losses
+        MW by which the branches' losses grew, on average until the nadir. The audit has none.
     snapshot, scenario, area, contingency, loss, rise
         The trip: its name, its MW, and whether it is a loss of demand.
     bus
@@ -49,6 +51,7 @@ class Simulation:
     audit: pd.Series
     audit_nadir: float
     audit_rocof: float
+    further_losses: float
     snapshot: Any
     scenario: str | None
     area: str
@@ -123,6 +126,7 @@ class Simulation:
             cells = "".join(f"{figure:8.3f}" for figure in figures)
             limit = f"{self.limits[name]:g}" if name in self.limits else "-"
             yield f"{label:<11}{cells}{limit:>7}  worst at {machines[name].idxmax()}"
+        yield f"losses in the branches changed by {round(self.further_losses):+,} MW"
 
     def _drop(self, frequency: Any) -> Any:
         return frequency - self.f_nom if self.rise else self.f_nom - frequency

@@ -10,23 +10,21 @@ import pandas as pd
 from pypsa_ffr.dynamics import Block
 from pypsa_ffr.errors import SimulationError
 from pypsa_ffr.simulation.case import TRIP_TIME
+from pypsa_ffr.simulation.grid import BASE_MVA
 from pypsa_ffr.simulation.pert import Controls
 from pypsa_ffr.simulation.point import OperatingPoint
 from pypsa_ffr.simulation.response import Row, held_kinds
 
-LONGEST = 120.0  # s
-
-_STRETCH = 1.0  # s between checks
+_PATIENCE = 120.0  # s, for the frequency to turn
+_AFTER_BLOCK = 5.0  # s
 _QUIET_SPAN = 2.0  # s in which no machine's deviation may grow ...
 _GROWTH = 5e-4  # ... by this share
 _LEAST_VOLTAGE = 0.7  # per unit; below it, constant power is no credible load
 _MOST_DEVIATION = 0.2  # per unit of speed
 
 
-def integrate(
-    system: Any, point: OperatingPoint, controls: Row, duration: float | None
-) -> pd.DataFrame:
-    """The frequency of each surviving machine in Hz, by s after the trip."""
+def integrate(system: Any, point: OperatingPoint, controls: Row, duration: float) -> pd.DataFrame:
+    """The frequency of each surviving machine in Hz, for at least `duration` s after the trip."""
     system.TDS.init()
     if not system.TDS.test_ok:
         raise SimulationError(
@@ -34,8 +32,8 @@ def integrate(
             "was not simulated. Check the machines' data, above all Sn and EMAX."
         )
     system.TDS.callpert = Controls(controls, system)
-    least = duration or _least_duration(point)
-    for end in _checkpoints(duration or LONGEST):
+    least = max(duration, _least_duration(point))
+    for end in _checkpoints(least):
         system.TDS.config.tf = TRIP_TIME + end
         finished = system.TDS.run(no_summary=True)
         if cause := _collapse(system, point, finished):
@@ -43,45 +41,58 @@ def integrate(
                 f"The run collapsed within {end:g} s of the trip: {cause}. There is no nadir; "
                 "the network does not survive this trip with these machine data."
             )
-        if end >= least and _has_turned(frequency := _frequency(system, point), point, duration):
+        if end >= least and _has_turned(frequency := _frequency(system, point), point):
             return frequency
-    remedy = "Give a longer duration." if duration else "The response does not cover the loss."
     raise SimulationError(
         f"The frequency still moves away from nominal {end:g} s after the trip, so there is no "
-        f"nadir. {remedy}"
+        "nadir. The response does not cover the loss."
     )
 
 
-def _checkpoints(last: float) -> Iterator[float]:
-    return (min(_STRETCH * (i + 1), last) for i in range(ceil(last / _STRETCH)))
+def further_losses(system: Any, until: float) -> float:
+    """MW by which the branches' losses grew, on average over the first `until` s of the event."""
+    volts, angles = (system.TDS.get_timeseries(each) for each in (system.Bus.v, system.Bus.a))
+    phasors, lines = volts * np.exp(1j * angles), system.Line
+    sending = phasors[lines.bus1.v].to_numpy() / (lines.tap.v * np.exp(1j * lines.phi.v))
+    losses = BASE_MVA * abs(sending - phasors[lines.bus2.v].to_numpy()) ** 2 @ lines.ghk.v
+    during = np.linspace(0, until, 101)[1:] + TRIP_TIME
+    return float(np.interp(during, volts.index, losses).mean() - losses[0])
+
+
+def _checkpoints(least: float) -> Iterator[int]:
+    """Whole seconds, further apart as the run grows. One of them is just past `least`."""
+    end = 0
+    while end < least + _PATIENCE:
+        later = end + 1 + end // 8
+        end = min(later, ceil(least)) if end < least else later
+        yield end
 
 
 def _least_duration(point: OperatingPoint) -> float:
-    """Past the audit's nadir, and past the end of each block that ends within `LONGEST`."""
-    audited, kinds = point.trip.audited, [kind for kind, _ in held_kinds(point.trip, point.assets)]
-    ends = [kind.time + kind.duration + 5 for kind in kinds if isinstance(kind, Block)]
-    times = (time for time in (audited.nadir_time, *ends) if isfinite(time))
-    return max([_QUIET_SPAN, *(time for time in times if time < LONGEST - 10)])
+    """Past the audit's nadir, and past the end of each block that lasts less than minutes."""
+    blocks = (kind for kind, _ in held_kinds(point.trip, point.assets) if isinstance(kind, Block))
+    ends = [b.time + b.duration + _AFTER_BLOCK for b in blocks if b.duration < _PATIENCE]
+    return max(filter(isfinite, (_QUIET_SPAN, point.trip.audited.nadir_time, *ends)))
 
 
 def _frequency(system: Any, point: OperatingPoint) -> pd.DataFrame:
-    speed = system.TDS.get_timeseries(system.GENROU.omega)[point.shares.columns]
+    speed = system.TDS.get_timeseries(system.GENROU.omega)[point.inertia.index]
     speed.index = pd.Index((speed.index - TRIP_TIME).round(9), name="time")
     return point.trip.area.settings.f_nom * speed.loc[0:].rename_axis(columns="machine")
 
 
-def _has_turned(frequency: pd.DataFrame, point: OperatingPoint, duration: float | None) -> bool:
+def _has_turned(frequency: pd.DataFrame, point: OperatingPoint) -> bool:
     """Whether neither the centre nor the worst machine has gone further for a while."""
     area = point.trip.area
     drops = area.direction.sign * (area.settings.f_nom - frequency)
     both = pd.DataFrame({"centre": drops @ point.inertia, "worst": drops.max(axis=1)})
-    span = _QUIET_SPAN if duration is None else min(_QUIET_SPAN, duration / 10)
-    return bool((both.max() <= both.loc[: both.index[-1] - span].max() * (1 + _GROWTH)).all())
+    earlier = both.loc[: both.index[-1] - _QUIET_SPAN]
+    return bool((both.max() <= earlier.max() * (1 + _GROWTH)).all())
 
 
 def _collapse(system: Any, point: OperatingPoint, finished: bool) -> str:
     """What went wrong so far; empty if nothing did."""
-    series, machines = system.TDS.get_timeseries, point.shares.columns
+    series, machines = system.TDS.get_timeseries, point.inertia.index
     volts = series(system.Bus.v).min()
     if volts.min() < _LEAST_VOLTAGE:
         return f"the voltage at the bus {volts.idxmin()!r} fell to {volts.min():.2f} per unit"

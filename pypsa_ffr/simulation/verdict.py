@@ -1,8 +1,8 @@
 """Whether the limits hold locally over several trips, and what tighter ones would make them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from math import floor
+from math import ceil, floor, inf
 from typing import Any
 
 import pandas as pd
@@ -24,18 +24,22 @@ class Survey:
     failures
         For each that did not: its `area`, `scenario`, `snapshot`, `contingency`, `bus` and
         `failure`.
+    least_rocof
+        By area, the audit's RoCoF in Hz/s for the fixed loss with every unit online.
     """
 
     simulations: tuple[Simulation, ...]
-    failures: tuple[Mapping[str, Any], ...] = ()
+    failures: tuple[Mapping[str, Any], ...]
+    least_rocof: Mapping[str, float]
 
     @property
     def table(self) -> pd.DataFrame:
         """A row for each trip, with the figures of `Simulation`. One that failed has none."""
-        columns = [*TRIP_COLUMNS, "loss", "rise", *_FIGURES, "holds"]
+        columns = [*TRIP_COLUMNS, "loss", "rise", *_FIGURES, "further_losses", "holds"]
         rows = [{name: getattr(each, name) for name in columns} for each in self.simulations]
+        rows = [row | {"failure": ""} for row in rows]
         rows += [{**failure, "holds": False} for failure in self.failures]
-        return pd.DataFrame(rows, columns=[*columns, "failure"]).fillna({"failure": ""})
+        return pd.DataFrame(rows, columns=[*columns, "failure"])
 
     @property
     def holds(self) -> bool:
@@ -56,21 +60,28 @@ class Survey:
     def tighter(self) -> dict[str, dict[str, float]]:
         """By area, the limits to solve with in place of those that a machine passed.
 
-        Each is the old one, over the largest ratio of a machine's figure to the audit's. It is
-        an estimate, since the new schedule has other machines online: simulate that too.
+        Each is the old one over the largest ratio of a machine's figure to the audit's, but no
+        less than `least_rocof` allows. It is an estimate, since the new schedule has other
+        machines online: simulate that too.
         """
-        ratios: dict[tuple[str, str, float], list[tuple[float, bool]]] = {}
+        tighter: dict[str, dict[str, float]] = {}
+        for (area, argument), limit in self._needed().items():
+            least = self.least_rocof[area] if argument == "rocof_max" else 0.0
+            tighter.setdefault(area, {})[argument] = max(limit, _two_digits(least, ceil))
+        return tighter
+
+    def _needed(self) -> dict[tuple[str, str], float]:
+        """By area and argument, where a machine passed that limit."""
+        needed: dict[tuple[str, str], float] = {}
+        passed = set()
         for each in self.simulations:
             for name, limit in each.limits.items():
                 local, audit = (getattr(each, f"{whose}_{name}") for whose in ("local", "audit"))
-                argument = "zenith_max" if each.rise and name == "nadir" else f"{name}_max"
-                found = ratios.setdefault((each.area, argument, limit), [])
-                found.append((max(local / audit, 1.0), local > limit))
-        tighter: dict[str, dict[str, float]] = {}
-        for (area, argument, limit), found in ratios.items():
-            if any(passed for _, passed in found):
-                tighter.setdefault(area, {})[argument] = _round_down(limit / max(found)[0])
-        return tighter
+                key = each.area, "zenith_max" if each.rise and name == "nadir" else f"{name}_max"
+                needed[key] = min(needed.get(key, limit), limit * audit / local)
+                if local > limit:
+                    passed.add(key)
+        return {key: _two_digits(limit, floor) for key, limit in needed.items() if key in passed}
 
     def __bool__(self) -> bool:
         return self.holds
@@ -90,7 +101,7 @@ class Survey:
         figures = table[list(_FIGURES)].astype(float).round(3)
         figures.columns = pd.MultiIndex.from_product([groups, ["audit", "centre", "local"]])
         for position, column in enumerate(shown):
-            figures.insert(position, ("", column), table[column].fillna("-"))
+            figures.insert(position, ("", column), table[column].astype(object).fillna("-"))
         figures[" ", "holds"] = table["holds"].map({True: "yes", False: "NO"})
         return figures.to_string(index=False) + "\n"
 
@@ -103,15 +114,25 @@ class Survey:
             yield f"The limits do NOT hold locally in {passed} of {_trips(total)}."
         if self.failures:
             yield f"NOT shown to hold: {len(self.failures)} of {_trips(total)} gave no nadir."
-        for area, limits in self.tighter.items():
-            arguments = " and ".join(f"{name}={value:g}" for name, value in limits.items())
+        for area in self.tighter:
+            yield from self._advice(area)
+
+    def _advice(self, area: str) -> Iterator[str]:
+        limits, needed = self.tighter[area], self._needed().get((area, "rocof_max"), inf)
+        arguments = " and ".join(f"{name}={value:g}" for name, value in limits.items())
+        if needed >= (least := self.least_rocof[area]):
             yield f"To cover the difference, solve {area!r} with {arguments}, and simulate again."
+            return
+        yield (
+            f"No schedule covers the RoCoF: that takes a limit of {needed:g} Hz/s, and with every "
+            f"unit online the audit has {least:.3f}. Add inertia near the loss, or lessen the loss."
+        )
+        yield f"To come nearest, solve {area!r} with {arguments}, and simulate again."
 
 
-def _round_down(limit: float) -> float:
-    """To two digits."""
-    scale = 10 ** (1 - int(f"{limit:e}".split("e")[1]))
-    return floor(limit * scale + 1e-9) / scale
+def _two_digits(value: float, whole: Callable[[float], int]) -> float:
+    scale = 10 ** (1 - int(f"{value:e}".split("e")[1]))
+    return whole(round(value * scale, 9)) / scale
 
 
 def _trips(count: int) -> str:
