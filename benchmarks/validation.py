@@ -1,6 +1,6 @@
 """The audit beside ANDES: the tables, the trips and the picture of docs/simulation.md.
 
-    python benchmarks/validation.py    # about 12 minutes on one core
+    python benchmarks/validation.py    # about 7 minutes on one core
 
 Needs the extras `andes` and `networks`. It rewrites the two files in docs/validation.
 """
@@ -72,9 +72,9 @@ def stages(build):
         return
     n, tight = build(), replace(security, **found.tighter[security.name])
     yield "suggested limits", tight, cost(n, tight), (trips := again(n, security, found.table))
-    ratio = (found.table["audit_rocof"] / found.table["local_rocof"]).min()
-    needed, failing = security.rocof_max * ratio, sorted(set(trips["bus"][~trips["holds"]]))
-    if failing and needed < found.least_rocof[security.name]:
+    needed = found.needed.get((security.name, "rocof_max"), tight.rocof_max)
+    failing = sorted(set(trips["bus"][~trips["holds"]]), key=int)
+    if failing and needed < tight.rocof_max:
         n, tight = build(), replace(tight, rocof_max=needed)
         added = with_condensers(n, security, needed, failing)
         name = f"with {added:.0f} MVA of condensers at {', '.join(failing)}"

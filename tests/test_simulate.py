@@ -222,7 +222,8 @@ def test_suggested_limits_make_the_trips_hold(tmp_path, monkeypatch, capsys, opt
     assert {path.name for path in (tmp_path / "out").iterdir()} >= {"trip.png", "case.json"}
     trip = pd.read_csv("out/trips.csv").iloc[0]
     tighter = float(advice.split("--rocof-max ")[1].split(",")[0])
-    assert 0 <= 0.25 * trip["audit_rocof"] / trip["local_rocof"] - tighter < 0.01
+    excess = trip["local_rocof"] / trip["audit_rocof"] - 1
+    assert 0 <= 0.25 / (1 + 1.25 * excess) - tighter < 0.01
 
     optimize(n, replace(security, rocof_max=tighter))
     n.export_to_netcdf("again.nc")
@@ -234,10 +235,10 @@ def test_suggested_limits_make_the_trips_hold(tmp_path, monkeypatch, capsys, opt
 def test_limit_that_no_schedule_can_meet_is_not_suggested():
     _, result = weak()
     tight = replace(result, limits={"rocof": 0.26, "nadir": 0.2})
-    found = ffr.simulation.Survey((tight,), (), {"system": 0.245})
+    found = ffr.simulation.Survey((tight,), (), {("system", "rocof_max"): 0.245})
     nadir = 0.2 * result.audit_nadir / result.local_nadir
     assert found.tighter == {"system": {"rocof_max": 0.25, "nadir_max": approx(nadir, abs=0.01)}}
-    assert "No schedule covers the RoCoF" in repr(found)
+    assert "is out of reach" in repr(found) and "To come nearest" in repr(found)
 
 
 def test_code_generation_yields_to_a_faster_process(tmp_path, monkeypatch):

@@ -7,11 +7,13 @@ from functools import cache
 import pandas as pd
 import pytest
 from grid_systems import LIMITS, scheduled, triangle
+from pytest import approx
 from systems import short_of_inertia, steady
 
 import pypsa_ffr as ffr
 from pypsa_ffr.cli import main
 from pypsa_ffr.simulation.choice import choose_trip, choose_trips, read_audits
+from pypsa_ffr.simulation.verdict import tightest_limits
 
 SECURITY = ffr.FrequencySecurity(loss=60, **LIMITS)
 HOUR = "2030-01-01"
@@ -66,12 +68,19 @@ def test_what_andes_cannot_represent_is_refused_by_name():
 def test_least_margin_comes_first_in_each_direction():
     n = triangle("", hours=3)
     security = replace(SECURITY, loss=[40, 60, 50], load_loss=[70, 10, 20], zenith_max=0.8)
-    trips = choose_trips(scheduled(n), security, None, 2, None)
+    trips = choose_trips(read_audits(scheduled(n), security, None), 2, None)
     picked = [(trip.name, trip.snapshot.hour) for trip in trips]
     assert picked == [("loss", 1), ("loss", 2), ("load_loss", 0), ("load_loss", 2)]
     audits = read_audits(n, security, [HOUR])
     assert choose_trip(audits, None, None, None).name == "load_loss"
     assert choose_trip(audits, None, "a", None).name == "loss"
+
+
+def test_tightest_limits_are_those_of_the_whole_fleet():
+    """6000 MW·s, and 120 MW from 0.5 to 3 s: the deficit is 60 × (0.5 + 1.25 / 2) MW·s."""
+    tightest = tightest_limits(read_audits(solved(), SECURITY, None))
+    expected = {"rocof_max": 60 * 50 / 12_000, "nadir_max": 67.5 * 50 / 12_000}
+    assert tightest == approx({("system", name): limit for name, limit in expected.items()})
 
 
 def test_error_names_the_missing_extra(monkeypatch, capsys):

@@ -30,16 +30,22 @@ def check_attainable(area: Area, rows: np.ndarray) -> None:
     )
 
 
-def _missed_at_best(area: Area, rows: np.ndarray) -> Iterator[str]:
+def at_best(area: Area, rows: np.ndarray | bool = True) -> Events:
+    """The events with every unit online and all response held, and the limits that they bound."""
     settings = area.settings
-    if settings.shortfall_cost is not None or not (settings.limits and area.contingencies):
-        return
     if not all(map(always_helps, kinds_of(area.services, settings.deadband))):
         # More of such a kind can deepen the nadir, so all of it is not the best there is.
         settings = replace(settings, nadir_max=None)
     best = reach(area)
     inertia, response = best.inertia_max.clip(max=_PLENTY), best.response_max.clip(max=_PLENTY)
-    events = Events(settings, area.services, best.loss_min * rows, inertia, response, area.damping)
+    return Events(settings, area.services, best.loss_min * rows, inertia, response, area.damping)
+
+
+def _missed_at_best(area: Area, rows: np.ndarray) -> Iterator[str]:
+    settings = area.settings
+    if settings.shortfall_cost is not None or not (settings.limits and area.contingencies):
+        return
+    events = at_best(area, rows)
     if any(shortfall.any() for shortfall in events.shortfalls.values()):
         table = tabulate(area, events)
         yield from describe_shortfalls(as_rise(table) if area.direction is RISE else table)

@@ -11,18 +11,18 @@ from tqdm.auto import tqdm
 
 from pypsa_ffr.errors import InputError, SimulationError, raise_faults
 from pypsa_ffr.hooks import Chain
-from pypsa_ffr.network.tables import Tables, select_snapshots
+from pypsa_ffr.network.tables import Tables
 from pypsa_ffr.security import FrequencySecurity, Snapshots
 from pypsa_ffr.simulation.case import build_case
-from pypsa_ffr.simulation.choice import choose_trip, choose_trips, read_audits, worst_places
+from pypsa_ffr.simulation.choice import alone, choose_trip, choose_trips, read_audits, worst_places
 from pypsa_ffr.simulation.engine import load_andes, new_system
 from pypsa_ffr.simulation.machines import MachineData, read_overrides
 from pypsa_ffr.simulation.point import OperatingPoint, read_point
 from pypsa_ffr.simulation.power_flow import settle
 from pypsa_ffr.simulation.result import Simulation
 from pypsa_ffr.simulation.run import further_losses, integrate
-from pypsa_ffr.simulation.trip import Trip
-from pypsa_ffr.simulation.verdict import TRIP_COLUMNS, Survey
+from pypsa_ffr.simulation.trip import area_name
+from pypsa_ffr.simulation.verdict import TRIP_COLUMNS, Survey, tightest_limits
 
 
 def simulate(
@@ -114,9 +114,9 @@ def survey(
     raise_faults(_faults(duration, hours=hours, places=places))
     given = None if buses is None else [str(bus) for bus in pd.Series(buses)]
     overrides, count = read_overrides(Tables(n), machines), hours or (3 if snapshots is None else 0)
-    chosen = None if snapshots is None else select_snapshots(n, snapshots)
-    trips = choose_trips(n, security, chosen, count or None, given)
-    points = [read_point(trip, overrides) for trip in trips]
+    audits = read_audits(n, security, snapshots)
+    trips = choose_trips(audits, count or None, given)
+    points = [read_point(alone(trip, security), overrides) for trip in trips]
     runs = [(point, bus) for point in points for bus in _places(point, given, places)]
     simulations, failures = [], []
     for point, bus in tqdm(runs, "Simulating", unit="trip", disable=not progress):
@@ -124,7 +124,7 @@ def survey(
             simulations.append(_run(point, bus, duration))
         except SimulationError as error:
             failures.append(_identity(point, bus) | {"failure": str(error)})
-    return Survey(tuple(simulations), tuple(failures), _least_rocof(trips))
+    return Survey(tuple(simulations), tuple(failures), tightest_limits(audits))
 
 
 def _faults(duration: Any, **counts: Any) -> Iterator[str]:
@@ -149,14 +149,9 @@ def _places(point: OperatingPoint, given: list[str] | None, count: int) -> Seque
     return inside
 
 
-def _least_rocof(trips: list[Trip]) -> dict[str, float]:
-    ordered = sorted(trips, key=lambda trip: trip.least_rocof)
-    return {trip.area_name: trip.least_rocof for trip in ordered}
-
-
 def _identity(point: OperatingPoint, bus: str | None) -> dict[str, Any]:
     trip = point.trip
-    values = trip.area_name, trip.scenario, trip.snapshot, trip.name, bus
+    values = area_name(trip.area), trip.scenario, trip.snapshot, trip.name, bus
     return dict(zip(TRIP_COLUMNS, values, strict=True))
 
 

@@ -23,7 +23,7 @@ def build_case(point: OperatingPoint, bus: str | None) -> tuple[dict[str, list[R
     demand, fixed, tripping = _static_power(point)
     if bus is not None:
         step = trip.area.direction.sign * trip.audited.loss / BASE_MVA
-        tripping = [{"idx": trip.name, "bus": bus, "p0": step, "u": 0}]
+        tripping = [{"idx": "the fixed loss", "bus": bus, "p0": step, "u": 0}]
     lost_machines = point.machines.index.difference(point.inertia.index)
     switched = [("PQ", row["idx"]) for row in tripping] + [("GENROU", m) for m in lost_machines]
     case = {

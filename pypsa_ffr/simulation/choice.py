@@ -57,14 +57,9 @@ def choose_trip(audits: Sequence[Audit], contingency: Any, bus: Any, scenario: A
 
 
 def choose_trips(
-    n: pypsa.Network,
-    security: FrequencySecurity | Chain,
-    snapshots: Snapshots,
-    count: int | None,
-    buses: Sequence[str] | None,
+    audits: Sequence[Audit], count: int | None, buses: Sequence[str] | None
 ) -> list[Trip]:
     """The `count` worst trips of each area and direction; only fixed losses if `buses` are set."""
-    audits = read_audits(n, security, snapshots)
     if buses is None:
         groups = [_worst_trips(audit) for audit in audits]
     else:
@@ -73,7 +68,14 @@ def choose_trips(
         groups = [[t for t in trips if t.audit is a and id(t) in placed] for a in audits]
     if not (chosen := [trip for each in groups for trip in _ranked(each)[:count]]):
         raise InputError("No contingency loses any power in these snapshots; give a loss=.")
-    return [_alone(n, security, trip) for trip in chosen]
+    return chosen
+
+
+def alone(trip: Trip, security: FrequencySecurity | Chain) -> Trip:
+    """The same trip in an audit of its snapshot alone, which knows the branches active in it."""
+    name, own = trip.area.settings.name, read_audits(trip.area.tables.n, security, [trip.snapshot])
+    (audit,) = (each for each in own if each.area.settings.name == name)
+    return Trip(audit, (trip.at[0], 0, audit.area.contingencies.index(trip.name)))
 
 
 def worst_places(point: OperatingPoint, count: int) -> list[str]:
@@ -90,13 +92,6 @@ def worst_places(point: OperatingPoint, count: int) -> list[str]:
     step = point.trip.area.direction.sign * point.trip.audited.loss
     strain = point.coupling.strain(candidates, step, point.trip.area.settings.f_nom)
     return list(strain.nlargest(count).index)
-
-
-def _alone(n: pypsa.Network, security: FrequencySecurity | Chain, trip: Trip) -> Trip:
-    """The same trip in an audit of its snapshot alone, which knows the branches active in it."""
-    name, own = trip.area.settings.name, read_audits(n, security, [trip.snapshot])
-    (audit,) = (each for each in own if each.area.settings.name == name)
-    return Trip(audit, (trip.at[0], 0, audit.area.contingencies.index(trip.name)))
 
 
 def _ranked(trips: list[Trip]) -> list[Trip]:

@@ -9,7 +9,7 @@ import pypsa
 from pypsa_ffr.errors import InputError, listing, named, raise_faults
 from pypsa_ffr.network.tables import Tables
 from pypsa_ffr.network.topology import PASSIVE_BRANCHES, islands
-from pypsa_ffr.simulation.trip import Trip
+from pypsa_ffr.simulation.trip import Trip, area_name
 
 BASE_MVA = 100.0
 
@@ -56,8 +56,8 @@ def _sub_network(trip: Trip, assets: pd.DataFrame) -> pd.Index:
         )
     if len(outside := main.difference(trip.area.buses)):
         raise InputError(
-            f"The buses {listing(outside)} are wired to the area {trip.area_name!r} and are not "
-            "in it; add them with buses=."
+            f"The buses {listing(outside)} are wired to the area {area_name(trip.area)!r} and are "
+            "not in it; add them with buses=."
         )
     matters = assets[["inertia", "held", "lost"]].any(axis=1)
     apart = assets[matters & ~assets["bus"].isin(main)]

@@ -38,8 +38,7 @@ def integrate(system: Any, point: OperatingPoint, controls: Row, duration: float
         finished = system.TDS.run(no_summary=True)
         if cause := _collapse(system, point, finished):
             raise SimulationError(
-                f"The run collapsed within {end:g} s of the trip: {cause}. There is no nadir; "
-                "the network does not survive this trip with these machine data."
+                f"The run collapsed within {end:g} s of the trip: {cause}. There is no nadir."
             )
         if end >= least and _has_turned(frequency := _frequency(system, point), point):
             return frequency
@@ -95,7 +94,7 @@ def _collapse(system: Any, point: OperatingPoint, finished: bool) -> str:
     series, machines = system.TDS.get_timeseries, point.inertia.index
     volts = series(system.Bus.v).min()
     if volts.min() < _LEAST_VOLTAGE:
-        return f"the voltage at the bus {volts.idxmin()!r} fell to {volts.min():.2f} per unit"
+        return f"the voltage at the bus {volts.idxmin()!r} fell to {volts.min():.2f} pu"
     angles = series(system.GENROU.delta)[machines]
     turned = angles - angles.iloc[0]
     slip = turned.sub(turned @ point.inertia / point.inertia.sum(), axis=0).abs().max()
@@ -103,9 +102,4 @@ def _collapse(system: Any, point: OperatingPoint, finished: bool) -> str:
         return f"the machine {slip.idxmax()!r} lost synchronism"
     if (series(system.GENROU.omega)[machines] - 1).abs().max(axis=None) > _MOST_DEVIATION:
         return f"the frequency left nominal by more than {_MOST_DEVIATION:.0%}"
-    if not finished:
-        return (
-            f"the network's equations lost their solution, with the lowest voltage at the bus "
-            f"{volts.idxmin()!r}, {volts.min():.2f} per unit"
-        )
-    return ""
+    return "" if finished else "ANDES found no voltages that carry the power"

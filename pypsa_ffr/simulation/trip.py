@@ -6,10 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pypsa_ffr import dynamics, physics
+from pypsa_ffr import dynamics
 from pypsa_ffr.network.area import Area
 from pypsa_ffr.network.attributes import RISE
 from pypsa_ffr.results.events import Audit
+
+
+def area_name(area: Area) -> str:
+    """The name that the user gave it, which its mirror extends."""
+    return area.settings.name.removesuffix("-down" * (area.direction is RISE))
 
 
 class Audited(NamedTuple):
@@ -41,10 +46,6 @@ class Trip:
     @property
     def name(self) -> str:
         return self.area.contingencies[self.at[2]]
-
-    @property
-    def area_name(self) -> str:
-        return self.area.settings.name.removesuffix("-down" * self.rise)
 
     @property
     def snapshot(self) -> Any:
@@ -81,16 +82,6 @@ class Trip:
         metrics = (events.metrics[name] for name in ("rocof", "nadir", "nadir_time"))
         figures = (events.loss, events.inertia, damping, *metrics)
         return Audited(*(float(values[self.at]) for values in figures))
-
-    @property
-    def least_rocof(self) -> float:
-        """The audit's RoCoF in Hz/s with every unit online; zero if the loss could be made less."""
-        if not self.is_fixed:
-            return 0.0
-        settings, loss = self.area.settings, self.audited.loss
-        most = sum(self.now(fleet.inertia_max).sum() for fleet in self.area.fleets.values())
-        left = most - loss * settings.loss_inertia_constant
-        return float(physics.rocof(left, loss, settings.f_nom))
 
     def now(self, values: np.ndarray) -> np.ndarray:
         """Of an array by scenario, snapshot and asset, the assets' values."""

@@ -1,16 +1,22 @@
 """Whether the limits hold locally over several trips, and what tighter ones would make them."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from math import ceil, floor, inf
+from math import ceil, floor, isfinite
 from typing import Any
 
 import pandas as pd
 
+from pypsa_ffr.network.attributes import RISE
+from pypsa_ffr.results.events import Audit
+from pypsa_ffr.results.feasibility import at_best
 from pypsa_ffr.simulation.result import Simulation
+from pypsa_ffr.simulation.trip import area_name
 
 TRIP_COLUMNS = ("area", "scenario", "snapshot", "contingency", "bus")
 _FIGURES = ("audit_nadir", "nadir", "local_nadir", "audit_rocof", "rocof", "local_rocof")
+_ALLOWANCE = 1.25  # A machine's excess over the audit falls more slowly than the limit does.
+_CAUTION_OF_CUTS = 1.03  # Nadir cuts leave a few per cent of the limit unused.
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -24,13 +30,13 @@ class Survey:
     failures
         For each that did not: its `area`, `scenario`, `snapshot`, `contingency`, `bus` and
         `failure`.
-    least_rocof
-        By area, the audit's RoCoF in Hz/s for the fixed loss with every unit online.
+    tightest
+        By area and limit, the audit's figure with every unit online and all response held.
     """
 
     simulations: tuple[Simulation, ...]
     failures: tuple[Mapping[str, Any], ...]
-    least_rocof: Mapping[str, float]
+    tightest: Mapping[tuple[str, str], float]
 
     @property
     def table(self) -> pd.DataFrame:
@@ -57,31 +63,33 @@ class Survey:
         return max(self.simulations, key=used, default=None)
 
     @property
-    def tighter(self) -> dict[str, dict[str, float]]:
-        """By area, the limits to solve with in place of those that a machine passed.
+    def needed(self) -> dict[tuple[str, str], float]:
+        """By area and limit that a machine passed, the value that should cover the difference.
 
-        Each is the old one over the largest ratio of a machine's figure to the audit's, but no
-        less than `least_rocof` allows. It is an estimate, since the new schedule has other
-        machines online: simulate that too.
+        It allows for the largest share by which a machine passed the audit's figure, and a quarter
+        more. That is an estimate, since the new schedule has other machines online.
         """
-        tighter: dict[str, dict[str, float]] = {}
-        for (area, argument), limit in self._needed().items():
-            least = self.least_rocof[area] if argument == "rocof_max" else 0.0
-            tighter.setdefault(area, {})[argument] = max(limit, _two_digits(least, ceil))
-        return tighter
-
-    def _needed(self) -> dict[tuple[str, str], float]:
-        """By area and argument, where a machine passed that limit."""
         needed: dict[tuple[str, str], float] = {}
         passed = set()
         for each in self.simulations:
             for name, limit in each.limits.items():
                 local, audit = (getattr(each, f"{whose}_{name}") for whose in ("local", "audit"))
-                key = each.area, "zenith_max" if each.rise and name == "nadir" else f"{name}_max"
-                needed[key] = min(needed.get(key, limit), limit * audit / local)
+                key = each.area, _argument(name, each.rise)
+                covering = limit / (1 + _ALLOWANCE * max(local / audit - 1, 0))
+                needed[key] = min(needed.get(key, limit), covering)
                 if local > limit:
                     passed.add(key)
         return {key: _two_digits(limit, floor) for key, limit in needed.items() if key in passed}
+
+    @property
+    def tighter(self) -> dict[str, dict[str, float]]:
+        """By area, the limits to solve with: those `needed`, or else the tightest within reach."""
+        tighter: dict[str, dict[str, float]] = {}
+        for (area, argument), limit in self.needed.items():
+            margin = 1.0 if argument == "rocof_max" else _CAUTION_OF_CUTS
+            reachable = _two_digits(margin * self.tightest.get((area, argument), 0.0), ceil)
+            tighter.setdefault(area, {})[argument] = max(limit, reachable)
+        return tighter
 
     def __bool__(self) -> bool:
         return self.holds
@@ -118,16 +126,34 @@ class Survey:
             yield from self._advice(area)
 
     def _advice(self, area: str) -> Iterator[str]:
-        limits, needed = self.tighter[area], self._needed().get((area, "rocof_max"), inf)
+        limits, needed = self.tighter[area], self.needed
+        beyond = [name for name, limit in limits.items() if limit > needed[area, name]]
+        for name in beyond:
+            yield (
+                f"{name}={needed[area, name]:g} would cover the difference, but is out of reach: "
+                f"with every unit online and all response held, the audit has "
+                f"{self.tightest[area, name]:.3f}."
+            )
         arguments = " and ".join(f"{name}={value:g}" for name, value in limits.items())
-        if needed >= (least := self.least_rocof[area]):
-            yield f"To cover the difference, solve {area!r} with {arguments}, and simulate again."
-            return
-        yield (
-            f"No schedule covers the RoCoF: that takes a limit of {needed:g} Hz/s, and with every "
-            f"unit online the audit has {least:.3f}. Add inertia near the loss, or lessen the loss."
-        )
-        yield f"To come nearest, solve {area!r} with {arguments}, and simulate again."
+        aim = "come nearest" if beyond else "cover the difference"
+        yield f"To {aim}, solve {area!r} with {arguments}, and simulate again."
+        if beyond:
+            yield "If that is not enough, add inertia near the loss, or lessen the loss."
+
+
+def tightest_limits(audits: Iterable[Audit]) -> dict[tuple[str, str], float]:
+    """By area and argument, the limit below which some snapshot has no secure schedule."""
+    tightest: dict[tuple[str, str], float] = {}
+    for area, _, _ in audits:
+        best = at_best(area)
+        for name in best.settings.limits.keys() - {"qss"}:
+            key = area_name(area), _argument(name, area.direction is RISE)
+            tightest[key] = max(tightest.get(key, 0.0), float(best.metrics[name].max()))
+    return {key: limit for key, limit in tightest.items() if isfinite(limit)}
+
+
+def _argument(limit: str, rise: bool) -> str:
+    return "zenith_max" if rise and limit == "nadir" else f"{limit}_max"
 
 
 def _two_digits(value: float, whole: Callable[[float], int]) -> float:
