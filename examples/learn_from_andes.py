@@ -1,7 +1,7 @@
 """Learning the nadir limit from ANDES: operating points are simulated, labelled and fitted.
 
-A point is secure if every machine keeps the limit, so the slope tree learns the local swing that
-one frequency lacks. It needs the extra `andes`, and about a second for each point. What is learned
+A point is secure if every machine keeps the limit, so the slope tree learns the local swings and
+line losses that one frequency lacks. It needs the extra `andes`, and takes a minute. What is learned
 is evidence and no certificate, so the new schedule is simulated too.
 """
 
@@ -16,7 +16,7 @@ import pypsa
 import pypsa_ffr as ffr
 from pypsa_ffr.nadir import SlopeTree, learn_nadir
 
-LOSS_AT = "coast"
+LOSS_AT = "city"
 SECURITY = ffr.FrequencySecurity(loss=60, rocof_max=1.0, nadir_max=0.6)
 
 
@@ -50,7 +50,7 @@ def operating_points(count: int) -> pypsa.Network:
     """Random schedules around the limit: each is made for another loss and another flexibility."""
     rng, n = np.random.default_rng(0), network(count)
     n.loads_t["flexible_share"] = pd.DataFrame({"campus": rng.uniform(0, 0.6, count)}, n.snapshots)
-    losses = SECURITY.loss * rng.permutation(np.linspace(0.85, 1.35, count))
+    losses = SECURITY.loss * rng.permutation(np.linspace(0.8, 1.3, count))
     ffr.solve(n, replace(SECURITY, loss=losses, qss_max=0), gap=0.05, workers=1, progress=False)
     return n
 
@@ -67,7 +67,7 @@ def label(n: pypsa.Network) -> pd.DataFrame:
 
 def main(points: int = 120) -> ffr.simulation.Simulation:
     evidence, n = label(operating_points(points)), network(1)
-    tree = SlopeTree(max_depth=2, min_purity=1.0)
+    tree = SlopeTree(max_depth=2, min_samples_split=10, min_purity=1.0)
     model = learn_nadir(evidence, SECURITY.nadir_problem(n), tree=tree)
     print(model)
 

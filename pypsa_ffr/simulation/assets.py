@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 
 from pypsa_ffr.network.attributes import PLANTS, deferral_name
+from pypsa_ffr.network.tables import times
 from pypsa_ffr.results.reading import Reading
 from pypsa_ffr.simulation.trip import Trip
 
 NOTHING = 1e-6  # MW or MW·s, a solver's rounding
 
+_LARGEST = 1e4  # MW, for an asset that has no real size
 _COMPONENTS = ("Generator", "StorageUnit", "Store", "Link", "Process", "Load")
 
 
@@ -19,7 +21,7 @@ def read_assets(trip: Trip) -> pd.DataFrame:
 
     `p` and `q` are the injection in MW and Mvar, and `lost` is the part of `p` that trips. The
     `inertia` (MW·s), its `rating` (MW) and the response that is `held` (MW) of a `service` stand
-    at an asset's strongest port. `sheds` marks load shedding.
+    at an asset's strongest port. `available` is in MW, and `sheds` marks load shedding.
     """
     assets = pd.concat([rows for c in _COMPONENTS for rows in _ports(trip, c)], ignore_index=True)
     assets = _add_holdings(trip, _with_deferral(trip, assets))
@@ -61,7 +63,15 @@ def _ports(trip: Trip, component: str) -> Iterator[pd.DataFrame]:
         q = gain * assets.known("q_set") * is_load
         rows = pd.DataFrame({"name": assets.names, "carrier": carriers, "bus": buses})
         rows = rows.assign(component=component, p=trip.now(p), q=trip.now(q), gain=trip.now(gain))
+        rows["available"] = trip.now(_available(assets, gain))
         yield rows[buses.isin(trip.area.buses)]
+
+
+def _available(assets: Reading, gain: np.ndarray) -> np.ndarray:
+    """MW that a Generator or StorageUnit could give now. A Link may be a load, and has none."""
+    if assets.component not in ("Generator", "StorageUnit"):
+        return np.zeros(assets.shape)
+    return times(gain.clip(0), times(assets.committed, assets.known("p_max_pu"))).clip(0, _LARGEST)
 
 
 def _with_deferral(trip: Trip, assets: pd.DataFrame) -> pd.DataFrame:

@@ -13,6 +13,8 @@ from pypsa_ffr.simulation.response import Row, build_response
 
 TRIP_TIME = 0.125  # s
 
+# The sag that calls for an inverter's rated current. A run that gets so far counts as collapsed.
+_VOLTAGE_SLOPE = 0.3
 _NUDGE = 1e-4  # MW. It lets machines that put out nothing share a bus.
 
 
@@ -34,6 +36,8 @@ def build_case(point: OperatingPoint, bus: str | None) -> tuple[dict[str, list[R
         "IEEEG1": response.governors,
         "Toggle": [{"model": model, "dev": idx, "t": TRIP_TIME} for model, idx in switched],
     }
+    for model, rows in _voltage_control(point).items():
+        case[model] += rows
     _name_and_rate(case, point)
     hertz = -trip.area.direction.sign * settings.f_nom
     controls = {"start": TRIP_TIME, "hertz": hertz, "machines": list(point.inertia.index)}
@@ -86,6 +90,20 @@ def _plants(point: OperatingPoint) -> dict[str, list[Row]]:
     }
 
 
+def _voltage_control(point: OperatingPoint) -> dict[str, list[Row]]:
+    """Plant without inertia holds its bus's voltage on a slope: a source of no active power."""
+    plant = point.assets.query("inertia == 0 and lost == 0 and available > 0 and not sheds")
+    ratings = plant.groupby("bus")["available"].sum()
+    rows: dict[str, list[Row]] = {"Bus": [], "Line": [], "PV": []}
+    for bus, rating in ratings.items():
+        idx, (kilovolts, v_set) = f"inverters at {bus}", point.grid.buses.loc[bus]
+        ends = {"bus1": bus, "bus2": idx, "Vn1": kilovolts, "Vn2": kilovolts}
+        rows["Bus"].append({"idx": idx, "Vn": kilovolts})
+        rows["Line"].append({"idx": idx, **ends, "r": 0, "x": _VOLTAGE_SLOPE * BASE_MVA / rating})
+        rows["PV"].append({"idx": idx, "bus": idx, "p0": 0.0, "v0": v_set})
+    return rows
+
+
 def _static_power(point: OperatingPoint) -> tuple[list[Row], list[Row], list[Row]]:
     """As ANDES's loads: the demand that damps, all else but machines, and what trips."""
     assets = point.assets.drop(point.machines.index)
@@ -115,7 +133,8 @@ def _frequency_dependence(demand: list[Row]) -> dict[str, list[Row]]:
 
 def _name_and_rate(case: dict[str, list[Row]], point: OperatingPoint) -> None:
     """Give each device its name, the voltage of its bus and the nominal frequency."""
-    kilovolts, f_nom = point.grid.buses["v_nom"].to_dict(), point.trip.area.settings.f_nom
+    kilovolts = {row["idx"]: row["Vn"] for row in case["Bus"]}
+    f_nom = point.trip.area.settings.f_nom
     for model, rows in case.items():
         for row in rows:
             if "idx" in row:

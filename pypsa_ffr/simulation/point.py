@@ -32,7 +32,7 @@ class OperatingPoint:
 def read_point(trip: Trip, overrides: pd.DataFrame) -> OperatingPoint:
     if not trip.audited.inertia > 1e-3:
         raise InputError(
-            f"No inertia is left in {trip.snapshot} after the trip of {trip.name!r}, so ANDES has "
+            f"No inertia is left in {trip.when} after the trip of {trip.name!r}, so ANDES has "
             "no machine to follow. Set inertia_constant, or solve with a rocof_max."
         )
     everything = read_assets(trip)

@@ -40,9 +40,10 @@ def _leave_room_for_losses(system: Any, point: OperatingPoint) -> None:
 
 def _compensate(system: Any) -> None:
     """Move each plant's reactive power to its shunt, since the schedule says nothing of it."""
-    for sources in (system.PV, system.Slack):
-        _set(system.Shunt, "b", sources.idx.v, sources.q.v / sources.v.v**2)
-    for bus in set(system.PV.idx.v) - set(system.GENROU.gen.v):
+    buses = [bus for bus in system.StaticGen.get_all_idxes() if bus in system.Shunt.idx.v]
+    reactive, volts = (system.StaticGen.get(name, buses) for name in ("q", "v"))
+    _set(system.Shunt, "b", buses, reactive / volts**2)
+    for bus in set(buses) - set(system.GENROU.gen.v):
         system.set_status("PV", bus, 0)
 
 
@@ -65,7 +66,7 @@ def _failure(point: OperatingPoint, what: str) -> SimulationError:
     branches = point.grid.branches
     angles = np.degrees(branches["flow"] / BASE_MVA * branches["x"]).abs()
     return SimulationError(
-        f"The AC power flow of {point.trip.snapshot} {what}, so the trip was not simulated. The "
+        f"The AC power flow of {point.trip.when} {what}, so the trip was not simulated. The "
         f"schedule's widest angle is {angles.max():,.0f}°, across {angles.idxmax()}. Check the "
         "branches' r, x and b, the buses' v_nom (kV), and the Loads' q_set."
     )

@@ -13,6 +13,7 @@ import pandas as pd
 from pypsa_ffr.files import atomic_path
 from pypsa_ffr.simulation import pert
 from pypsa_ffr.simulation.coupling import ROCOF_WINDOW
+from pypsa_ffr.simulation.trip import moment
 
 CASE_FILES = ("case.json", pert.CONTROLS_FILE, "pert.py")
 
@@ -114,8 +115,8 @@ class Simulation:
 
     def __repr__(self) -> str:
         verdict = "the limits hold" if self.holds else "the limits do NOT hold"
-        when = " ".join(str(part) for part in (self.scenario, self.snapshot) if part is not None)
-        head = f"{when}, {self.title}: " + (f"{verdict} locally" if self.limits else "no limit set")
+        head = f"{moment(self.scenario, self.snapshot)}, {self.title}: "
+        head += f"{verdict} locally" if self.limits else "no limit set"
         return "\n  ".join([head, *self._figures(), *self.notes])
 
     def _figures(self) -> Iterator[str]:

@@ -17,7 +17,7 @@ from pypsa_ffr.simulation.response import Row, held_kinds
 
 _PATIENCE = 120.0  # s, for the frequency to turn
 _AFTER_BLOCK = 5.0  # s
-_QUIET_SPAN = 2.0  # s in which no machine's deviation may grow ...
+_QUIET_SPAN = 2.0  # s, or a tenth of a long run, in which no machine's deviation may grow ...
 _GROWTH = 5e-4  # ... by this share
 _LEAST_VOLTAGE = 0.7  # per unit; below it, constant power is no credible load
 _MOST_DEVIATION = 0.2  # per unit of speed
@@ -28,7 +28,7 @@ def integrate(system: Any, point: OperatingPoint, controls: Row, duration: float
     system.TDS.init()
     if not system.TDS.test_ok:
         raise SimulationError(
-            f"ANDES found no steady state for the machines in {point.trip.snapshot}, so the trip "
+            f"ANDES found no steady state for the machines in {point.trip.when}, so the trip "
             "was not simulated. Check the machines' data, above all Sn and EMAX."
         )
     system.TDS.callpert = Controls(controls, system)
@@ -85,7 +85,7 @@ def _has_turned(frequency: pd.DataFrame, point: OperatingPoint) -> bool:
     area = point.trip.area
     drops = area.direction.sign * (area.settings.f_nom - frequency)
     both = pd.DataFrame({"centre": drops @ point.inertia, "worst": drops.max(axis=1)})
-    earlier = both.loc[: both.index[-1] - _QUIET_SPAN]
+    earlier = both.loc[: min(both.index[-1] - _QUIET_SPAN, 0.9 * both.index[-1])]
     return bool((both.max() <= earlier.max() * (1 + _GROWTH)).all())
 
 

@@ -17,6 +17,12 @@ def area_name(area: Area) -> str:
     return area.settings.name.removesuffix("-down" * (area.direction is RISE))
 
 
+def moment(scenario: str | None, snapshot: Any) -> str:
+    """A snapshot in words, after its scenario and its period."""
+    parts = scenario, *(snapshot if isinstance(snapshot, tuple) else [snapshot])
+    return " ".join(str(part) for part in parts if part is not None)
+
+
 class Audited(NamedTuple):
     """The audit's figures for a trip. Deviations are in Hz, in the direction of the event."""
 
@@ -50,6 +56,10 @@ class Trip:
     @property
     def snapshot(self) -> Any:
         return self.area.tables.snapshots[self.at[1]]
+
+    @property
+    def when(self) -> str:
+        return moment(self.scenario, self.snapshot)
 
     @property
     def scenario(self) -> str | None:

@@ -11,7 +11,7 @@ from pypsa_ffr.network.attributes import RISE
 from pypsa_ffr.results.events import Audit
 from pypsa_ffr.results.feasibility import at_best
 from pypsa_ffr.simulation.result import Simulation
-from pypsa_ffr.simulation.trip import area_name
+from pypsa_ffr.simulation.trip import area_name, moment
 
 TRIP_COLUMNS = ("area", "scenario", "snapshot", "contingency", "bus")
 _FIGURES = ("audit_nadir", "nadir", "local_nadir", "audit_rocof", "rocof", "local_rocof")
@@ -167,4 +167,6 @@ def _trips(count: int) -> str:
 
 def _failure(row: Mapping[str, Any]) -> str:
     where = "" if row["bus"] is None else f" at bus {row['bus']}"
-    return f"{row['snapshot']}, {row['contingency']}{where}: {row['failure']}"
+    return (
+        f"{moment(row['scenario'], row['snapshot'])}, {row['contingency']}{where}: {row['failure']}"
+    )
