@@ -1,8 +1,8 @@
 """Learning the nadir limit from ANDES: operating points are simulated, labelled and fitted.
 
 A point is secure if every machine keeps the limit, so the slope tree learns the local swings and
-line losses that one frequency lacks. It needs the extra `andes`, and takes a minute. What is learned
-is evidence and no certificate, so the new schedule is simulated too.
+line losses that one frequency lacks. What is learned is evidence and no certificate, so the new
+schedule is simulated too. It needs the extra `andes`, and takes a minute or two.
 """
 
 import logging

@@ -57,10 +57,10 @@ def test_command_line_parses(line):
 
 def test_every_command_is_shown():
     shown = {line.split()[0] for line in COMMANDS.values()}
-    assert shown >= {"run", "verify", "sweep", "compare"}
+    assert shown >= {"run", "verify", "simulate", "sweep", "compare"}
 
 
-@pytest.mark.parametrize("command", ["run", "verify", "sweep", "compare"])
+@pytest.mark.parametrize("command", ["run", "verify", "simulate", "sweep", "compare"])
 def test_every_option_is_documented(command, capsys):
     with pytest.raises(SystemExit):
         parse([command, "--help"])

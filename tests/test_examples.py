@@ -56,6 +56,14 @@ def test_learn_from_logs(example, capsys):
     assert "not a certificate" in printed and "system: secure" in printed
 
 
+def test_learn_from_andes(example, capsys):
+    result = example("learn_from_andes")(points=24)
+    audit, andes = map(
+        int, re.findall(r"passes (\d+) of 24, ANDES (\d+)", capsys.readouterr().out)[0]
+    )
+    assert andes < audit and result.holds
+
+
 def test_ride_through(example, capsys):
     cost = example("ride_through")(["--hours", "2", "--workers", "1"])
     assert cost.notna().all(axis=None) and cost.loc[0, 0] < cost.loc[0, 1]

@@ -45,6 +45,13 @@ def weak():
     return scheduled(n), ffr.simulate(n, FALL, n.snapshots[0])
 
 
+def spur():
+    n = triangle("")
+    n.add("Bus", "end", v_nom=400)
+    n.add("Line", "spur", bus0="a", bus1="end", x=1500.0, s_nom=100)
+    return n
+
+
 @pytest.mark.parametrize("kind", ["", "reheat steam", "gas turbine", "curve", "relay"])
 def test_plant_agrees_with_the_audit(kind):
     assert_agrees(scheduled(triangle(kind)), replace(FALL, loss_inertia_constant=5, deadband=0.05))
@@ -127,7 +134,7 @@ def test_weak_place_is_found_and_differs_from_one_frequency():
     _, result = weak()
     assert result.bus == "c"
     assert result.local_rocof > 1.1 * result.audit_rocof and result.local_nadir > result.nadir
-    assert result.further_losses > 0.5 and result.nadir > result.audit_nadir
+    assert result.further_losses > 0.2 and result.nadir > result.audit_nadir
     assert result.frequency.iloc[0].tolist() == approx([50] * 3, abs=1e-5)
 
 
@@ -183,6 +190,14 @@ def test_case_holds_the_schedule_and_the_users_data_and_nothing_is_changed(tmp_p
     assert result.frequency.index[-1] == 6 and "100 MW of load are shed" in result.notes[0]
 
 
+def test_wind_holds_up_the_voltage_of_its_bus():
+    """Without its support, the same loss at the end of the spur collapses."""
+    n = spur()
+    n.add("Generator", "wind", bus="end", p_nom=300, p_set=1)
+    n.generators.loc["a", "p_set"] -= 1
+    assert_agrees(scheduled(n), FALL, bus="end")
+
+
 def test_failed_power_flow_is_no_nadir():
     n = triangle("")
     n.generators["p_set"] = [400.0, 200.0, 0.0]
@@ -193,10 +208,7 @@ def test_failed_power_flow_is_no_nadir():
 
 
 def test_collapse_is_no_nadir_and_fails_the_survey():
-    n = triangle("")
-    n.add("Bus", "end", v_nom=400)
-    n.add("Line", "spur", bus0="a", bus1="end", x=3000.0, s_nom=100)
-    found = ffr.simulation.survey(scheduled(n), FALL, buses=["end"], progress=False)
+    found = ffr.simulation.survey(scheduled(spur()), FALL, buses=["end"], progress=False)
     assert not found.holds and found.worst is None and found.table["nadir"].isna().all()
     assert "collapsed" in found.table["failure"][0] and "gave no nadir" in repr(found)
 
@@ -209,11 +221,11 @@ def test_uncovered_loss_is_no_nadir():
 
 def test_suggested_limits_make_the_trips_hold(tmp_path, monkeypatch, capsys, optimize):
     monkeypatch.chdir(tmp_path)
-    n = triangle("gas turbine")
+    n = triangle("")
     n.lines.loc[["b-c", "c-a"], "x"] = 300.0
     spare = {"p_nom": 100, "committable": True, "stand_by_cost": 100, "inertia_constant": 5.0}
     n.add("Generator", [f"spare {i}" for i in range(12)], bus="c", marginal_cost=99, **spare)
-    security = replace(FALL, rocof_max=0.25, nadir_max=None)
+    security = replace(FALL, rocof_max=0.25, nadir_max=None, qss_max=0, kinds=None)
     optimize(n, security)
     n.export_to_netcdf("solved.nc")
     assert main(["simulate", "solved.nc", "--places", "1", "-o", "out"]) == 1

@@ -11,13 +11,12 @@ from tqdm.auto import tqdm
 
 from pypsa_ffr.errors import InputError, SimulationError, raise_faults
 from pypsa_ffr.hooks import Chain
-from pypsa_ffr.network.tables import Tables
 from pypsa_ffr.security import FrequencySecurity, Snapshots
 from pypsa_ffr.simulation.case import build_case
 from pypsa_ffr.simulation.choice import alone, choose_trip, choose_trips, read_audits, worst_places
 from pypsa_ffr.simulation.engine import load_andes, new_system
-from pypsa_ffr.simulation.machines import MachineData, read_overrides
-from pypsa_ffr.simulation.point import OperatingPoint, read_point
+from pypsa_ffr.simulation.machines import MachineData
+from pypsa_ffr.simulation.point import OperatingPoint, read_points
 from pypsa_ffr.simulation.power_flow import settle
 from pypsa_ffr.simulation.result import Simulation
 from pypsa_ffr.simulation.run import further_losses, integrate
@@ -76,7 +75,7 @@ def simulate(
     ):
         raise InputError(f"snapshot is {snapshot!r:.60}; give one of n.snapshots.")
     trip = choose_trip(read_audits(n, security, [snapshot]), contingency, bus, scenario)
-    point = read_point(trip, read_overrides(Tables(n), machines))
+    (point,) = read_points([trip], machines)
     (place,) = _places(point, None if bus is None else [str(bus)], 1)
     return _run(point, place, duration)
 
@@ -111,12 +110,11 @@ def survey(
         Whether to show a progress bar.
     """
     load_andes()
-    raise_faults(_faults(duration, hours=hours, places=places))
+    raise_faults(_faults(duration, hours=1 if hours is None else hours, places=places))
     given = None if buses is None else [str(bus) for bus in pd.Series(buses)]
-    overrides, count = read_overrides(Tables(n), machines), hours or (3 if snapshots is None else 0)
     audits = read_audits(n, security, snapshots)
-    trips = choose_trips(audits, count or None, given)
-    points = [read_point(alone(trip, security), overrides) for trip in trips]
+    trips = choose_trips(audits, hours or (3 if snapshots is None else None), given)
+    points = read_points([alone(trip, security) for trip in trips], machines)
     runs = [(point, bus) for point in points for bus in _places(point, given, places)]
     simulations, failures = [], []
     for point, bus in tqdm(runs, "Simulating", unit="trip", disable=not progress):
@@ -131,7 +129,7 @@ def _faults(duration: Any, **counts: Any) -> Iterator[str]:
     if not (isinstance(duration, Real) and 0 <= float(duration) <= 3600):
         yield f"duration is {duration!r}; give 0 to 3600 s, or leave it out to run until the nadir."
     for name, count in counts.items():
-        if count is not None and not (isinstance(count, Integral) and int(count) >= 1):
+        if not (isinstance(count, Integral) and int(count) >= 1):
             yield f"{name} is {count!r}; use a whole number of 1 or more."
 
 

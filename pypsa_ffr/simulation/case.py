@@ -15,6 +15,7 @@ TRIP_TIME = 0.125  # s
 
 # The sag that calls for an inverter's rated current. A run that gets so far counts as collapsed.
 _VOLTAGE_SLOPE = 0.3
+_METER = {"Tf": 0.02, "Tw": 0.02}  # s. Motors feel the frequency at once; ANDES waits longer.
 _NUDGE = 1e-4  # MW. It lets machines that put out nothing share a bus.
 
 
@@ -126,7 +127,7 @@ def _frequency_dependence(demand: list[Row]) -> dict[str, list[Row]]:
     """Active power does not follow the voltage. Its exponent in frequency is set later."""
     names = [row["idx"] for row in demand]
     return {
-        "BusFreq": [{"idx": row["idx"], "bus": row["bus"]} for row in demand],
+        "BusFreq": [{"idx": row["idx"], "bus": row["bus"], **_METER} for row in demand],
         "FLoad": [{"idx": idx, "pq": idx, "busf": idx, "ap": 0, "aq": 2} for idx in names],
     }
 

@@ -30,18 +30,34 @@ class Grid:
     shunts: pd.DataFrame  # bus, g, b
 
 
-def read_grid(trip: Trip, assets: pd.DataFrame) -> Grid:
-    """The sub-network that holds the `assets` which matter to the trip."""
-    buses = _sub_network(trip, assets)
-    n = _passive_part(trip, buses)
-    branches = pd.concat(_branches(trip, n, c) for c in PASSIVE_BRANCHES)
-    shunts = n.components["ShuntImpedance"].static
-    v_set = trip.now(trip.area.tables.read("Bus", "v_mag_pu_set", buses, 1.0))
+def read_grid(trip: Trip, assets: pd.DataFrame, passive: pypsa.Network) -> Grid:
+    """Of the `passive_part`, the sub-network that holds the `assets` which matter to the trip."""
+    tables, buses = trip.area.tables, _sub_network(trip, assets)
+
+    def in_service(component: str) -> pd.DataFrame:
+        static = passive.components[component].static
+        inside = static[_INPUTS[component][0]].isin(buses)
+        return static[inside & trip.now(tables.active(component, static.index))]
+
+    shunts = in_service("ShuntImpedance")
+    v_nom, v_set = (trip.now(tables.read("Bus", a, buses, 1.0)) for a in ("v_nom", "v_mag_pu_set"))
     return Grid(
-        n.components["Bus"].static[["v_nom"]].assign(v_set=v_set),
-        branches,
+        pd.DataFrame({"v_nom": v_nom, "v_set": v_set}, buses),
+        pd.concat(_branches(trip, c, in_service(c)) for c in PASSIVE_BRANCHES),
         shunts[["bus"]].assign(g=shunts["g_pu"] / BASE_MVA, b=shunts["b_pu"] / BASE_MVA),
     )
+
+
+def passive_part(tables: Tables, scenario: str | None) -> pypsa.Network:
+    """The branches and shunts in per unit. PyPSA writes that in place, so this is a copy."""
+    n = pypsa.Network()
+    for component, columns in {"Bus": ("v_nom",), **_INPUTS}.items():
+        if not (static := tables.n.components[component].static).empty:
+            static = static if scenario is None else static.xs(scenario, level="scenario")
+            _add_types(n, tables, component, static)
+            n.add(component, static.index, **static[list(columns)])
+    n.calculate_dependent_values()
+    return n
 
 
 def _sub_network(trip: Trip, assets: pd.DataFrame) -> pd.Index:
@@ -70,22 +86,6 @@ def _sub_network(trip: Trip, assets: pd.DataFrame) -> pd.Index:
     return main
 
 
-def _passive_part(trip: Trip, buses: pd.Index) -> pypsa.Network:
-    """A network of its own, since PyPSA writes per-unit values into the one that it is given."""
-    tables, n = trip.area.tables, pypsa.Network()
-    n.add("Bus", buses, v_nom=trip.now(tables.read("Bus", "v_nom", buses)))
-    for component, columns in _INPUTS.items():
-        static = tables.n.components[component].static
-        if not static.empty:
-            static = static if trip.scenario is None else static.xs(trip.scenario, level="scenario")
-            inside = static[columns[0]].isin(buses)
-            static = static[inside & trip.now(tables.active(component, static.index))]
-            _add_types(n, tables, component, static)
-            n.add(component, static.index, **static[list(columns)])
-    n.calculate_dependent_values()
-    return n
-
-
 def _add_types(n: pypsa.Network, tables: Tables, component: str, static: pd.DataFrame) -> None:
     """The user's network may have types of its own, or have changed the standard ones."""
     if component in PASSIVE_BRANCHES and static["type"].any():
@@ -93,8 +93,8 @@ def _add_types(n: pypsa.Network, tables: Tables, component: str, static: pd.Data
         n.add(f"{component}Type", types.index, overwrite=True, **types)
 
 
-def _branches(trip: Trip, n: pypsa.Network, component: str) -> pd.DataFrame:
-    tables, static = trip.area.tables, n.components[component].static
+def _branches(trip: Trip, component: str, static: pd.DataFrame) -> pd.DataFrame:
+    tables = trip.area.tables
     values = static[["r_pu", "x_pu", "g_pu", "b_pu"]].astype(float)
     if (bad := (values["x_pu"] == 0) | ~np.isfinite(values).all(axis=1)).any():
         raise InputError(

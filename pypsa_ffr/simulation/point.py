@@ -1,15 +1,16 @@
 """All that a trip needs from the network, wherever the fixed loss is put."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
+import pypsa
 
 from pypsa_ffr.errors import InputError, listing
 from pypsa_ffr.simulation.assets import read_assets
 from pypsa_ffr.simulation.coupling import Coupling
-from pypsa_ffr.simulation.grid import Grid, read_grid
-from pypsa_ffr.simulation.machines import machine_data
+from pypsa_ffr.simulation.grid import Grid, passive_part, read_grid
+from pypsa_ffr.simulation.machines import MachineData, machine_data, read_overrides
 from pypsa_ffr.simulation.trip import Trip
 
 
@@ -29,14 +30,22 @@ class OperatingPoint:
         return self.coupling.inertia
 
 
-def read_point(trip: Trip, overrides: pd.DataFrame) -> OperatingPoint:
+def read_points(trips: Sequence[Trip], machines: MachineData) -> list[OperatingPoint]:
+    """For trips of one network."""
+    tables = trips[0].area.tables.whole
+    overrides = read_overrides(tables, machines)
+    passive = {scenario: passive_part(tables, scenario) for scenario in {t.scenario for t in trips}}
+    return [_read_point(trip, overrides, passive[trip.scenario]) for trip in trips]
+
+
+def _read_point(trip: Trip, overrides: pd.DataFrame, passive: pypsa.Network) -> OperatingPoint:
     if not trip.audited.inertia > 1e-3:
         raise InputError(
             f"No inertia is left in {trip.when} after the trip of {trip.name!r}, so ANDES has "
             "no machine to follow. Set inertia_constant, or solve with a rocof_max."
         )
     everything = read_assets(trip)
-    grid = read_grid(trip, everything)
+    grid = read_grid(trip, everything, passive)
     on_grid = everything["bus"].isin(grid.buses.index)
     machines = machine_data(everything[on_grid], overrides)
     survives = machines["lost"] == 0

@@ -15,7 +15,7 @@ from pypsa_ffr.simulation.pert import Controls
 from pypsa_ffr.simulation.point import OperatingPoint
 from pypsa_ffr.simulation.response import Row, held_kinds
 
-_PATIENCE = 120.0  # s, for the frequency to turn
+_PATIENCE = (120.0, 900.0)  # s, the least and the most to wait for the frequency to turn
 _AFTER_BLOCK = 5.0  # s
 _QUIET_SPAN = 2.0  # s, or a tenth of a long run, in which no machine's deviation may grow ...
 _GROWTH = 5e-4  # ... by this share
@@ -33,7 +33,7 @@ def integrate(system: Any, point: OperatingPoint, controls: Row, duration: float
         )
     system.TDS.callpert = Controls(controls, system)
     least = max(duration, _least_duration(point))
-    for end in _checkpoints(least):
+    for end in _checkpoints(least, _patience(point)):
         system.TDS.config.tf = TRIP_TIME + end
         finished = system.TDS.run(no_summary=True)
         if cause := _collapse(system, point, finished):
@@ -58,19 +58,25 @@ def further_losses(system: Any, until: float) -> float:
     return float(np.interp(during, volts.index, losses).mean() - losses[0])
 
 
-def _checkpoints(least: float) -> Iterator[int]:
+def _checkpoints(least: float, patience: float) -> Iterator[int]:
     """Whole seconds, further apart as the run grows. One of them is just past `least`."""
     end = 0
-    while end < least + _PATIENCE:
+    while end < least + patience:
         later = end + 1 + end // 8
         end = min(later, ceil(least)) if end < least else later
         yield end
 
 
+def _patience(point: OperatingPoint) -> float:
+    """Where only damping stops the frequency, it settles over many of its time constants."""
+    mass = 2 * point.inertia.sum() / point.trip.area.settings.f_nom
+    return float(np.clip(10 * mass / point.damping if point.damping else 0, *_PATIENCE))
+
+
 def _least_duration(point: OperatingPoint) -> float:
     """Past the audit's nadir, and past the end of each block that lasts less than minutes."""
     blocks = (kind for kind, _ in held_kinds(point.trip, point.assets) if isinstance(kind, Block))
-    ends = [b.time + b.duration + _AFTER_BLOCK for b in blocks if b.duration < _PATIENCE]
+    ends = [b.time + b.duration + _AFTER_BLOCK for b in blocks if b.duration < _PATIENCE[0]]
     return max(filter(isfinite, (_QUIET_SPAN, point.trip.audited.nadir_time, *ends)))
 
 
