@@ -8,6 +8,7 @@ nav:
       - Your own network: networks.md
       - Kinds of response: response.md
       - Losses of demand: rises.md
+      - Checking in ANDES: simulation.md
       - Presets and typical values: presets.md
       - Your own files: files.md
       - Command line: command-line.md

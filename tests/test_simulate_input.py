@@ -12,7 +12,7 @@ from systems import short_of_inertia, steady
 
 import pypsa_ffr as ffr
 from pypsa_ffr.cli import main
-from pypsa_ffr.simulation.choice import choose_trip, choose_trips, read_audits
+from pypsa_ffr.simulation.choice import choose_trip, choose_trips, read_audits, with_rivals
 from pypsa_ffr.simulation.verdict import tightest_limits
 
 SECURITY = ffr.FrequencySecurity(loss=60, **LIMITS)
@@ -74,6 +74,15 @@ def test_least_margin_comes_first_in_each_direction():
     audits = read_audits(n, security, [HOUR])
     assert choose_trip(audits, None, None, None).name == "load_loss"
     assert choose_trip(audits, None, "a", None).name == "loss"
+
+
+def test_contingencies_near_the_worst_are_tried_too():
+    n = triangle("")
+    n.generators["p_set"], n.generators["contingency"] = [280.0, 300.0, 20.0], True
+    (trip,) = choose_trips(
+        read_audits(scheduled(n), replace(SECURITY, nadir_max=None), None), 1, None
+    )
+    assert [each.unit for each in with_rivals(trip, 3)] == [("Generator", "b"), ("Generator", "a")]
 
 
 def test_tightest_limits_are_those_of_the_whole_fleet():

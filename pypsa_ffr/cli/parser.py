@@ -96,7 +96,13 @@ def _simulate(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("trips").add_argument
     add("--hours", type=count, metavar="N", help="of those with the least margin (default: 3)")
     add("--snapshot", nargs="+", metavar="DATE", help="the snapshots to choose from, or to take")
-    add("--places", type=count, default=3, metavar="N", help="for a fixed loss (default: 3)")
+    add(
+        "--places",
+        type=count,
+        default=3,
+        metavar="N",
+        help="of the loss, in each hour (default: 3)",
+    )
     add("--bus", nargs="+", metavar="BUS", help="put the fixed loss at each of these")
     add("--machines", type=Path, metavar="FILE", help="a table of machine data by name or carrier")
     add("--duration", type=positive, default=0, metavar="S", help="the least length of a run")

@@ -13,7 +13,14 @@ from pypsa_ffr.errors import InputError, SimulationError, raise_faults
 from pypsa_ffr.hooks import Chain
 from pypsa_ffr.security import FrequencySecurity, Snapshots
 from pypsa_ffr.simulation.case import build_case
-from pypsa_ffr.simulation.choice import alone, choose_trip, choose_trips, read_audits, worst_places
+from pypsa_ffr.simulation.choice import (
+    alone,
+    choose_trip,
+    choose_trips,
+    read_audits,
+    with_rivals,
+    worst_places,
+)
 from pypsa_ffr.simulation.engine import load_andes, new_system
 from pypsa_ffr.simulation.machines import MachineData
 from pypsa_ffr.simulation.point import OperatingPoint, read_points
@@ -70,9 +77,8 @@ def simulate(
     """
     load_andes()
     raise_faults(_faults(duration))
-    if snapshot is None or (
-        pd.api.types.is_list_like(snapshot) and not isinstance(snapshot, tuple)
-    ):
+    is_several = pd.api.types.is_list_like(snapshot) and not isinstance(snapshot, tuple)
+    if snapshot is None or is_several:
         raise InputError(f"snapshot is {snapshot!r:.60}; give one of n.snapshots.")
     trip = choose_trip(read_audits(n, security, [snapshot]), contingency, bus, scenario)
     (point,) = read_points([trip], machines)
@@ -103,7 +109,8 @@ def survey(
     hours
         How many to take. By default 3, or all of `snapshots` if those are given.
     places
-        At how many buses to try a fixed loss.
+        At how many buses to try a fixed loss, and how many contingencies of an hour to trip if
+        they are nearly as bad as the worst.
     buses
         Try the fixed loss at these, in place of the worst contingency.
     progress
@@ -113,8 +120,11 @@ def survey(
     raise_faults(_faults(duration, hours=1 if hours is None else hours, places=places))
     given = None if buses is None else [str(bus) for bus in pd.Series(buses)]
     audits = read_audits(n, security, snapshots)
-    trips = choose_trips(audits, hours or (3 if snapshots is None else None), given)
-    points = read_points([alone(trip, security) for trip in trips], machines)
+    count = hours or (3 if snapshots is None else None)
+    trips = [alone(trip, security) for trip in choose_trips(audits, count, given)]
+    if given is None:
+        trips = [rival for trip in trips for rival in with_rivals(trip, places)]
+    points = read_points(trips, machines)
     runs = [(point, bus) for point in points for bus in _places(point, given, places)]
     simulations, failures = [], []
     for point, bus in tqdm(runs, "Simulating", unit="trip", disable=not progress):

@@ -17,6 +17,8 @@ from pypsa_ffr.simulation.assets import connected_capacity
 from pypsa_ffr.simulation.point import OperatingPoint
 from pypsa_ffr.simulation.trip import Trip
 
+_NEARLY = 0.8
+
 
 def read_audits(
     n: pypsa.Network, security: FrequencySecurity | Chain, snapshots: Snapshots
@@ -39,10 +41,7 @@ def read_audits(
 
 def choose_trip(audits: Sequence[Audit], contingency: Any, bus: Any, scenario: Any) -> Trip:
     """The worst of the trips that fit the arguments of `simulate`."""
-    if contingency is None and bus is None:
-        trips = [trip for audit in audits for trip in _worst_trips(audit)]
-    else:
-        trips = [trip for audit in audits for trip in _all_trips(audit)]
+    trips = [trip for audit in audits for trip in _all_trips(audit)]
     if scenario is not None:
         trips = _having(trips, "scenario", scenario, [trip.scenario for trip in trips])
     if contingency is not None:
@@ -76,6 +75,14 @@ def alone(trip: Trip, security: FrequencySecurity | Chain) -> Trip:
     name, own = trip.area.settings.name, read_audits(trip.area.tables.n, security, [trip.snapshot])
     (audit,) = (each for each in own if each.area.settings.name == name)
     return Trip(audit, (trip.at[0], 0, audit.area.contingencies.index(trip.name)))
+
+
+def with_rivals(trip: Trip, count: int) -> list[Trip]:
+    """Up to `count` contingencies of its snapshot that are nearly as bad, the worst first."""
+    used = trip.now(_limit_used(trip.audit))
+    order = np.argsort(-used, kind="stable")[:count]
+    near = order[used[order] >= _NEARLY * used.max()]
+    return [Trip(trip.audit, (*trip.at[:2], int(each))) for each in near]
 
 
 def worst_places(point: OperatingPoint, count: int) -> list[str]:
@@ -112,7 +119,7 @@ def _all_trips(audit: Audit) -> Iterator[Trip]:
 
 def _worst_trips(audit: Audit) -> list[Trip]:
     """The worst contingency of each scenario and snapshot."""
-    worst = audit.events.worst[..., 0]
+    worst = _limit_used(audit).argmax(axis=-1)
     return [Trip(audit, (*at, int(worst[at]))) for at in np.ndindex(*worst.shape)]
 
 
@@ -144,8 +151,13 @@ def _loses_power(trip: Trip) -> bool:
     return bool(events.loss[trip.at] > events.tolerance[trip.at])
 
 
+def _limit_used(audit: Audit, at: tuple = ()) -> np.ndarray:
+    """The largest share of a limit that ANDES can check; with none set, the RoCoF stands in."""
+    metrics, limits = audit.events.metrics, audit.area.settings.limits
+    used = [metrics[name][at] / limit for name, limit in limits.items() if name != "qss"]
+    return np.max(used, axis=0) if used else metrics["rocof"][at]
+
+
 def _severity(trip: Trip) -> tuple[float, float]:
-    """The share of a limit that is used. Of near ties, the faster fall errs more locally."""
-    audited, limits = trip.audited, trip.area.settings.limits
-    used = [getattr(audited, name) / limits[name] for name in ("rocof", "nadir") if name in limits]
-    return round(max(used, default=0.0), 2), audited.rocof
+    """Of near ties, the faster fall errs more locally."""
+    return round(float(_limit_used(trip.audit, trip.at)), 2), trip.audited.rocof

@@ -115,8 +115,11 @@ class Survey:
 
     def _verdict(self) -> Iterator[str]:
         total = len(self.simulations) + len(self.failures)
+        if self.holds and not any(each.limits for each in self.simulations):
+            yield "No limit on RoCoF, nadir or zenith is set, so none was checked."
+            return
         if self.holds:
-            yield f"The limits hold locally in {'all ' * (total > 1)}{_trips(total)}."
+            yield f"The limits hold locally in {total} of {_trips(total)}."
             return
         if passed := sum(not each.holds for each in self.simulations):
             yield f"The limits do NOT hold locally in {passed} of {_trips(total)}."
