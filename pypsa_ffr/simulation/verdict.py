@@ -1,0 +1,175 @@
+"""Whether the limits hold locally over several trips, and what tighter ones would make them."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from math import ceil, floor, isfinite
+from typing import Any
+
+import pandas as pd
+
+from pypsa_ffr.network.attributes import RISE
+from pypsa_ffr.results.events import Audit
+from pypsa_ffr.results.feasibility import at_best
+from pypsa_ffr.simulation.result import Simulation
+from pypsa_ffr.simulation.trip import area_name, moment
+
+TRIP_COLUMNS = ("area", "scenario", "snapshot", "contingency", "bus")
+_FIGURES = ("audit_nadir", "nadir", "local_nadir", "audit_rocof", "rocof", "local_rocof")
+_ALLOWANCE = 1.25  # A machine's excess over the audit falls more slowly than the limit does.
+_CAUTION_OF_CUTS = 1.03  # Nadir cuts leave a few per cent of the limit unused.
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Survey:
+    """Several simulated trips. Print it for their table and the verdict.
+
+    Attributes
+    ----------
+    simulations
+        The trips that ran to their nadir.
+    failures
+        For each that did not: its `area`, `scenario`, `snapshot`, `contingency`, `bus` and
+        `failure`.
+    tightest
+        By area and limit, the audit's figure with every unit online and all response held.
+    """
+
+    simulations: tuple[Simulation, ...]
+    failures: tuple[Mapping[str, Any], ...]
+    tightest: Mapping[tuple[str, str], float]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each trip, with the figures of `Simulation`. One that failed has none."""
+        columns = [*TRIP_COLUMNS, "loss", "rise", *_FIGURES, "further_losses", "holds"]
+        rows = [{name: getattr(each, name) for name in columns} for each in self.simulations]
+        rows = [row | {"failure": ""} for row in rows]
+        rows += [{**failure, "holds": False} for failure in self.failures]
+        return pd.DataFrame(rows, columns=[*columns, "failure"])
+
+    @property
+    def holds(self) -> bool:
+        """Whether every trip ran, and every machine kept the limits."""
+        return not self.failures and all(each.holds for each in self.simulations)
+
+    @property
+    def worst(self) -> Simulation | None:
+        """The trip in which a machine uses most of a limit; None if none ran."""
+
+        def used(each: Simulation) -> tuple[float, float]:
+            shares = (each.machines[name].max() / limit for name, limit in each.limits.items())
+            return max(shares, default=0.0), each.local_nadir
+
+        return max(self.simulations, key=used, default=None)
+
+    @property
+    def needed(self) -> dict[tuple[str, str], float]:
+        """By area and limit that a machine passed, the value that should cover the difference.
+
+        It allows for the largest share by which a machine passed the audit's figure, and a quarter
+        more. That is an estimate, since the new schedule has other machines online.
+        """
+        needed: dict[tuple[str, str], float] = {}
+        passed = set()
+        for each in self.simulations:
+            for name, limit in each.limits.items():
+                local, audit = (getattr(each, f"{whose}_{name}") for whose in ("local", "audit"))
+                key = each.area, _argument(name, each.rise)
+                covering = limit / (1 + _ALLOWANCE * max(local / audit - 1, 0))
+                needed[key] = min(needed.get(key, limit), covering)
+                if local > limit:
+                    passed.add(key)
+        return {key: _two_digits(limit, floor) for key, limit in needed.items() if key in passed}
+
+    @property
+    def tighter(self) -> dict[str, dict[str, float]]:
+        """By area, the limits to solve with: those `needed`, or else the tightest within reach."""
+        tighter: dict[str, dict[str, float]] = {}
+        for (area, argument), limit in self.needed.items():
+            margin = 1.0 if argument == "rocof_max" else _CAUTION_OF_CUTS
+            reachable = _two_digits(margin * self.tightest.get((area, argument), 0.0), ceil)
+            tighter.setdefault(area, {})[argument] = max(limit, reachable)
+        return tighter
+
+    def __bool__(self) -> bool:
+        return self.holds
+
+    def __repr__(self) -> str:
+        notes = dict.fromkeys(note for each in self.simulations for note in each.notes)
+        parts = [self._figures(), *notes, *map(_failure, self.failures), *self._verdict()]
+        return "\n".join(filter(None, parts))
+
+    def _figures(self) -> str:
+        if not self.simulations:
+            return ""
+        table = self.table[: len(self.simulations)]
+        shown = [c for c in TRIP_COLUMNS if table[c].nunique() > (c in ("area", "scenario"))]
+        extreme = "nadir or zenith" if table["rise"].any() else "nadir"
+        groups = [f"{extreme}, Hz", "RoCoF, Hz/s"]
+        figures = table[list(_FIGURES)].astype(float).round(3)
+        figures.columns = pd.MultiIndex.from_product([groups, ["audit", "centre", "local"]])
+        for position, column in enumerate(shown):
+            figures.insert(position, ("", column), table[column].astype(object).fillna("-"))
+        figures[" ", "holds"] = table["holds"].map({True: "yes", False: "NO"})
+        return figures.to_string(index=False) + "\n"
+
+    def _verdict(self) -> Iterator[str]:
+        total = len(self.simulations) + len(self.failures)
+        if self.holds and not any(each.limits for each in self.simulations):
+            yield "No limit on RoCoF, nadir or zenith is set, so none was checked."
+            return
+        if self.holds:
+            yield f"The limits hold locally in {total} of {_trips(total)}."
+            return
+        if passed := sum(not each.holds for each in self.simulations):
+            yield f"The limits do NOT hold locally in {passed} of {_trips(total)}."
+        if self.failures:
+            yield f"NOT shown to hold: {len(self.failures)} of {_trips(total)} gave no nadir."
+        for area in self.tighter:
+            yield from self._advice(area)
+
+    def _advice(self, area: str) -> Iterator[str]:
+        limits, needed = self.tighter[area], self.needed
+        beyond = [name for name, limit in limits.items() if limit > needed[area, name]]
+        for name in beyond:
+            yield (
+                f"{name}={needed[area, name]:g} would cover the difference, but is out of reach: "
+                f"with every unit online and all response held, the audit has "
+                f"{self.tightest[area, name]:.3f}."
+            )
+        arguments = " and ".join(f"{name}={value:g}" for name, value in limits.items())
+        aim = "come nearest" if beyond else "cover the difference"
+        yield f"To {aim}, solve {area!r} with {arguments}, and simulate again."
+        if beyond:
+            yield "If that is not enough, add inertia near the loss, or lessen the loss."
+
+
+def tightest_limits(audits: Iterable[Audit]) -> dict[tuple[str, str], float]:
+    """By area and argument, the limit below which some snapshot has no secure schedule."""
+    tightest: dict[tuple[str, str], float] = {}
+    for area, _, _ in audits:
+        best = at_best(area)
+        for name in best.settings.limits.keys() - {"qss"}:
+            key = area_name(area), _argument(name, area.direction is RISE)
+            tightest[key] = max(tightest.get(key, 0.0), float(best.metrics[name].max()))
+    return {key: limit for key, limit in tightest.items() if isfinite(limit)}
+
+
+def _argument(limit: str, rise: bool) -> str:
+    return "zenith_max" if rise and limit == "nadir" else f"{limit}_max"
+
+
+def _two_digits(value: float, whole: Callable[[float], int]) -> float:
+    scale = 10 ** (1 - int(f"{value:e}".split("e")[1]))
+    return whole(round(value * scale, 9)) / scale
+
+
+def _trips(count: int) -> str:
+    return f"{count} trip{'s' * (count != 1)}"
+
+
+def _failure(row: Mapping[str, Any]) -> str:
+    where = "" if row["bus"] is None else f" at bus {row['bus']}"
+    return (
+        f"{moment(row['scenario'], row['snapshot'])}, {row['contingency']}{where}: {row['failure']}"
+    )
