@@ -82,7 +82,10 @@ def test_layers_import_only_downwards():
         if file != "__init__.py" and name.startswith("pypsa_ffr.") and "__version__" not in name
         if RANK[name.split(".")[1]] > RANK[re.split(r"[/.]", file)[0]]
     }
-    assert upwards == {("studies/study.py", "pypsa_ffr.html.write_report")}  # Study.to_html
+    assert upwards == {
+        ("studies/study.py", "pypsa_ffr.html.write_report"),  # Study.to_html
+        ("security.py", "pypsa_ffr.solver.pricing"),  # FrequencySecurity.prices
+    }
 
 
 def test_dependencies_are_declared():

@@ -11,8 +11,9 @@ from contextlib import contextmanager
 
 _ASCII = {"·": ".", "×": "x", "²": "^2", "…": "...", "–": "-"}
 
-# The summary says all that the solver would warn of.
-_QUIET = ("pypsa", "linopy", "matplotlib", "distributed", "pypsa_ffr.solver")
+# The summary says all that these parts of the solver would warn of.
+_SUMMARISED = ("pypsa_ffr.solver.api", "pypsa_ffr.solver.failure")
+_QUIET = ("pypsa", "linopy", "matplotlib", "distributed", *_SUMMARISED)
 
 # What the library's messages ask for, and how a command line gives it.
 _OPTIONS = {

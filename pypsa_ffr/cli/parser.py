@@ -120,7 +120,7 @@ def _sweep(parser: ArgumentParser) -> None:
     add("--folder", type=Path, help="keeps finished cases, to resume (default: study in --output)")
     _add_data_centers(parser)
     _add_period(parser, "the whole horizon", sampled=True)
-    _add_solving(parser, "processes", cluster=True)
+    _add_solving(parser, "processes", many=True)
 
 
 def _compare(parser: ArgumentParser) -> None:
@@ -129,7 +129,7 @@ def _compare(parser: ArgumentParser) -> None:
     _add_list(parser, "--methods", str, "NAME", "names, or .json files of saved models", methods)
     _add_output(parser, "compare", "the table as CSV")
     _add_period(parser, "a week", sampled=True)
-    _add_solving(parser, "processes", cluster=True)
+    _add_solving(parser, "processes", many=True)
 
 
 _COMMANDS = {
@@ -209,12 +209,14 @@ def _add_period(parser: ArgumentParser, default: str, sampled: bool = False) -> 
         add("--weeks", type=count, metavar="N", help="sample weeks, scaled up to the horizon")
 
 
-def _add_solving(parser: ArgumentParser, workers: str, cluster: bool = False) -> None:
-    add = parser.add_argument_group("solving").add_argument
-    add("--gap", type=share, default=0.005, help="aim above the lower bound (default: 0.005)")
+def _add_solving(parser: ArgumentParser, workers: str, many: bool = False) -> None:
+    add, gap = parser.add_argument_group("solving").add_argument, 0.005 if many else None
+    add("--gap", type=share, default=gap, help="aim above the lower bound (default: 0.005)")
     add("--workers", type=count, metavar="N", help=f"{workers} (default: one for each core)")
-    if cluster:
+    if many:
         add("--scheduler", metavar="ADDRESS", help="of a Dask cluster to solve on")
+    else:
+        add("--time-limit", type=positive, metavar="S", help="stop the search after this long")
 
 
 def _add_limits(parser: ArgumentParser) -> None:

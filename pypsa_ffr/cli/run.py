@@ -11,10 +11,10 @@ def execute(args: Namespace) -> bool:
     """Solve, print and write. Return whether the schedule is secure."""
     paths = output.check_folder(args, args.output, ["solved.nc", *output.AUDIT_FILES])
     n, security = case.one_case(args, whole=args.all)
-    progress = console.shows_progress()
-    solution = solve(n, security, gap=args.gap, workers=args.workers, progress=progress)
+    search = {"gap": args.gap, "time_limit": args.time_limit, "workers": args.workers}
+    solution = solve(n, security, progress=console.shows_progress(), **search)
     assert solution.report is not None
-    print(summary.of_solution(n, solution))
+    print(summary.of_solution(n, solution, args.gap))
     with atomic_path(paths[0]) as draft:
         n.export_to_netcdf(draft)
     output.announce([paths[0], *output.write_audit(solution.report, *paths[1:])])

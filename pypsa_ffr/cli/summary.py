@@ -18,12 +18,13 @@ _FORMATS = {
 }
 
 
-def of_solution(n: pypsa.Network, solution: Solution) -> str:
+def of_solution(n: pypsa.Network, solution: Solution, asked_gap: float | None = None) -> str:
     """Cost, wind and response, and then the audit."""
     assert solution.report is not None
     figures = summarize(totals(n, solution, solution.report.areas))
     gap = f"at most {solution.gap:.2%} above the optimum"
-    missed = "" if solution.gap_reached else f"; the aim of {solution.target_gap:.2%} was missed"
+    is_missed = asked_gap is not None and not solution.gap_reached
+    missed = f"; you asked for {asked_gap:.2%}" if is_missed else ""
     lines = {
         "cost": f"{solution.cost:,.2f} ({gap}{missed})",
         "wind share": f"{figures['wind_share']:.1%} ({figures['curtailment']:,.0f} MWh curtailed)",

@@ -29,7 +29,7 @@ from pypsa_ffr.solver.lp import Undecided
 from pypsa_ffr.solver.march import Infeasible
 from pypsa_ffr.solver.repair import repair
 from pypsa_ffr.solver.routing import Routing
-from pypsa_ffr.solver.stuck import stuck_units
+from pypsa_ffr.solver.stuck import warn_of_stuck_units
 from pypsa_ffr.solver.whole import Unbounded
 
 logger = logging.getLogger(__name__)
@@ -160,8 +160,7 @@ def solve_with(n: pypsa.Network, hooks: Chain, options: Options) -> Solution:
     hooks.check(tables)
     _tell_of_period_weights(n, options.model_kwargs)
     model = build(tables, hooks, options.model_kwargs)
-    for warning in stuck_units(model, tables):
-        logger.warning("%s", warning)
+    warn_of_stuck_units(model, tables)
     route, bound = _first_schedule(tables, hooks, options, started)
     _check_bound(bound, model)
 

@@ -3,6 +3,7 @@
 The relaxation does not see this: it lets a status creep towards 0 or 1, which no dive can round.
 """
 
+import logging
 from collections.abc import Iterator
 
 import linopy
@@ -14,6 +15,8 @@ from pypsa_ffr.constraints.commitment import COMMITTABLE
 from pypsa_ffr.errors import named
 from pypsa_ffr.network.tables import Tables, anywhere
 
+logger = logging.getLogger(__name__)
+
 _RAMPS = {"start_up": "ramp_limit_up", "shut_down": "ramp_limit_down"}
 
 
@@ -23,14 +26,15 @@ def impossible_switches(model: linopy.Model, tables: Tables) -> np.ndarray:
     return np.concatenate([np.zeros(0, int), *found])
 
 
-def stuck_units(model: linopy.Model, tables: Tables) -> Iterator[str]:
-    """A warning for each kind of switch."""
+def warn_of_stuck_units(model: linopy.Model, tables: Tables) -> None:
     for component, switch, names, _, stuck in _switches(model, tables):
         if stuck.any():
-            yield (
-                f"{named(component, names[anywhere(stuck)])}: ramp_limit_{switch} is below "
-                f"p_min_pu, so it cannot {switch.replace('_', ' ')}. Raise it to p_min_pu to allow "
-                "that."
+            logger.warning(
+                "%s: ramp_limit_%s is below p_min_pu, so it cannot %s. Raise it to p_min_pu to "
+                "allow that.",
+                named(component, names[anywhere(stuck)]),
+                switch,
+                switch.replace("_", " "),
             )
 
 
