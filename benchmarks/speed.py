@@ -1,7 +1,7 @@
 """`ffr.solve` beside PyPSA's rolling horizon, with the same hook, in one run.
 
     python benchmarks/speed.py ieee118    # the shipped year; about 12 minutes
-    python benchmarks/speed.py pglib      # 73 units; needs the `networks` extra
+    python benchmarks/speed.py pglib      # 73 units on their grid; needs the `networks` extra
 
 Run it with nothing else on the machine.
 """
@@ -20,7 +20,7 @@ import pandas as pd
 import pypsa_ffr as ffr
 
 # The baseline solves stretches of 60 h, in windows of 36, 36 and 12 h, from these days on.
-FIRST_DAYS = {"ieee118": [14, 104, 195, 287], "pglib": [7]}
+FIRST_DAYS = {"ieee118": [14, 104, 195, 287], "pglib": [7, 17]}
 STRETCH_HOURS = 60
 # A window that is cut short makes the baseline look faster than it is.
 WINDOW_SECONDS = 60
@@ -36,7 +36,7 @@ def network(system):
         return ffr.examples.ieee118()
     import pglib_uc
 
-    return pglib_uc.network()
+    return pglib_uc.network(grid=True)
 
 
 def true_cost(n, snapshots):
@@ -55,25 +55,29 @@ def true_cost(n, snapshots):
     return cost
 
 
+def peak_gigabytes():
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak / (1e9 if sys.platform == "darwin" else 1e6)
+
+
 def solve_horizon(system, share):
-    """Run in a process of its own, so that its peak memory is the solve's."""
     quiet()
     n = network(system)
     snapshots = n.snapshots[: round(share * len(n.snapshots))]
     solution = ffr.solve(n, ffr.stored_areas(n), snapshots=snapshots, progress=False)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return {
         "days": len(snapshots) / 24,
         "seconds": solution.seconds,
-        "peak GB": peak / (1e9 if sys.platform == "darwin" else 1e6),
+        "peak GB": peak_gigabytes(),
         "gap %": 100 * solution.gap,
         "secure hours": int(solution.report.table["secure"].sum()),
     }
 
 
-def isolated(*arguments):
+def isolated(task, *arguments):
+    """Run in a process of its own, so that the peak memory is the task's."""
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        return pool.submit(solve_horizon, *arguments).result()
+        return pool.submit(task, *arguments).result()
 
 
 def stretch(system, first_day):
@@ -111,16 +115,15 @@ def stretch(system, first_day):
 
 
 def race(system):
-    tenth, whole = isolated(system, 0.1), isolated(system, 1.0)
+    tenth, whole = (isolated(solve_horizon, system, share) for share in (0.1, 1.0))
     sizes = pd.DataFrame({"a tenth": tenth, "whole": whole})
     print(sizes.assign(ratio=sizes["whole"] / sizes["a tenth"]).round(2), flush=True)
     table = pd.DataFrame([stretch(system, day) for day in FIRST_DAYS[system]])
-    print(table.round(0).to_string(index=False))
+    table["excess %"] = 100 * (table["solve cost"] / table["baseline cost"] - 1)
+    print(table.round(2).to_string(index=False))
     baseline = table["baseline seconds"].mean() / (STRETCH_HOURS / 24)
     ours = whole["seconds"] / whole["days"]
     print(f"seconds a day: baseline {baseline:.1f}, solve {ours:.2f}; {baseline / ours:.0f} times")
-    excess = table["solve cost"].sum() / table["baseline cost"].sum() - 1
-    print(f"cost of solve over the baseline's: {excess:+.2%}")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,8 @@
 """Seeded small networks with PyPSA's features mixed at random, and `solve` beside `n.optimize`."""
 
+import time
 from contextlib import ExitStack
+from typing import NamedTuple
 from unittest.mock import patch
 
 import numpy as np
@@ -161,24 +163,33 @@ def _limit_two_units(n, snapshots):
     n.model.add_constraints(together <= 190, name="shared pipeline")
 
 
+class Outcome(NamedTuple):
+    faults: list[str]
+    excess: float = np.nan  # the cost over the optimum, as a share of it
+    seconds: float = np.nan
+    pypsa_seconds: float = np.nan
+
+
 def compare(seed, route, most_steps=110):
-    """What is wrong with `solve` on this model, if anything, and its cost over the optimum."""
+    """What is wrong with `solve` on this model, if anything."""
     reference, hooks, options = random_model(seed, most_steps)
     arguments = {"extra_functionality": hooks, "multi_investment_periods": reference.has_periods}
+    started = time.perf_counter()
     try:
         condition = reference.optimize(mip_rel_gap=1e-4, **arguments, **options, **QUIET)[1]
     except ffr.InputError:
         condition = "infeasible"
-    n = random_model(seed, most_steps)[0]
+    pypsa_seconds = time.perf_counter() - started
+    n, hooks, options = random_model(seed, most_steps)
     with ExitStack() as stack:
         for (module, name), value in ROUTES[route].items():
             stack.enter_context(patch.object(module, name, value))
         try:
             solution = ffr.solve(n, hooks, workers=1, progress=False, **options)
         except (ffr.SolveError, ffr.InputError) as error:
-            return [f"false error: {error}"] * (condition == "optimal"), 0.0
+            return Outcome([f"false error: {error}"] * (condition == "optimal"))
     if condition != "optimal":
-        return [f"a schedule where PyPSA says {condition}"], 0.0
+        return Outcome([f"a schedule where PyPSA says {condition}"])
     optimum = reference.objective
     checks = {
         "invalid bound": solution.lower_bound > optimum + 1e-6 * abs(optimum),
@@ -186,4 +197,5 @@ def compare(seed, route, most_steps=110):
         "not secure": solution.report is not None and not solution.report.secure,
         "duals are not optimal": not duality_gap(n.model) < 1e-4,
     }
-    return [fault for fault, found in checks.items() if found], n.objective / optimum - 1
+    faults = [fault for fault, found in checks.items() if found]
+    return Outcome(faults, n.objective / optimum - 1, solution.seconds, pypsa_seconds)
