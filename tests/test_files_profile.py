@@ -72,7 +72,7 @@ def test_units_and_headers(read, header, values, options):
         ("timestamp;datacentre", [50, 60, 70], {}, "per cent or MW.*unit=.*p_nom="),
         ("time;load", VALUES, {"p_nom": 500}, "per unit, per cent or MW"),
         ("time;load (MW)", VALUES, {}, "p_nom="),
-        ("time;load (kWh)", VALUES, {}, "not in kW, MW or GW"),
+        ("time;load (kWh)", VALUES, {}, "an energy.*p_nom="),
         ("time;load", [50, 60, 70], {"unit": "pu"}, "above 1.5 per unit"),
         ("time;load", ["50%", "0.6", "70%"], {}, "line 3.*no % sign"),
         ("time;load", ["50%"] * 3, {"unit": "MW", "p_nom": 1}, "contradicts"),

@@ -4,6 +4,8 @@ import re
 from collections.abc import Collection, Sequence
 from itertools import groupby, islice, zip_longest
 
+from pypsa_ffr.files.slots import slot_columns
+
 Cell = str | float
 """Text, or a workbook's number, which has no decimal mark to interpret."""
 Rows = dict[int, list[Cell]]
@@ -13,7 +15,7 @@ HEAD = 200
 """The header is looked for in this many rows."""
 
 _UNITS = r"%|pct|per ?cent|p\.?u\.?|[kmg](?:w|va)[\W_]?[sh]?"
-_UNIT_CELL = re.compile(rf"[-–sh$€£]?|utc|[(\[].*[)\]]|{_UNITS}", re.IGNORECASE)
+_UNIT_CELL = re.compile(rf"[-–sh$€£]?|utc|[(\[].*[)\]]|(?:{_UNITS})(?:/\w+)?", re.IGNORECASE)
 _UNIT = re.compile(
     r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]"
     rf"|(.+?)(?:[\s_,/]+(?:in[\s_])?|(?=%))({_UNITS})",
@@ -48,6 +50,7 @@ def find_header(rows: Rows, expected: Collection[str]) -> tuple[int, int]:
     """How many `expected` names the header has, and its line (0 if there is no header).
 
     It is the row with most of those names, or else the one above the longest run of data.
+    A run of the hours or periods of a day counts as one name.
     """
     head = list(islice(rows.items(), HEAD))
     scores = [(_hits(row, expected), sum(map(bool, row)), -line) for line, row in head]
@@ -73,10 +76,11 @@ def add_units(header: Sequence[Cell], below: Sequence[Cell]) -> list[Cell] | Non
 
 
 def _hits(row: Sequence[Cell], expected: Collection[str]) -> int:
-    if any(_DATE.match(str(cell)) for cell in row):
+    slots = slot_columns(row)[0]
+    if any(_DATE.match(str(cell)) for cell in row if str(cell) not in slots):
         return 0
     keys = {key(name) for cell in row for name in (cell, split_unit(str(cell))[0])}
-    return len(keys & set(map(key, expected)))
+    return len(keys & set(map(key, expected))) + bool(slots)
 
 
 def _is_data(row: Sequence[Cell]) -> bool:

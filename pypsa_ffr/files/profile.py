@@ -4,21 +4,23 @@ import math
 from collections.abc import Iterator
 from numbers import Integral, Real
 from typing import Literal
+from zoneinfo import ZoneInfo
 
+import numpy as np
 import pandas as pd
 
 from pypsa_ffr.errors import InputError, listing, raise_faults
 from pypsa_ffr.files.cells import readings
-from pypsa_ffr.files.header import key, split_unit, unit_key
-from pypsa_ffr.files.resample import resample
+from pypsa_ffr.files.clock import HOUR
+from pypsa_ffr.files.header import unit_key
+from pypsa_ffr.files.layouts import Timeline, Timing, read_timeline
+from pypsa_ffr.files.resample import on_dates, repeated
+from pypsa_ffr.files.spans import spans
 from pypsa_ffr.files.table import Table, read_table
 from pypsa_ffr.files.text import FilePath
-from pypsa_ffr.files.times import TIME_NAMES, read_times, time_columns
-
-_MAX_PU = 1.5
-_SHARES = {"pu": 1.0, "%": 100.0}
-_PER_MW = {"kw": 1e3, "mw": 1.0, "gw": 1e-3}
-_UKPN = {"domestic", "commercial", "industrial", "networkrail", "evcharging", "nonvariable"}
+from pypsa_ffr.files.times import TIME_NAMES, time_columns
+from pypsa_ffr.files.unit_words import UNITS
+from pypsa_ffr.files.units import per_unit
 
 
 def read_profile(
@@ -33,12 +35,13 @@ def read_profile(
     timezone: str | None = None,
     stamps: Literal["start", "end"] | None = None,
     year: int | None = None,
+    repeat: bool = False,
     gaps: Literal["refuse", "interpolate", "hold"] = "refuse",
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> pd.Series:
-    """Read a profile from a CSV, TSV or xlsx file, as per-unit values on `snapshots`.
+    """Read a profile from a CSV, TSV, xlsx or Parquet file, as per-unit values on `snapshots`.
 
     Finer steps are averaged and coarser ones held. The keywords are needed only where
     the file is ambiguous, and the `InputError` then names the one to pass.
@@ -46,16 +49,18 @@ def read_profile(
     Parameters
     ----------
     path
-        A table with a column of times and at least one of values.
+        A table of values by time, by date and hour or period, or with a row for each day;
+        a typical day or week; or bare values.
     snapshots
         Times, in UTC unless they carry a zone, or a (period, timestep) MultiIndex.
     column
         The column of values, if there are several.
     unit
-        "pu", "%", "kW", "MW" or "GW". By default what the header or the cells say;
-        unmarked values of at most 1 are per unit.
+        "pu", "%", a power from "W" to "GW", or an energy per step from "Wh" to "GWh". By
+        default what the header or the cells say; unmarked values of at most 1 are per unit.
     p_nom
-        The capacity in MW that a power is divided by. Unmarked values above 1 are then MW.
+        The capacity in MW that a power is divided by. Unmarked values above 1 are then MW,
+        unless the header suggests a share or an energy.
     time_column
         The column of times, if there are several.
     dayfirst
@@ -65,45 +70,73 @@ def read_profile(
     stamps
         Whether a time marks the start of its step, as by default, or the end.
     year
-        The year of the file whose dates stand in for those of the snapshots.
+        The year of the file whose dates stand in for those of the snapshots. If the file
+        runs over New Year, the dates that this year lacks come from the other.
+    repeat
+        Whether the file is a typical day or week, to repeat by time of day and weekday.
     gaps
         What to do where a snapshot lacks values.
     sheet, encoding, decimal
         The workbook's sheet, the text's encoding, and the decimal mark.
     """
-    raise_faults(_option_faults(unit, p_nom, stamps, year, gaps))
-    wanted = _snapshot_times(snapshots)
+    told = Timing(time_column, dayfirst, timezone, stamps, year, repeat)
+    raise_faults([*_option_faults(unit, p_nom, gaps), *_timing_faults(told)])
+    given = _snapshot_times(snapshots)
+    wanted = given if given.tz is None else given.tz_convert(None)
     expected = [*TIME_NAMES, *(str(name) for name in (column, time_column) if name is not None)]
     table = read_table(path, expected, sheet=sheet, encoding=encoding, decimal=decimal)
-    table = table.without_totals()
-    times, zoned = read_times(table, time_column, dayfirst, timezone)
-    if wanted.tz is not None:
-        if not zoned:
-            raise InputError(
-                f"The snapshots have a time zone, but {path} has none. Pass timezone=."
-            )
-        wanted = wanted.tz_convert(None)
-    if stamps is None:
-        _refuse_hour_24(table)
-    name = _value_column(table) if column is None else table.pick(str(column))
-    values = _by_time(table, name, _per_unit(table, name, unit, p_nom), times)
-    means = resample(path, values, wanted, year, gaps, stamps)
+    timeline = read_timeline(table.without_totals(), column, told, wanted)
+    if given.tz is not None and not timeline.zoned:
+        raise InputError(f"The snapshots have a time zone, but {path} has none. Pass timezone=.")
+    name = _value_column(timeline) if timeline.column is None else timeline.column
+    hours = spans(timeline.times, timeline.backwards).lengths / HOUR
+    values = per_unit(timeline.table, name, unit, p_nom, hours)
+    means = _on_snapshots(timeline, name, values, wanted, told, gaps)
     return pd.Series(means, index=snapshots, name=name if column is None else column)
 
 
-def _option_faults(
-    unit: str | None, p_nom: float | None, stamps: str | None, year: int | None, gaps: str
-) -> Iterator[str]:
-    if unit is not None and unit_key(str(unit)) not in _SHARES | _PER_MW:
-        yield f"unit must be 'pu', '%', 'kW', 'MW' or 'GW', not {unit!r}."
+def _on_snapshots(
+    timeline: Timeline,
+    name: str,
+    values: pd.Series,
+    snapshots: pd.DatetimeIndex,
+    told: Timing,
+    gaps: str,
+) -> np.ndarray:
+    table, times = timeline.table, timeline.times
+    if told.repeat and told.timezone and not timeline.cycle:  # Habits follow the local clock.
+        times = times.dt.tz_localize("UTC").dt.tz_convert(told.timezone).dt.tz_localize(None)
+    values = _by_time(table, name, values, times)
+    rows, levels = spans(values.index, timeline.backwards), values.to_numpy()
+    if told.repeat:
+        return repeated(table.path, rows, levels, snapshots, timeline.cycle, told.timezone, gaps)
+    return on_dates(table.path, rows, levels, snapshots, timeline.year or told.year, gaps)
+
+
+def _option_faults(unit: str | None, p_nom: float | None, gaps: str) -> Iterator[str]:
+    if unit is not None and unit_key(str(unit)) not in UNITS:
+        yield f"unit must be 'pu', '%', a power like 'MW' or an energy like 'kWh', not {unit!r}."
     if p_nom is not None and not (isinstance(p_nom, Real) and 0 < p_nom < math.inf):
         yield f"p_nom must be a positive number of MW, not {p_nom!r}."
-    if stamps not in (None, "start", "end"):
-        yield f"stamps must be 'start' or 'end', not {stamps!r}."
-    if year is not None and not (isinstance(year, Integral) and 1900 <= year <= 2200):
-        yield f"year must be a whole number such as 2019, not {year!r}."
     if gaps not in ("refuse", "interpolate", "hold"):
         yield f"gaps must be 'refuse', 'interpolate' or 'hold', not {gaps!r}."
+
+
+def _timing_faults(told: Timing) -> Iterator[str]:
+    if told.stamps not in (None, "start", "end"):
+        yield f"stamps must be 'start' or 'end', not {told.stamps!r}."
+    if (year := told.year) is not None and not (
+        isinstance(year, Integral) and 1900 <= year <= 2200
+    ):
+        yield f"year must be a whole number such as 2019, not {year!r}."
+    if told.repeat not in (True, False):
+        yield f"repeat must be True or False, not {told.repeat!r}."
+    elif told.repeat and year is not None:
+        yield f"year={year!r} matches dates, and repeat=True weekdays. Pass only one of them."
+    try:
+        ZoneInfo(told.timezone or "UTC")
+    except (KeyError, ValueError, TypeError, OSError):
+        yield f"timezone={told.timezone!r} is not a name like 'Europe/London'."
 
 
 def _snapshot_times(snapshots: pd.Index) -> pd.DatetimeIndex:
@@ -117,15 +150,10 @@ def _snapshot_times(snapshots: pd.Index) -> pd.DatetimeIndex:
     return times
 
 
-def _refuse_hour_24(table: Table) -> None:
-    problem = "suggests that times mark the end of each step. Pass stamps='end' or stamps='start'."
-    for name in time_columns(table):
-        table.refuse(name, table.text(name).str.contains(r"(?:^|[T\s])24:00"), problem)
-
-
-def _value_column(table: Table) -> str:
+def _value_column(timeline: Timeline) -> str:
     """The only named column, other than the times, that holds numbers."""
-    times = time_columns(table)
+    table = timeline.table
+    times = [*time_columns(table), *timeline.used]
     others = [name for name in table.names if name and name not in times]
     found = [name for name in others if any(map(readings, table.cells[name]))] or others
     if len(found) > 1:
@@ -137,63 +165,15 @@ def _value_column(table: Table) -> str:
     return found[0]
 
 
-def _per_unit(table: Table, name: str, unit: str | None, p_nom: float | None) -> pd.Series:
-    """Convert by the unit that the caller, the cells or the header give, in that order."""
-    signs = table.per_cent(name)
-    unit = unit_key(unit) if unit else "%" if signs.any() else _header_unit(table, name)
-    values = table.numbers(name, small=unit in _SHARES if unit else p_nom is None)
-    if values.isna().all():
-        raise InputError(f"{table.path}: the column {name!r} is empty.")
-    unit = unit or _unmarked_unit(table, name, values.max(), p_nom)
-    if unit != "%":
-        table.refuse(name, signs, "is in per cent, which contradicts unit=.")
-    if unit in _SHARES:
-        if signs.any():
-            problem = "has no % sign, unlike other rows."
-            table.refuse(name, ~signs & (values > 0), problem)
-        values = values.where(signs, values / _SHARES[unit])
-    elif p_nom is None:
-        raise InputError(f"{table.path}: {name!r} is a power. Pass its capacity in MW as p_nom=.")
-    else:
-        values = values / _PER_MW[unit] / p_nom
-    table.refuse(name, values < 0, "is negative.")
-    table.refuse(name, values > _MAX_PU, f"is above {_MAX_PU} per unit. Check unit= and p_nom=.")
-    return values
-
-
-def _header_unit(table: Table, name: str) -> str | None:
-    unit = split_unit(name)[1] or unit_key(name)
-    if unit in ("kwh", "mwh", "gwh", "w", "wh", "kva", "mva"):
-        raise InputError(
-            f"{table.path}: {name!r} is not in kW, MW or GW. Convert it, or if its numbers equal "
-            "the mean power in one of those, pass unit= and p_nom=."
-        )
-    return unit if unit in _SHARES | _PER_MW else None
-
-
-def _unmarked_unit(table: Table, name: str, peak: float, p_nom: float | None) -> str:
-    """The unit that the values, UK Power Networks' layout or `p_nom` imply, if they agree."""
-    keys = {key(name) for name in table.names if name}
-    ukpn = {"timestamp", "datacentre"} <= keys and (len(keys) == 11 or len(keys & _UKPN) > 1)
-    share = "pu" if peak <= 1 + 1e-6 else "%" if ukpn else None
-    if share and p_nom is None:
-        return share
-    if p_nom and not share:
-        return "mw"
-    raise InputError(
-        f"{table.path}: {name!r} reaches {peak:g}, which may be per unit, per cent or MW. "
-        "Pass unit='pu' or unit='%', or unit='MW' with the capacity as p_nom=."
-    )
-
-
 def _by_time(table: Table, name: str, values: pd.Series, times: pd.Series) -> pd.Series:
     """The values in order of time. A row that repeats another is dropped."""
-    rows = pd.DataFrame({"time": times, "value": values}).drop_duplicates()
-    if (again := rows["time"].duplicated()).any():
+    rows = pd.DataFrame({"time": times, "value": values})
+    repeats = rows.duplicated()
+    if (again := rows["time"].duplicated() & ~repeats).any():
         table.refuse(
             name,
             again,
             f"is a second value for {rows['time'][again].iloc[0]}. If the clocks went back there, "
             "pass the file's timezone=, such as 'Europe/London'; otherwise keep one row a time.",
         )
-    return rows.set_index("time")["value"].sort_index()
+    return rows[~repeats].set_index("time")["value"].sort_index()

@@ -1,4 +1,4 @@
-"""The one reader of CSV, TSV and xlsx tables."""
+"""The one reader of CSV, TSV, xlsx and Parquet tables."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -10,6 +10,7 @@ from pypsa_ffr.errors import InputError, listing, raise_faults, suggestion
 from pypsa_ffr.files.cells import TRUTH, is_missing, readings
 from pypsa_ffr.files.delimited import delimited_rows
 from pypsa_ffr.files.header import Cell, Rows, add_units, find_header, key, named
+from pypsa_ffr.files.parquet import parquet_cells
 from pypsa_ffr.files.text import FilePath, decode, read_bytes
 from pypsa_ffr.files.workbook import workbook_rows
 
@@ -33,14 +34,19 @@ class Table:
     decimal: str | None = None
     separator: str | None = None
     doubtful_encoding: bool = False
+    title: str = ""  # the text above the header
 
     @property
     def names(self) -> list[str]:
         return list(self.cells.columns)
 
+    def named(self, wanted: str) -> list[str]:
+        """The columns that are called `wanted`, give or take their spelling and their unit."""
+        return [name for name in self.names if named(name, wanted)]
+
     def find(self, wanted: str) -> str | None:
-        """The column that is called `wanted`, give or take its spelling and its unit."""
-        found = [name for name in self.names if named(name, wanted)]
+        """The one column that is `named` so, if there is any."""
+        found = self.named(wanted)
         if len(found) > 1:
             raise InputError(f"{self.path}: {listing(found)} all mean {wanted!r}. Keep one.")
         return found[0] if found else None
@@ -59,6 +65,16 @@ class Table:
         ignore = [ignore] if isinstance(ignore, str) else ignore
         kept = [name for name in self.names if not any(named(name, word) for word in ignore)]
         return replace(self, cells=self.cells[kept])
+
+    def with_column(self, name: str, cells: object) -> "Table":
+        column = cells if np.isscalar(cells) else np.array(cells, dtype=object)
+        frame = self.cells.copy(deep=False)
+        frame[name] = pd.Series(column, frame.index, dtype=object)
+        return replace(self, cells=frame)
+
+    def take(self, positions: np.ndarray) -> "Table":
+        """Some rows, which may repeat. They keep their line numbers."""
+        return replace(self, cells=self.cells.iloc[positions])
 
     def without_totals(self) -> "Table":
         """The table less the rows that sum it up at its end."""
@@ -85,10 +101,11 @@ class Table:
 
     def refuse(self, name: str, bad: pd.Series, problem: str) -> None:
         """Raise an error that shows the first cell that is `bad`, if there is one."""
-        lines = bad.index[bad.to_numpy(dtype=bool)]
-        if len(lines):
+        if (flags := bad.to_numpy(dtype=bool)).any():
+            lines = bad.index[flags].unique()
+            cells = self.cells[name] if len(bad) == len(self.cells) else self.cells[name][bad.index]
             more = f" See also line {listing(lines[1:])}." if len(lines) > 1 else ""
-            cell = str(self.cells.loc[lines[0], name])[:60]
+            cell = str(cells[flags].iloc[0])[:60]
             raise InputError(
                 f"{self.path}, line {lines[0]}, column {name!r}: {cell!r} {problem}{more}"
             )
@@ -158,24 +175,27 @@ def read_table(
     if decimal not in (None, ".", ","):
         raise InputError(f"decimal must be '.' or ',', not {decimal!r}.")
     data = read_bytes(path, MAX_MB)
-    for start, kind in _OTHER_FORMATS.items():
-        if data.startswith(start):
+    for magic, kind in _OTHER_FORMATS.items():
+        if data.startswith(magic):
             raise InputError(f"{path} is {kind}. Save the table as CSV or xlsx.")
+    if data.startswith(b"PAR1"):
+        return Table(path, parquet_cells(path, data, MAX_CELLS), decimal)
     separator, doubt = None, False
     if data.startswith(b"PK\x03\x04"):
         rows = workbook_rows(path, data, expected, sheet, MAX_CELLS)
     else:
         text, doubt = decode(path, data, encoding)
         rows, separator = delimited_rows(path, text, expected, MAX_CELLS)
-    return Table(path, _frame(path, rows, expected), decimal, separator, doubt)
-
-
-def _frame(path: FilePath, rows: Rows, expected: Collection[str]) -> pd.DataFrame:
-    """The rows below the header, less comments, repeated headers and empty columns."""
     _, start = find_header(rows, expected)
-    if rows and not start:
+    title = " ".join(str(cell) for line, row in rows.items() if line < start for cell in row)
+    return Table(path, _frame(path, rows, start), decimal, separator, doubt, title.strip())
+
+
+def _frame(path: FilePath, rows: Rows, start: int) -> pd.DataFrame:
+    """The rows below the header at line `start`, less comments, repeats of it and empty columns."""
+    if not start and not all(map(_is_lone_value, rows.values())):
         raise InputError(f"{path} has no header. Put a row of column names above the values.")
-    header = rows.get(start, [])
+    header = rows.get(start, ["values"])  # A single column needs no name.
     body = {
         line: row
         for line, row in rows.items()
@@ -192,6 +212,10 @@ def _frame(path: FilePath, rows: Rows, expected: Collection[str]) -> pd.DataFram
     padded = [row + [""] * (width - len(row)) for row in body.values()]
     cells = pd.DataFrame(padded, index=pd.Index(list(body), name="line"), dtype=object)
     return _name_columns(path, cells, [" ".join(str(name).split()) for name in header])
+
+
+def _is_lone_value(row: list[Cell]) -> bool:
+    return all(cell == "" for cell in row[1:]) and bool(readings(row[0]) or is_missing(row[0]))
 
 
 def _is_comment(row: list[Cell], width: int) -> bool:

@@ -1,28 +1,19 @@
 """Finding a table's times, and reading them as UTC."""
 
 import re
-from collections.abc import Callable
 from contextlib import suppress
 from datetime import datetime
-from zoneinfo import ZoneInfo
 
-import numpy as np
 import pandas as pd
 
 from pypsa_ffr.errors import InputError, listing
+from pypsa_ffr.files.clock import CLOCK, is_clock, snapped, times_of_day, utc_offsets
 from pypsa_ffr.files.header import named
 from pypsa_ffr.files.table import Table
 
 TIME_NAMES = ("timestamp", "time", "date", "datetime", "snapshot", "timestep")
 
-_ZONES = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2}
-_ZONES |= {"EET": 2, "EEST": 3}
-_CLOCK = (
-    r"(?P<hour>[01]?\d|2[0-4])(?::(?P<minute>[0-5]\d)|(?=\s*[AP]M))"
-    r"(?::(?P<second>[0-5]\d(?:\.\d+)?))?\s*(?P<half>[AP]M)?"
-    rf"\s*(?P<zone>{'|'.join(_ZONES)})?\s*(?P<offset>[-+]\d\d?(?::?\d\d)?)?"
-)
-_STAMP = re.compile(rf"^(?P<date>.{{6,40}}?)(?:(?:T|,?\s+(?:AT\s+)?|_)(?P<clock>{_CLOCK}))?$")
+_STAMP = re.compile(rf"^(?P<date>.{{6,40}}?)(?:(?:T|,?\s+(?:AT\s+)?|_)(?P<clock>{CLOCK}))?$")
 _NOISE = re.compile(r"\b(MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*|(?<=\d)(ST|ND|RD|TH)\b|(?<=SEP)T\b")
 _LOCAL = re.compile(
     r"local|(?<![a-z])(bst|[cew]es?t|[ecmp][sd]t|mes?z|europe|america)(?![a-z])"
@@ -45,7 +36,7 @@ def time_columns(table: Table) -> list[str]:
     return [
         name
         for name in table.names
-        if any(_is_date(str(cell)) or _is_clock(str(cell)) for cell in first[name])
+        if any(_is_date(str(cell)) or is_clock(str(cell)) for cell in first[name])
         or any(named(name, known) for known in TIME_NAMES)
     ]
 
@@ -55,24 +46,49 @@ def read_times(
 ) -> tuple[pd.Series, bool]:
     """Each row's time, as naive UTC, and whether the file or `timezone` gave its zone."""
     name, text = _stamps(table, column)
+    parts = _parts(table, name, text)
+    wall = _dates(table, name, parts["date"], dayfirst) + times_of_day(parts["clock"])
+    offset = utc_offsets(parts["clock"])
+    wall = _on_grid(wall, local=timezone is not None or offset.nunique() > 1)
+    if timezone is None and offset.notna().any():
+        table.refuse(name, offset.isna(), "has no UTC offset, unlike other rows. Pass timezone=.")
+    times, plain = wall - offset, offset.isna()
+    if timezone is None and plain.any():
+        refuse_local(table, name)
+    if plain.any():
+        times[plain] = to_utc(table, name, wall[plain], timezone) if timezone else wall[plain]
+    return times, timezone is not None or not plain.any()
+
+
+def read_days(table: Table, name: str, dayfirst: bool | None, timezone: str | None) -> pd.Series:
+    """A column of dates, each at midnight on the local clock."""
+    parts = _parts(table, name, table.text(name))
+    if timezone is None:
+        shifted = utc_offsets(parts["clock"]).abs() > pd.Timedelta(0)
+        table.refuse(name, shifted, "is not in UTC. Pass its timezone=.")
+    return _dates(table, name, parts["date"], dayfirst)
+
+
+def refuse_local(table: Table, *names: str) -> None:
+    """Ask for the zone if one of these headers says that it is not UTC."""
+    for name in filter(_LOCAL.search, names):
+        raise InputError(f"{table.path}: {name!r} is not in UTC. Pass its timezone=.")
+
+
+def _parts(table: Table, name: str, text: pd.Series) -> pd.DataFrame:
+    """The `date` and the `clock` of each stamp."""
     if (counted := _from_count(table, name, text)) is not None:
         text = counted
     parts = text.str.upper().str.extract(_STAMP)
     table.refuse(name, parts["date"].isna(), "is not a time like 2019-07-28 09:00.")
-    wall = _dates(table, name, parts["date"], dayfirst) + _each(parts["clock"], _time_of_day)
-    offset = _each(parts["clock"], _offset)
-    if timezone is None and offset.notna().any():
-        table.refuse(name, offset.isna(), "has no UTC offset, unlike other rows. Pass timezone=.")
-    times, plain = wall - offset, offset.isna()
-    if timezone is None and plain.any() and _LOCAL.search(name):
-        raise InputError(f"{table.path}: {name!r} is not in UTC. Pass its timezone=.")
-    if plain.any():
-        times[plain] = _to_utc(table, name, wall[plain], timezone) if timezone else wall[plain]
-    return times, timezone is not None or not plain.any()
+    return parts
 
 
-def _is_clock(text: str) -> bool:
-    return re.fullmatch(_CLOCK, text.upper()) is not None
+def _on_grid(wall: pd.Series, local: bool) -> pd.Series:
+    """Stamps less their jitter. Two stay apart, unless the clocks may have gone back."""
+    moved = snapped(wall)
+    merged = moved.duplicated(keep=False) & ~wall.duplicated(keep=False)
+    return moved if local else moved.mask(merged, wall)
 
 
 def _is_date(text: str) -> bool:
@@ -83,13 +99,8 @@ def _is_date(text: str) -> bool:
 def _stamps(table: Table, column: str | None) -> tuple[str, pd.Series]:
     """The time column's name and text. A separate time of day is joined to its date."""
     found = time_columns(table)
-    clocks = [name for name in found if _is_clock(table.text(name).iloc[0])]
+    clocks = [name for name in found if is_clock(table.text(name).iloc[0])]
     dates = [table.pick(column)] if column else [name for name in found if name not in clocks]
-    if not dates:
-        raise InputError(
-            f"{table.path} has no column of dates and times among {listing(table.names)}. "
-            "Add one, with times like 2019-07-28 09:00, or name it with time_column=."
-        )
     if len(dates) > 1:
         raise InputError(
             f"{table.path} has times in the columns {listing(dates)}. Choose with time_column=."
@@ -142,41 +153,15 @@ def _dates(table: Table, name: str, text: pd.Series, dayfirst: bool | None) -> p
     return best
 
 
-def _each(clocks: pd.Series, seconds: Callable[[re.Match[str]], float]) -> pd.Series:
-    """Apply a function once to each distinct time of day. A date alone is midnight."""
-    clocks = clocks.fillna("0:00")
-    found = {text: seconds(m) for text in clocks.unique() if (m := re.fullmatch(_CLOCK, text))}
-    return pd.to_timedelta(clocks.map(found).astype(float).round(), unit="s")
-
-
-def _time_of_day(clock: re.Match[str]) -> float:
-    hour = int(clock["hour"])
-    if clock["half"]:
-        hour = hour % 12 + 12 * (clock["half"] == "PM")
-    return 3600 * hour + 60 * int(clock["minute"] or 0) + float(clock["second"] or 0)
-
-
-def _offset(clock: re.Match[str]) -> float:
-    if not (offset := clock["offset"]):
-        return 3600 * _ZONES.get(clock["zone"], np.nan)
-    digits = offset[1:].replace(":", "")
-    hours, minutes = divmod(int(digits), 100) if len(digits) > 2 else (int(digits), 0)
-    return (3600 * hours + 60 * minutes) * (-1 if offset[0] == "-" else 1)
-
-
-def _to_utc(table: Table, name: str, wall: pd.Series, timezone: str) -> pd.Series:
+def to_utc(table: Table, name: str, wall: pd.Series, timezone: str) -> pd.Series:
     """Convert clock times. The order of the rows tells the two passes of a repeated hour."""
-    try:
-        zone = ZoneInfo(timezone)
-    except (KeyError, ValueError, OSError) as error:
-        raise InputError(f"timezone={timezone!r} is not a name like 'Europe/London'.") from error
-    twice = wall.dt.tz_localize(zone, ambiguous="NaT", nonexistent="shift_forward").isna()
+    twice = wall.dt.tz_localize(timezone, ambiguous="NaT", nonexistent="shift_forward").isna()
     rising = wall[~twice].is_monotonic_increasing
     if not rising and not wall[~twice].is_monotonic_decreasing:
         problem = "comes twice as the clocks go back. Put the rows in order, or add UTC offsets."
         table.refuse(name, twice, problem)
     summer = ~wall.duplicated(keep="first" if rising else "last").to_numpy()
-    local = wall.dt.tz_localize(zone, ambiguous=summer, nonexistent="NaT")
+    local = wall.dt.tz_localize(timezone, ambiguous=summer, nonexistent="NaT")
     problem = f"does not exist in {timezone}, where the clocks go forward. Check timezone=."
     table.refuse(name, local.isna(), problem)
     return local.dt.tz_convert(None)

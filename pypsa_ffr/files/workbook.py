@@ -81,7 +81,7 @@ def _rows(path: FilePath, sheet: Any, max_cells: int, last: int | None = None) -
         count += len(row) or 1
         if count > max_cells:
             raise InputError(f"{path} has more cells than the limit of {max_cells:,}.")
-        cells = [_cell(cell.value, cell.number_format or "") for cell in row]
+        cells = [as_cell(cell.value, cell.number_format or "") for cell in row]
         if any(cell != "" for cell in cells):
             rows[line] = cells
     return rows
@@ -103,7 +103,7 @@ def _fill_merged(sheet: Any, rows: Rows) -> Rows:
     return rows
 
 
-def _cell(value: object, style: str) -> Cell:
+def as_cell(value: object, style: str = "") -> Cell:
     """A cell as the spreadsheet shows it, but with all its digits."""
     if isinstance(value, date | time):
         return value.isoformat()
