@@ -1,11 +1,14 @@
 """Adding data centres, their response, and deferred batch work."""
 
+import numpy as np
 import pandas as pd
+import pypsa
 import pytest
 from pytest import approx
 from systems import QUIET, cover, generator, one_bus, reopened, short_of_response
 
 import pypsa_ffr as ffr
+from pypsa_ffr.files.averaging import averaged
 from pypsa_ffr.network.data_centers import data_centers, set_data_centers
 
 
@@ -16,6 +19,58 @@ def test_lists_and_series():
     assert n.loads_t.p_set[["a", "b"]].to_numpy().T.tolist() == [[5, 8, 10], [10, 16, 20]]
     assert n.loads.loc["b", ["carrier", "flexible_share"]].tolist() == ["data center", 0.2]
     assert data_centers(n).tolist() == ["a", "b"]
+
+
+FINE = pd.date_range("2030-01-01", periods=12 * 24 * 4, freq="5min")
+DIPS = pd.Series(np.where(FINE.minute == 0, 0.3, 0.9), FINE)  # 0.85 over an hour
+RISING = pd.Series(np.arange(96) / 100, FINE[::12])
+
+
+def mean(snapshots, profile, hours=1.0):
+    profile = averaged("profile", profile, pd.Series(hours, snapshots))
+    return (100 * profile[snapshots]).tolist()
+
+
+def test_a_finer_profile_is_averaged_and_not_sampled():
+    n = one_bus([100, 100])
+    frame = DIPS.to_frame("b").assign(note="x")
+    ffr.add_data_center(n, "a", "grid", 100, DIPS)
+    ffr.add_data_center(n, "b", "grid", 100, frame)
+    assert n.loads_t.p_set[["a", "b"]].to_numpy() == approx(85)
+
+
+@pytest.mark.parametrize(
+    ("snapshots", "profile", "hours", "expected"),
+    [
+        (FINE[:24:12], DIPS[::-1], 1, [85, 85]),
+        (FINE[:24:12], DIPS.shift(2, "s"), 1, [85, 85]),
+        (FINE[:24:12], DIPS[:13], 1, [85, 30]),
+        (FINE[:1], DIPS, 1, [85]),
+        (RISING.index[[0, 3]], RISING, 1, [1, 4]),
+        (RISING.index[[0, 1, 2, 7]], RISING, [1, 1, 5, 3], [0, 1, 4, 8]),
+        (RISING.index[[0, 1, 50, 51]], RISING, 1, [0, 1, 50, 51]),
+        (RISING.index[[5, 80]], RISING, 1, [5, 80]),
+        (RISING.index[[0, 3, 6]], RISING.iloc[[0, 3, 6, 7]], 1, [0, 3, 6]),
+    ],
+)
+def test_a_finer_series_is_averaged_over_each_snapshot(snapshots, profile, hours, expected):
+    assert mean(snapshots, profile, hours) == approx(expected)
+
+
+def test_a_finer_series_is_averaged_in_each_investment_period():
+    snapshots = pd.MultiIndex.from_product([[2030, 2040], FINE[:24:12]])
+    n = pypsa.Network(snapshots=snapshots)
+    n.add("Bus", "grid")
+    ffr.add_data_center(n, "campus", "grid", 100, pd.concat({2030: DIPS[:24], 2040: DIPS[:24] / 2}))
+    assert n.loads_t.p_set["campus"].tolist() == approx([85, 85, 42.5, 42.5])
+
+
+@pytest.mark.parametrize(
+    "profile", [DIPS.drop(FINE[14]), DIPS.mask(FINE.isin(FINE[14:15])), DIPS[:12]]
+)
+def test_a_gap_in_a_finer_series_is_refused(profile):
+    with pytest.raises(ffr.InputError, match="does not cover the snapshots 2030-01-01 01:00"):
+        mean(FINE[:24:12], profile)
 
 
 def test_every_fault_is_listed_and_nothing_changes():

@@ -8,6 +8,7 @@ import pandas as pd
 import pypsa
 
 from pypsa_ffr.errors import InputError, listing, raise_faults, suggestion
+from pypsa_ffr.files.averaging import averaged
 from pypsa_ffr.network.attributes import (
     DATA_CENTER,
     KIND,
@@ -43,7 +44,7 @@ def add_data_center(
 
     As with `n.add`, a list of names adds several, and each argument then takes one value for
     all or a list. `profile`, `flexible_share` and the costs also take a Series by snapshot or a
-    DataFrame by snapshot and name.
+    DataFrame by snapshot and name; one with finer steps is averaged over each snapshot.
 
     Parameters
     ----------
@@ -73,7 +74,7 @@ def add_data_center(
     faults, values = list(_name_faults(n, names, attributes)), {}
     for attr, value in {**given, **attributes}.items():
         try:
-            values[attr] = _align(attr, value, names, n.snapshots)
+            values[attr] = _align(attr, value, names, n)
         except InputError as error:
             faults += error.faults
     raise_faults([*faults, *_value_faults(n, values)])
@@ -91,16 +92,21 @@ def _name_faults(n: pypsa.Network, names: pd.Index, attributes: dict) -> Iterato
             yield f"{attr!r} is not an attribute of a data centre.{suggestion(attr, known)}"
 
 
-def _align(attr: str, value: Any, names: pd.Index, snapshots: pd.Index) -> Value:
+def _align(attr: str, value: Any, names: pd.Index, n: pypsa.Network) -> Value:
+    snapshots = n.snapshots
     if np.ndim(value) == 0:
         return pd.Series([value] * len(names), names)
-    if isinstance(value, pd.Series) and names.isin(value.index.astype(str)).all():
+    flat = isinstance(value, pd.Series) and value.index.nlevels == 1
+    if flat and names.isin(value.index.astype(str)).all():
         return value.set_axis(value.index.astype(str))[names]
     labelled = isinstance(value, pd.Series | pd.DataFrame)
     if not labelled and np.shape(value) == names.shape:
         return pd.Series(list(value), names)
     if attr in _CONSTANT:
         raise InputError(f"{attr} has {len(value)} values; give one, or one for each name.")
+    if labelled:
+        used = value if value.ndim == 1 else value.loc[:, value.columns.isin(names)]
+        value = averaged(attr, used, n.snapshot_weightings["stores"])
     if not labelled and len(value) == len(snapshots):
         value = pd.DataFrame(np.asarray(value), snapshots).squeeze(axis=1)
         if value.ndim == 2 and value.shape[1] == len(names):
@@ -168,14 +174,19 @@ def data_centers(n: pypsa.Network) -> pd.Index:
     return loads.index[(loads["carrier"] == DATA_CENTER).to_numpy() | flexible]
 
 
+def sizes(n: pypsa.Network, names: pd.Index) -> np.ndarray:
+    """The `p_nom` of some Loads in MW, or the peak of one that has none."""
+    tables = Tables(n)
+    p_nom = tables.read("Load", "p_nom", names, np.nan)[0, 0]
+    return np.where(np.isnan(p_nom), tables.read("Load", "p_set", names).max(axis=(0, 1)), p_nom)
+
+
 def set_data_centers(n: pypsa.Network, names: pd.Index, **values: float | pd.Series) -> None:
     """Give the data centres `names` one value of some attributes, or one `profile`."""
     tables = Tables(n)
-    aligned = {attr: _align(attr, value, names, n.snapshots) for attr, value in values.items()}
+    aligned = {attr: _align(attr, value, names, n) for attr, value in values.items()}
     if "profile" in aligned:
-        p_nom = tables.read("Load", "p_nom", names, np.nan)[0, 0]
-        peak = tables.read("Load", "p_set", names).max(axis=(0, 1))
-        aligned["p_set"] = aligned.pop("profile") * np.where(np.isnan(p_nom), peak, p_nom)
+        aligned["p_set"] = aligned.pop("profile") * sizes(n, names)
     for attr, value in aligned.items():
         tables.assign("Load", attr, value.astype(float))
     update_deferral(n, names)
