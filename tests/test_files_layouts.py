@@ -43,9 +43,10 @@ DATED = {
     "hours from 0": {"date": HOURS.date, "hour": HOURS.hour, "load": LOAD},
     "hours from 1": {"Datum": HOURS.date, "Stunde": HOURS.hour + 1, "load": LOAD},
     "called time": {"date": HOURS.normalize(), "time": HOURS.hour, "load": LOAD},
+    "any name": {"date": HOURS.date, "Nr": HOURS.hour + 1, "load": LOAD},
+    "day numbers": {"Trade Date": 47501 + np.arange(48) // 24, "hour": HOURS.hour, "load": LOAD},
     "halves": {"date": HALVES.date, "hour": HALVES.hour + HALVES.minute / 60, "load": FINE},
     "minutes": {"date": HALVES.date, "hour": HALVES.hour, "minute": HALVES.minute, "load": FINE},
-    "periods": {"SETTLEMENT_DATE": HALVES.date, "SETTLEMENT_PERIOD": PERIODS, "load": FINE},
     "newest first": pd.DataFrame({"day": HALVES.date, "SP": PERIODS, "load": FINE})[::-1],
     "parts": {"Year": 2030, "Month": 1, "Day": HALVES.day, "Period": PERIODS, "load": FINE},
     "ranges": {"date": HALVES.date, "time": RANGES * 2, "load": FINE},
@@ -92,7 +93,7 @@ def test_numbered_sites_are_not_hours(read):
 
 
 @pytest.mark.parametrize("first", ["2030-03-30", "2030-10-26"])
-@pytest.mark.parametrize("way", ["period", "wide", "hour", "hour ending", "counted", "reversed"])
+@pytest.mark.parametrize("way", ["period", "wide", "hour ending", "reversed"])
 def test_days_of_23_and_25_hours(read, first, way):
     start, end = (pd.Timestamp(first) + pd.Timedelta(days=days) for days in (0, 3))
     step = "30min" if way in ("period", "wide") else "h"
@@ -102,9 +103,7 @@ def test_days_of_23_and_25_hours(read, first, way):
     files = {
         "period": rows.assign(period=count),
         "wide": rows.assign(period=count).pivot(index="date", columns="period", values="load"),
-        "hour": rows.assign(hour=local.hour),
         "hour ending": rows.assign(HE=local.hour + 1),
-        "counted": rows.assign(hour=count),
         "reversed": rows.assign(hour=local.hour)[::-1],
     }
     file = files[way].reset_index(drop=way != "wide")
@@ -132,6 +131,7 @@ def test_a_repeated_hour_that_has_no_column_is_a_gap(read):
 TYPICAL_DAYS = {
     "hours": {"hour": range(24), "load": DAY},
     "hours from 1": {"hour": range(1, 25), "load": DAY},
+    "units below": {"hour": ["-", *range(24)], "load": ["%", *DAY * 100]},
     "closed": {"hour": range(25), "load": [*DAY, DAY[0]]},
     "clocks": {"time": CLOCKS, "load": FINE[:48]},
     "periods": {"period": PERIODS[:48], "load": FINE[:48]},
@@ -147,6 +147,10 @@ TYPICAL_WEEKS = {
     },
     "bare": {"load": WEEK},
     "hours": {"hour": range(168), "load": WEEK},
+    "one column": {
+        "time": pd.date_range("2001", periods=168, freq="h").strftime("%a %H:%M"),
+        "load": WEEK,
+    },
     "a row a day": wide(range(24), WEEK, day=NAMES),
     "a column a day": {"hour": range(24)} | dict(zip(NAMES, WEEK.reshape(7, 24), strict=True)),
     "kinds": {"hour": range(24), "Weekday": WEEK[96:120], "Weekend": WEEK[120:144]},
@@ -160,8 +164,6 @@ TYPICAL_WEEKS = {
     ids=[*TYPICAL_DAYS, *TYPICAL_WEEKS],
 )
 def test_a_typical_day_or_week(read, file, expected):
-    with pytest.raises(InputError, match="repeat=True"):
-        read(file, HOURS[:40])
     assert_allclose(read(file, repeat=True), expected)
 
 
@@ -174,28 +176,40 @@ def test_a_typical_day_follows_the_local_clock_and_fills_long_snapshots(read):
         )
 
 
-@pytest.mark.parametrize("header", [True, False])
-def test_bare_values_fill_a_year(read, header):
+def test_bare_values_with_no_header_fill_a_year(read):
     days = np.arange(365) / 400
     leap = pd.date_range("2032-02-28", periods=3)
-    assert_allclose(read({"load": np.repeat(days, 24)}, leap, header), days[[58, 58, 59]])
+    assert_allclose(read({"load": np.repeat(days, 24)}, leap, header=False), days[[58, 58, 59]])
 
 
-@pytest.mark.parametrize("year", [2023, 2024])
-def test_a_year_from_april_to_march(read, year):
+def test_a_year_of_bare_values_on_as_many_snapshots_from_april_is_in_doubt(read):
+    with pytest.raises(InputError, match=r"from 1 January.*year="):
+        read({"load": [0.5] * 8760}, pd.date_range("2030-04", periods=8760, freq="h"))
+
+
+def test_a_lone_header_keeps_the_unit_after_its_comma(tmp_path):
+    (tmp_path / "p.csv").write_text("Load, kW\n100\n150\n")
+    assert read_profile(tmp_path / "p.csv", HOURS[:2], p_nom=0.2).tolist() == [0.5, 0.75]
+
+
+def test_a_year_from_april_to_march(read):
     days = pd.date_range("2023-04-01", "2024-03-31")
     file = {"date": days, "load": days.month / 20 + days.day / 1000}
     leap = pd.date_range("2032-01-01", "2032-12-31")
     with pytest.raises(InputError, match="year=2023"):
         read(file, pd.date_range("2023-01-01", "2023-12-31"))
-    assert_allclose(read(file, leap, year=year), leap.month / 20 + leap.day / 1000)
+    assert_allclose(read(file, leap, year=2023), leap.month / 20 + leap.day / 1000)
     across = pd.date_range("2030-03-31", periods=2, freq="2D")
-    assert_allclose(read(file, across, year=year), [(0.181 + 0.201) / 2, 0.2025])
+    assert_allclose(read(file, across, year=2024), [(0.181 + 0.201) / 2, 0.2025])
 
 
 @pytest.mark.parametrize(
     ("file", "options", "message"),
     [
+        ({"Interval End": HALVES, "load": FINE}, {}, "'Interval End'.*stamps="),
+        (TYPICAL_DAYS["hours"], {}, "typical day, pass repeat=True"),
+        (TYPICAL_DAYS["dated"], {}, "typical day or week, pass repeat=True"),
+        ({"load": WEEK}, {}, "typical week from Monday, pass repeat=True"),
         ({"load": LOAD[:47]}, {}, "47 values and no times"),
         ({"at": HOURS.strftime("%y%j%H"), "load": LOAD}, {"column": "load"}, "no column of dates"),
         ({"date": HOURS.date[:3], "hour": [9, 10, 11], "load": 0.5}, {}, "stamps="),

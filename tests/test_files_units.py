@@ -1,10 +1,13 @@
 """The unit of a profile: 160 and 180 MW in two half hours of a 200 MW site are 0.85."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from pypsa_ffr.errors import InputError
 from pypsa_ffr.files import read_profile
+from pypsa_ffr.files.table import Table
+from pypsa_ffr.files.units import per_unit
 
 HOUR = pd.date_range("2030-01-07", periods=1)
 HEADERS = {
@@ -20,9 +23,15 @@ HEADERS = {
     (0.8, 0.9): "p_max_pu|pu_load|Load (per unit)|Utilisation|pct_load|load factor",
 }
 DOUBTFUL = (
-    "Utilization|load_factor|Energy|consumption|Metered volume|MW/h|MWHH|Load (MVA)|kvarh|"
-    "Price (£/MWh)|mw_or_mwh avg|Load (1000 kW)|Current (A)|Energy (GJ)"
+    "Utilization|load_level|load_factor|Energy|consumption|Metered volume|MW/h|MWHH|Load (MVA)|"
+    "kvarh|Price (£/MWh)|mw_or_mwh avg|Load (1000 kW)|Current (A)|Energy (GJ)"
 )
+
+
+def mean(header, values, unit=None, p_nom=200):
+    """As `read`, without a file."""
+    table = Table("p.csv", pd.DataFrame({header: list(map(str, values))}, dtype=object))
+    return round(per_unit(table, header, unit, p_nom, np.full(2, 0.5)).mean(), 9)
 
 
 @pytest.fixture
@@ -39,25 +48,25 @@ def read(tmp_path):
 @pytest.mark.parametrize(
     ("header", "values"), [(h, v) for v in HEADERS for h in HEADERS[v].split("|")]
 )
-def test_a_unit_anywhere_in_the_header(read, header, values):
-    assert read(header, values) == 0.85
+def test_a_unit_anywhere_in_the_header(header, values):
+    assert mean(header, values) == 0.85
 
 
 @pytest.mark.parametrize("header", DOUBTFUL.split("|"))
-def test_a_unit_in_doubt_is_asked_for(read, header):
+def test_a_unit_in_doubt_is_asked_for(header):
     with pytest.raises(InputError, match=r"reaches 90.*unit="):
-        read(header, [80, 90])
-    assert read(header, [80, 90], unit="MWh") == 0.85
+        mean(header, [80, 90])
+    assert mean(header, [80, 90], unit="MWh") == 0.85
 
 
 @pytest.mark.parametrize("header", ["BMW plant", "200 MW site", "mw_normalised", "consumption"])
-def test_per_unit_values_are_not_taken_for_a_power(read, header):
-    assert read(header, [0.8, 0.9], p_nom=None) == 0.85
+def test_per_unit_values_are_not_taken_for_a_power(header):
+    assert mean(header, [0.8, 0.9], p_nom=None) == 0.85
 
 
-def test_per_cent_that_never_passes_one_is_in_doubt(read):
+def test_per_cent_that_never_passes_one_is_in_doubt():
     with pytest.raises(InputError, match="unit="):
-        read("Load (%)", [0.8, 0.9])
+        mean("Load (%)", [0.8, 0.9])
 
 
 def test_energy_is_spread_over_its_step(read):

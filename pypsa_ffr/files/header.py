@@ -62,7 +62,7 @@ def find_header(rows: Rows, expected: Collection[str]) -> tuple[int, int]:
         lines = [line for line, _ in group]
         if is_data:
             runs.append((len(lines), above))
-        above = lines[-1]
+        above = lines[-2] if _ends_in_units([rows[line] for line in lines[-2:]]) else lines[-1]
     return 0, max(runs)[1]
 
 
@@ -73,6 +73,16 @@ def add_units(header: Sequence[Cell], below: Sequence[Cell]) -> list[Cell] | Non
         return None
     pairs = zip_longest(header, (unit.strip("-–[]()") for unit in units), fillvalue="")
     return [f"{name} ({unit})" if name and unit else name for name, unit in pairs]
+
+
+def _ends_in_units(rows: list[list[Cell]]) -> bool:
+    """Whether these are a row of names and a row of their units."""
+    return (
+        len(rows) == 2
+        and all(rows[0][: len(rows[1])])
+        and len(rows[0]) >= len(rows[1])
+        and bool(add_units(*rows))
+    )
 
 
 def _hits(row: Sequence[Cell], expected: Collection[str]) -> int:

@@ -23,7 +23,10 @@ def parquet_cells(path: FilePath, data: bytes, max_cells: int) -> pd.DataFrame:
         frame = scan.select(pl.exclude(_row_numbers(scan.collect_schema()))).collect()
         columns = {c.name: [_cell(value) for value in c.to_list()] for c in frame.iter_columns()}
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
-        raise InputError(f"{path} is damaged, or not a Parquet file: {error}") from error
+        raise InputError(
+            f"{path} is damaged, or Parquet of a kind that cannot be read ({str(error)[:150]}). "
+            "Export it again, or as CSV."
+        ) from error
     if not length or not columns:
         raise InputError(f"{path} has no rows of values.")
     return pd.DataFrame(columns, pd.RangeIndex(1, length + 1, name="line"), dtype=object)

@@ -3,7 +3,9 @@
 import re
 from collections.abc import Sequence
 
-HOURS = re.compile(r"(hours?|hr|h|he|hb|stunde|heure|hora|uur)(of\w+|end\w*|begin\w*|start\w*|no)?")
+HOURS = re.compile(
+    r"(hours?|hr|h|he|hb|stunde|heure|hora|uur)(of\w+|end\w*|begin\w*|start\w*|no|utc|local)?"
+)
 PERIODS = re.compile(
     r"(settlement|sett|trading|time|delivery)?"
     r"(periode?|interval|slot|step|halfhour|quarter|quarterhour|block)(no|number|id|ofday)?"

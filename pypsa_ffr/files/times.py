@@ -4,6 +4,7 @@ import re
 from contextlib import suppress
 from datetime import datetime
 
+import numpy as np
 import pandas as pd
 
 from pypsa_ffr.errors import InputError, listing
@@ -42,10 +43,10 @@ def time_columns(table: Table) -> list[str]:
 
 
 def read_times(
-    table: Table, column: str | None, dayfirst: bool | None, timezone: str | None
+    table: Table, dates: list[str], dayfirst: bool | None, timezone: str | None
 ) -> tuple[pd.Series, bool]:
     """Each row's time, as naive UTC, and whether the file or `timezone` gave its zone."""
-    name, text = _stamps(table, column)
+    name, text = _stamps(table, dates)
     parts = _parts(table, name, text)
     wall = _dates(table, name, parts["date"], dayfirst) + times_of_day(parts["clock"])
     offset = utc_offsets(parts["clock"])
@@ -96,11 +97,9 @@ def _is_date(text: str) -> bool:
     return bool(match and _date(match["date"], _CLEAR + _DAY_FIRST + _MONTH_FIRST))
 
 
-def _stamps(table: Table, column: str | None) -> tuple[str, pd.Series]:
+def _stamps(table: Table, dates: list[str]) -> tuple[str, pd.Series]:
     """The time column's name and text. A separate time of day is joined to its date."""
-    found = time_columns(table)
-    clocks = [name for name in found if is_clock(table.text(name).iloc[0])]
-    dates = [table.pick(column)] if column else [name for name in found if name not in clocks]
+    clocks = [name for name in time_columns(table) if is_clock(str(table.cells[name].iloc[0]))]
     if len(dates) > 1:
         raise InputError(
             f"{table.path} has times in the columns {listing(dates)}. Choose with time_column=."
@@ -139,9 +138,9 @@ def _dates(table: Table, name: str, text: pd.Series, dayfirst: bool | None) -> p
     if dayfirst is None and text.str.fullmatch(r"\d\d?\. ?\d\d?\. ?\d+").all():
         dayfirst = True  # Nobody puts the month first between dots.
     orders = {True: [_DAY_FIRST], False: [_MONTH_FIRST], None: [_DAY_FIRST, _MONTH_FIRST]}
-    unique = text.unique()
+    position, unique = text.factorize()
     tries = [
-        pd.to_datetime(text.map({day: _date(day, formats) for day in unique})).dt.as_unit("ns")
+        pd.Series(np.array([_date(day, formats) for day in unique], "M8[ns]")[position], text.index)
         for formats in (_CLEAR, *orders[dayfirst])
     ]
     best, *others = sorted(tries, key=lambda dates: dates.isna().sum())

@@ -33,7 +33,7 @@ _FOREIGN = re.compile(
     r"|volts?|current a|per [kmg]wh?|[kmg]wh? (x ?\d+|per (m2|year|yr|a|month)))\b|[$€£]"
 )
 _SHARE = re.compile(
-    r"utili[sz]|\butil\b|loading|occupan|auslastung|factor\b|fraction|\b(share|ratio|frac)\b"
+    r"utili[sz]|\butil\b|loading|occupan|auslastung|factor\b|fraction|\b(share|ratio|frac|level|rate)\b"
     r"|normali[sz]|\bnorm\b|relative|proportion|\bof (capacity|peak|max|rat|nom)|(cpu|gpu) usage"
 )
 _ENERGY = re.compile(r"energ|volume|arbeit|\bunits\b")

@@ -57,19 +57,25 @@ def per_unit(
 
 def _with_unit_column(table: Table, name: str) -> str:
     """The header, with the unit that a column beside it gives for every row."""
-    own = read_wording(name)
-    for other in () if own.firm or own.units else table.names:
-        if key(other) in _UNIT_COLUMNS and other != name:
-            text = table.text(other)[table.text(other) != ""]
-            if len(text) and ((first := read_wording(text.iloc[0])).units or first.foreign):
-                problem = f"is not {text.iloc[0]!r}, as above. Keep the rows of one unit."
-                table.refuse(other, table.text(other).map(key).isin(_others(text)), problem)
-                return f"{name} ({text.iloc[0]})"
+    if (own := read_wording(name)).firm or own.units:
+        return name
+    for other in table.names:
+        if unit_key(other) in UNITS and (table.cells[other] == "").all():
+            return f"{name} ({other})"  # The lone header "Load, kW" was split at its comma.
+        if key(other) in _UNIT_COLUMNS and other != name and (unit := _only_unit(table, other)):
+            return f"{name} ({unit})"
     return name
 
 
-def _others(units: pd.Series) -> set[str]:
-    return set(map(key, units.unique())) - {key(units.iloc[0])}
+def _only_unit(table: Table, name: str) -> str | None:
+    """The unit in a column of units. None if it holds something else, such as units' names."""
+    text = table.text(name)
+    first = next(filter(None, text), "")
+    if not ((wording := read_wording(first)).units or wording.foreign):
+        return None
+    differs = (text != "") & (text.str.casefold() != first.casefold())
+    table.refuse(name, differs, f"is not {first!r}, as above. Keep the rows of one unit.")
+    return first
 
 
 def _unit(
@@ -90,7 +96,7 @@ def _unit(
     elif small or _is_ukpn(table):
         unit = None if p_nom else "pu" if small else "%"
     else:
-        no_share = p_nom or peak > 100 * _MAX_PU
+        no_share = peak > 100 * _MAX_PU or (p_nom and not wording.share)
         unit = "mw" if no_share and _may_be_mw(wording, read_wording(table.title), hourly) else None
     if unit:
         return unit
@@ -105,8 +111,7 @@ def _unit(
 def _may_be_mw(header: Wording, title: Wording, hourly: bool) -> bool:
     """Whether nothing speaks against MW in a column with no unit. Over an hour, MWh are MW."""
     alike = {"mw", "mwh"} if hourly else {"mw"}
-    against = header.share or (header.energy and not hourly)
-    return not against and header.ratings | title.units <= alike
+    return (hourly or not header.energy) and header.ratings | title.units <= alike
 
 
 def _is_ukpn(table: Table) -> bool:

@@ -6,16 +6,18 @@ from dataclasses import replace
 import pandas as pd
 
 from pypsa_ffr.files.clock import RANGE
-from pypsa_ffr.files.layouts.counters import find_counter, has_clocks, is_counter
+from pypsa_ffr.files.layouts.counters import counting_column, find_counter, has_clocks, is_counter
 from pypsa_ffr.files.layouts.dated import by_counter, by_stamps, with_dates
 from pypsa_ffr.files.layouts.timeline import Timeline, Timing
 from pypsa_ffr.files.layouts.undated import without_dates
+from pypsa_ffr.files.layouts.weekdays import with_weekdays
 from pypsa_ffr.files.layouts.wide import lengthen
 from pypsa_ffr.files.table import Table
 from pypsa_ffr.files.times import time_columns
 
 __all__ = ["Timeline", "Timing", "read_timeline"]
 
+_DATE = re.compile(r"(?i:(?<![a-z])dat(e|um))|Date")
 # A clock past midnight, a Unix time, or a spreadsheet's day number with a fraction.
 _TIME_OF_DAY = re.compile(
     r"(?<![\d:+-])(?!0?0:00|12:00(:00)? ?[Aa])\d\d?:\d\d|^\d{9}|^\d+[.,]\d*[1-9]$"
@@ -27,18 +29,20 @@ def read_timeline(
 ) -> Timeline:
     """Recognise the layout, and give each value a row and a time."""
     table, told = _without_ranges(table, told)
-    table, parts = with_dates(table)
+    table, parts = with_dates(with_weekdays(table))
     values = None if column is None else table.pick(str(column))
     counter = find_counter(table, told.time_column, values)
     dates = _date_columns(table, told.time_column)
     if values is None and all(_only_days(table, name) for name in dates):
         table, counter, values = lengthen(table, counter)
+    if dates and not counter:
+        counter = counting_column(table, values)
     if not dates:
         timeline = without_dates(table, counter, values, told, snapshots)
     elif len(dates) == 1 and counter and _divides(table, dates[0], counter):
         timeline = by_counter(table, dates[0], counter, told)
     else:
-        timeline = by_stamps(table, told)
+        timeline = by_stamps(table, dates, told)
     return replace(timeline, column=values, used=(*timeline.used, *parts))
 
 
@@ -58,7 +62,8 @@ def _date_columns(table: Table, chosen: str | None) -> list[str]:
 
     if chosen and is_date(name := table.pick(chosen)):
         return [name]
-    return list(filter(is_date, time_columns(table)))
+    found = list(filter(is_date, time_columns(table)))
+    return found or [name for name in table.names if _DATE.search(name) and is_date(name)]
 
 
 def _only_days(table: Table, name: str) -> bool:

@@ -45,6 +45,17 @@ def find_counter(table: Table, chosen: str | None, values: str | None) -> str | 
     return max(found, key=lambda name: table.cells[name].nunique(), default=None)
 
 
+def counting_column(table: Table, values: str | None) -> str | None:
+    """A column of any name that counts up from 0 or 1, and starts again."""
+    for name in table.names:
+        if name and name != values and is_counter(table, name):
+            numbers = pd.to_numeric(table.cells[name], errors="coerce")
+            restarts = numbers.min() in (0, 1) and period_length(numbers.max() + 1 - numbers.min())
+            if restarts and (numbers.diff().abs() == 1).mean() > 0.9:
+                return name
+    return None
+
+
 def minute_column(table: Table, counter: str) -> list[str]:
     """The column of minutes that goes with one of hours, if there is one."""
     named = [name for name in table.names if key(name) in ("minute", "minutes", "min")]
@@ -86,9 +97,9 @@ def _stem(name: str) -> str:
 
 
 def _names_periods(table: Table, name: str) -> bool:
-    """A name as short as "P" may as well be that of the values."""
-    whole = table.text(name).head(50).str.fullmatch(r"\d+(\.0)?").all()
-    return len(_stem(name)) > 1 and whole and bool(PERIODS.fullmatch(_stem(name)))
+    """Whether whole numbers have a period's name. One as short as "P" may be the values'."""
+    named = len(_stem(name)) > 1 and PERIODS.fullmatch(_stem(name))
+    return bool(named and table.text(name).head(50).str.fullmatch(r"\d+(\.0)?").all())
 
 
 def _clock_seconds(table: Table, name: str) -> pd.Series:

@@ -1,5 +1,7 @@
 """Rows with a date: full times, or a date and an hour or a period."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -17,6 +19,7 @@ from pypsa_ffr.files.table import Table
 from pypsa_ffr.files.times import read_days, read_times, refuse_local, time_columns, to_utc
 
 _ONE_DAY = pd.Timedelta(days=1)
+_ENDS = re.compile(r"(?i:(?<![a-z])end(?:e|ing|time)?(?![a-z]))|(?<=[a-z])End")
 _ASK_ZONE = "Pass the file's timezone=, such as 'Europe/London'"
 
 
@@ -31,11 +34,11 @@ def with_dates(table: Table) -> tuple[Table, list[str]]:
     return table.with_column("date", year + "-" + month + "-" + day), parts
 
 
-def by_stamps(table: Table, told: Timing) -> Timeline:
-    times, zoned = read_times(table, told.time_column, told.dayfirst, told.timezone)
+def by_stamps(table: Table, dates: list[str], told: Timing) -> Timeline:
+    times, zoned = read_times(table, dates, told.dayfirst, told.timezone)
     if told.stamps is None:
-        _refuse_ends(table, times)
-    return Timeline(table, times, zoned, (), backwards=told.stamps == "end")
+        _refuse_ends(table, times, told.time_column)
+    return Timeline(table, times, zoned, tuple(dates), backwards=told.stamps == "end")
 
 
 def by_counter(table: Table, dates: str, counter: str, told: Timing) -> Timeline:
@@ -51,10 +54,15 @@ def by_counter(table: Table, dates: str, counter: str, told: Timing) -> Timeline
     return Timeline(table, times, told.timezone is not None, used)
 
 
-def _refuse_ends(table: Table, times: pd.Series) -> None:
-    """Ask about 24:00, and about whole days of times like 00:29:59."""
+def _refuse_ends(table: Table, times: pd.Series, chosen: str | None) -> None:
+    """Ask about 24:00, whole days of times like 00:29:59, and a header like "Interval end"."""
     problem = "suggests that times mark the end of each step. Pass stamps='end' or stamps='start'."
-    for name in time_columns(table):
+    columns = time_columns(table)
+    named = [table.pick(chosen)] if chosen else columns
+    ends = [name for name in named if _ENDS.search(name)]
+    if ends and sum(table.text(name).str.contains(":").any() for name in named) == 1:
+        raise InputError(f"{table.path}: the header {ends[0]!r} {problem}")
+    for name in columns:
         text = table.text(name)
         table.refuse(name, text.str.contains(r"(?:^|[T\s])24:00"), problem)
         first, last = text.iloc[[times.argmin(), times.argmax()]]

@@ -1,6 +1,11 @@
 """The names of days."""
 
+import re
+
 from pypsa_ffr.files.header import key, split_unit
+from pypsa_ffr.files.table import Table
+
+_STAMP = re.compile(r"^([^\W\d]+)[.,\s]+(\d\d?:\d\d.{0,6})$")
 
 _NAMES = (
     "monday mon mo montag lundi lunes",
@@ -16,6 +21,16 @@ _DAYS |= {
     name: [0, 1, 2, 3, 4] for name in ("weekday", "workday", "workingday", "monfri", "werktag")
 }
 _DAYS |= {name: [5, 6] for name in ("weekend", "satsun", "wochenende")}
+
+
+def with_weekdays(table: Table) -> Table:
+    """The table with times like "Mon 09:00" split into a day and a time of day."""
+    for name in table.names:
+        if (first := _STAMP.match(str(table.cells[name].iloc[0]))) and weekdays(first[1]):
+            parts = table.text(name).str.extract(_STAMP)
+            table.refuse(name, parts[0].isna(), "is not a time like Mon 09:00.")
+            return table.with_column(name, parts[1]).with_column(f"day of {name}", parts[0])
+    return table
 
 
 def weekdays(label: object) -> list[int]:
