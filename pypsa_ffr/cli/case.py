@@ -2,21 +2,25 @@
 
 import logging
 from argparse import ArgumentTypeError, Namespace
+from copy import copy
 from functools import partial
 from pathlib import Path
+from typing import cast
 
 import pandas as pd
 import pypsa
 
 from pypsa_ffr.cli import readers
+from pypsa_ffr.cli.console import with_options
 from pypsa_ffr.cli.limits import read_security
 from pypsa_ffr.cli.network_file import open_network
 from pypsa_ffr.cli.period import WEEK, choose_snapshots, span
 from pypsa_ffr.cli.values import positive
-from pypsa_ffr.errors import InputError
+from pypsa_ffr.errors import InputError, listing
 from pypsa_ffr.examples import ieee118
+from pypsa_ffr.files.units import SizeNeeded, UnitNeeded
 from pypsa_ffr.hooks import Chain
-from pypsa_ffr.network.data_centers import add_data_center, data_centers, set_data_centers
+from pypsa_ffr.network.data_centers import add_data_center, data_centers, set_data_centers, sizes
 from pypsa_ffr.network.retiming import retime_blocks
 from pypsa_ffr.network.tables import Tables
 from pypsa_ffr.network.typical import set_governors, set_typical_attributes
@@ -25,6 +29,7 @@ from pypsa_ffr.studies.horizon import labelled, split
 logger = logging.getLogger(__name__)
 
 FLEXIBLE_SHARE = 0.3  # of a data centre that is added
+_LEAST_PEAK = 0.05  # per unit, of a file that is the site's own
 
 
 def load(path: Path | None, scenario: str | None) -> pypsa.Network:
@@ -63,9 +68,9 @@ def prepare(n: pypsa.Network, args: Namespace, days: float | None) -> tuple[pyps
     snapshots = choose_snapshots(n, args.start, args.days or days)
     _introduce(n, snapshots)
     n = split(n, snapshots, None)[0].n
-    _add_data_centers(n, args.data_center)
+    added = _add_data_centers(n, args.data_center)
     set_attributes(n, args)
-    if (profile := readers.profile(args, n.snapshots)) is not None:
+    if (profile := _read_profile(n, args, added)) is not None:
         _set_on_all(n, {"profile": profile})
         print(f"Profile: {profile.name!r} of {args.profile}, {profile.mean():.1%} on average")
     return n, security
@@ -92,18 +97,53 @@ def _introduce(n: pypsa.Network, snapshots: pd.Index) -> None:
         )
 
 
-def _add_data_centers(n: pypsa.Network, sites: list[list[str]]) -> None:
+def _add_data_centers(n: pypsa.Network, sites: list[list[str]]) -> list[str]:
     if not sites:
-        return
-    buses, sizes = zip(*sites, strict=True)
+        return []
+    buses, texts = zip(*sites, strict=True)
     try:
-        p_nom = [positive(size) for size in sizes]
+        p_nom = [positive(text) for text in texts]
     except ArgumentTypeError as error:
         raise InputError(f"--data-center takes a bus and then MW: {error}.") from error
     taken = Tables(n).names("Load")
     numbered = (f"data center {i + 1}" for i in range(len(taken) + len(sites)))
     names = [name for name in numbered if name not in taken][: len(sites)]
     add_data_center(n, names, list(buses), p_nom, flexible_share=FLEXIBLE_SHARE)
+    return names
+
+
+def _read_profile(n: pypsa.Network, args: Namespace, added: list[str]) -> pd.Series | None:
+    """The --profile. A power or an energy is that of the sites `added`, or else of all."""
+    try:
+        return readers.profile(args, n.snapshots)
+    except InputError as error:
+        asked = error.__cause__
+        if not isinstance(asked, SizeNeeded | UnitNeeded):
+            raise
+        known = sorted({*sizes(n, pd.Index(added) if added else data_centers(n)).tolist()} - {0})
+        if len(known) > 1 and isinstance(asked, SizeNeeded):
+            differ = listing(f"{size:g} MW" for size in known)
+            raise InputError(f"The data centres differ in size: {differ}. {error}") from error
+        if len(known) != 1:
+            raise
+        if isinstance(asked, UnitNeeded):
+            question = str(asked).removesuffix(UnitNeeded.ALSO_SIZE)
+            hints = {"unit=": "--profile-option unit=VALUE"}
+            raise InputError(with_options(question, hints)) from error
+    return _read_with_size(args, n.snapshots, known[0])
+
+
+def _read_with_size(args: Namespace, snapshots: pd.Index, size: float) -> pd.Series:
+    sized = copy(args)
+    sized.profile_option = [*args.profile_option, ("p_nom", str(size))]
+    print(f"Reading {args.profile} as the load of a site of {size:g} MW")
+    profile = cast(pd.Series, readers.profile(sized, snapshots))
+    if profile.max() < _LEAST_PEAK:
+        raise InputError(
+            f"{args.profile} reaches only {profile.max() * size:.3g} MW, for a site of {size:g} "
+            "MW. Give the size of the site that it describes with --profile-option p_nom=MW."
+        )
+    return profile
 
 
 def set_options(n: pypsa.Network, args: Namespace, *attrs: str) -> None:
