@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from pypsa_ffr.errors import InputError, SimulationError, SolveError
     from pypsa_ffr.files import read_log, read_profile
     from pypsa_ffr.hooks import chain, linearize_costs, stored_areas
+    from pypsa_ffr.network.attribute_table import load_attributes
     from pypsa_ffr.network.clustering import clustering_strategies
     from pypsa_ffr.network.data_centers import add_data_center
     from pypsa_ffr.network.typical import set_typical_attributes
@@ -35,6 +36,7 @@ __all__ = [
     "dynamics",
     "examples",
     "linearize_costs",
+    "load_attributes",
     "nadir",
     "physics",
     "plots",
@@ -64,6 +66,7 @@ _HOMES = {
     "clustering_strategies": "network.clustering",
     "compare": "studies",
     "linearize_costs": "hooks",
+    "load_attributes": "network.attribute_table",
     "preset": "presets",
     "read_log": "files",
     "read_profile": "files",

@@ -6,7 +6,6 @@ import pytest
 from systems import generator, one_bus
 
 import pypsa_ffr as ffr
-from pypsa_ffr.network.attribute_table import load_attributes
 
 
 @pytest.fixture
@@ -23,7 +22,7 @@ def n():
 def load(tmp_path):
     def load(n, text):
         (tmp_path / "units.csv").write_text(text)
-        load_attributes(n, tmp_path / "units.csv")
+        ffr.load_attributes(n, tmp_path / "units.csv")
 
     return load
 
