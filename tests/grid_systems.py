@@ -1,5 +1,8 @@
 """A small, stiff network with a schedule that is written down rather than solved."""
 
+import pickle
+from functools import cache
+
 import pandas as pd
 import pypsa
 
@@ -8,6 +11,14 @@ LIMITS = {"rocof_max": 1.0, "nadir_max": 0.8}
 
 def triangle(kind: str, hours: int = 1) -> pypsa.Network:
     """At each of three buses a unit of 2000 MW·s serves 200 MW, and may move by 40 MW."""
+    n = pickle.loads(_triangle(hours))
+    n.generators["response_kind"] = kind
+    return n
+
+
+@cache
+def _triangle(hours: int) -> bytes:
+    """Unpickling takes a small part of the time that building or copying does."""
     n = pypsa.Network(snapshots=pd.date_range("2030-01-01", periods=hours, freq="h"))
     buses = ["a", "b", "c"]
     n.add("Bus", buses, v_nom=400)
@@ -16,8 +27,7 @@ def triangle(kind: str, hours: int = 1) -> pypsa.Network:
     plant = {"p_nom": 400, "p_set": 200, "marginal_cost": 10, "always_online": True}
     response = {"response_max_pu": 0.1, "response_down_max_pu": 0.1, "response_time": 3.0}
     n.add("Generator", buses, bus=buses, inertia_constant=5.0, **plant, **response)
-    n.generators["response_kind"] = kind
-    return n
+    return pickle.dumps(n)
 
 
 def scheduled(n: pypsa.Network, response: dict[str, float] | None = None) -> pypsa.Network:

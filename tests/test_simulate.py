@@ -16,7 +16,9 @@ from pytest import approx
 
 import pypsa_ffr as ffr
 from pypsa_ffr.cli import main
-from pypsa_ffr.simulation import engine
+from pypsa_ffr.simulation import ending, engine
+from pypsa_ffr.simulation.choice import choose_trip, read_audits
+from pypsa_ffr.simulation.point import read_points
 
 KINDS = {
     "curve": ffr.Droop([(0.05, 0), (0.2, 0.1), (0.5, 1)], delay=0.3, stages=[(0, 0.2), (0.5, 1)]),
@@ -214,9 +216,47 @@ def test_collapse_is_no_nadir_and_fails_the_survey():
 
 
 def test_uncovered_loss_is_no_nadir():
-    n = scheduled(triangle(""))
+    """The block takes the frequency well above nominal, and only 12 MW stay when it ends."""
+    n = triangle("")
+    n.generators[["inertia_constant", "response_max_pu"]] = 0.5, 0.01
+    ffr.add_data_center(n, "site", "b", 90, flexible_share=1.0, response_kind="brief")
+    n.generators.loc["a", "p_set"] += 90
     with pytest.raises(ffr.SimulationError, match="left nominal by more than 20%"):
-        ffr.simulate(n, replace(FALL, loss=450, damping=0), n.snapshots[0], bus="a")
+        ffr.simulate(scheduled(n), replace(FALL, damping=0), n.snapshots[0], bus="a")
+
+
+def test_swing_that_grows_after_the_nadir_is_no_nadir():
+    """A fast exciter on a unit that exports over weak lines."""
+    n = triangle("")
+    n.lines.loc[["b-c", "c-a"], "x"] = 500.0
+    n.generators[["p_set", "p_nom"]] = [[110.0, 2000], [110.0, 2000], [380.0, 400]]
+    n.loads["p_set"] = [300.0, 300.0, 0.0]
+    fast = {"K": 200, "TATB": 1.0, "TE": 0.02}
+    with pytest.raises(ffr.SimulationError, match="collapsed"):
+        ffr.simulate(scheduled(n), FALL, n.snapshots[0], bus="a", machines=fast)
+
+
+def test_runaway_overshoot_ends_the_run_and_is_no_collapse():
+    n = triangle("")
+    n.generators[["inertia_constant", "response_max_pu"]] = 1.0, 0.3
+    result = assert_agrees(scheduled(n), replace(FALL, damping=0), duration=15)
+    assert result.center.index[-1] < 15 and "10% past nominal" in repr(result)
+
+
+def test_run_goes_on_while_a_deeper_dip_may_come():
+    n = scheduled(triangle(""))
+
+    def may_end(last_drops, block_ends=(), **settings):
+        """A dip of 0.3 Hz, and then `last_drops` at 8 and 10 s."""
+        trip = choose_trip(read_audits(n, replace(FALL, **settings), None), None, None, None)
+        drops = pd.Series([0, 0.3, *last_drops], [0.0, 2.0, 8.0, 10.0])
+        frequency = pd.DataFrame(dict.fromkeys("abc", 50 - drops))
+        return ending.may_end(frequency, *read_points([trip], None), 0, list(block_ends))
+
+    assert may_end([0.1, 0.0], block_ends=[7, 1800])
+    assert not may_end([0.1, 0.0], block_ends=[9])
+    assert not may_end([0.0, 0.1])
+    assert not may_end([0.1, 0.0], loss=200)  # The audit is still on its way down.
 
 
 def test_suggested_limits_make_the_trips_hold(tmp_path, monkeypatch, capsys, optimize):

@@ -21,6 +21,7 @@ from pypsa_ffr.simulation.choice import (
     with_rivals,
     worst_places,
 )
+from pypsa_ffr.simulation.ending import ending_notes
 from pypsa_ffr.simulation.engine import load_andes, new_system
 from pypsa_ffr.simulation.machines import MachineData
 from pypsa_ffr.simulation.point import OperatingPoint, read_points
@@ -64,7 +65,8 @@ def simulate(
         Data in place of the generic, by ANDES's names for GENROU and SEXS: a dict for all
         machines, or a DataFrame or file with a row for each name or carrier.
     duration
-        The least seconds to simulate. A run always lasts until the frequency has turned or settled.
+        The least seconds to simulate, unless the frequency overshoots nominal by 10 %. A run
+        always lasts until the frequency has turned or settled.
 
     Raises
     ------
@@ -187,7 +189,7 @@ def _run(point: OperatingPoint, bus: str | None, duration: float) -> Simulation:
         rise=trip.rise,
         f_nom=settings.f_nom,
         limits={name: limit for name, limit in settings.limits.items() if name != "qss"},
-        notes=point.notes,
+        notes=(*point.notes, *ending_notes(frequency, point)),
         _case=saved.getvalue(),
         _controls=controls,
     )

@@ -52,6 +52,12 @@ class Controls:
             share = control.share(self.past, time, system.TDS.config.tstep)
             control.target[control.devices] = control.base + control.gains * share
 
+    @property
+    def block_ends(self) -> list[float]:
+        """The s after the trip at which the blocks that have fired so far end, if they do."""
+        blocks = (control for control in self.controls if isinstance(control, _Block))
+        return [end for block in blocks for end in block.ends]
+
 
 class _Past:
     """Each machine's deviation in Hz, at the end of each step so far."""
@@ -85,6 +91,11 @@ class _Block(_Control):
     def __init__(self, settings: dict[str, Any], system: Any) -> None:
         super().__init__(settings, system)
         self.fired = np.full(len(self.devices), np.inf if settings["trigger"] else 0.0)
+
+    @property
+    def ends(self) -> list[float]:
+        ends = self.fired + self.settings["time"] + (self.settings["duration"] or np.inf)
+        return ends[np.isfinite(ends)].tolist()
 
     def accept(self, past: _Past) -> None:
         self.fired = self._firing(past, past.times[-2], past.times[-1])

@@ -31,7 +31,7 @@ def build_response(
 ) -> Response:
     """A machine acts on its own speed, through its shaft. Inverters act at their bus."""
     response = Response([], [], [])
-    for kind, providers in held_kinds(trip, assets):
+    for kind, providers in _held_kinds(trip, assets):
         turning = (providers["inertia"] > 0) & ~providers["grid_forming"]
         if turning.any():
             _add_machines(response, trip, kind, machines.loc[providers.index[turning]], shares)
@@ -40,7 +40,7 @@ def build_response(
     return response
 
 
-def held_kinds(trip: Trip, assets: pd.DataFrame) -> Iterator[tuple[Kind, pd.DataFrame]]:
+def _held_kinds(trip: Trip, assets: pd.DataFrame) -> Iterator[tuple[Kind, pd.DataFrame]]:
     """Each kind of response, with the assets that hold some of it."""
     for service, kind in enumerate(kinds_of(trip.area.services, trip.area.settings.deadband)):
         if len(providers := assets[(assets["held"] > 0) & (assets["service"] == service)]):

@@ -1,50 +1,43 @@
 """Integrating a trip in ANDES until the frequency has turned."""
 
-from collections.abc import Iterator
-from math import ceil, isfinite
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pypsa_ffr.dynamics import Block
 from pypsa_ffr.errors import SimulationError
 from pypsa_ffr.simulation.case import TRIP_TIME
+from pypsa_ffr.simulation.ending import checkpoints, may_end
 from pypsa_ffr.simulation.grid import BASE_MVA
 from pypsa_ffr.simulation.pert import Controls
 from pypsa_ffr.simulation.point import OperatingPoint
-from pypsa_ffr.simulation.response import Row, held_kinds
+from pypsa_ffr.simulation.response import Row
 
-_PATIENCE = (120.0, 900.0)  # s, the least and the most to wait for the frequency to turn
-_AFTER_BLOCK = 5.0  # s
-_QUIET_SPAN = 2.0  # s, or a tenth of a long run, in which no machine's deviation may grow ...
-_GROWTH = 5e-4  # ... by this share
 _LEAST_VOLTAGE = 0.7  # per unit; below it, constant power is no credible load
 _MOST_DEVIATION = 0.2  # per unit of speed
 
 
 def integrate(system: Any, point: OperatingPoint, controls: Row, duration: float) -> pd.DataFrame:
-    """The frequency of each surviving machine in Hz, for at least `duration` s after the trip."""
+    """The frequency of each surviving machine in Hz, by s after the trip."""
     system.TDS.init()
     if not system.TDS.test_ok:
         raise SimulationError(
             f"ANDES found no steady state for the machines in {point.trip.when}, so the trip "
             "was not simulated. Check the machines' data, above all Sn and EMAX."
         )
-    system.TDS.callpert = Controls(controls, system)
-    least = max(duration, _least_duration(point))
-    for end in _checkpoints(least, _patience(point)):
+    system.TDS.callpert = hook = Controls(controls, system)
+    for end in checkpoints(point, duration):
         system.TDS.config.tf = TRIP_TIME + end
         finished = system.TDS.run(no_summary=True)
         if cause := _collapse(system, point, finished):
             raise SimulationError(
                 f"The run collapsed within {end:g} s of the trip: {cause}. There is no nadir."
             )
-        if end >= least and _has_turned(frequency := _frequency(system, point), point):
+        if may_end(frequency := _frequency(system, point), point, duration, hook.block_ends):
             return frequency
     raise SimulationError(
-        f"The frequency still moves away from nominal {end:g} s after the trip, so there is no "
-        "nadir. The response does not cover the loss."
+        f"The frequency has not reached its extreme {end:g} s after the trip, so there is no "
+        "nadir. The response that lasts does not cover the loss; a longer duration follows it on."
     )
 
 
@@ -58,41 +51,10 @@ def further_losses(system: Any, until: float) -> float:
     return float(np.interp(during, volts.index, losses).mean() - losses[0])
 
 
-def _checkpoints(least: float, patience: float) -> Iterator[int]:
-    """Whole seconds, further apart as the run grows. One of them is just past `least`."""
-    end = 0
-    while end < least + patience:
-        later = end + 1 + end // 8
-        end = min(later, ceil(least)) if end < least else later
-        yield end
-
-
-def _patience(point: OperatingPoint) -> float:
-    """Where only damping stops the frequency, it settles over many of its time constants."""
-    mass = 2 * point.inertia.sum() / point.trip.area.settings.f_nom
-    return float(np.clip(10 * mass / point.damping if point.damping else 0, *_PATIENCE))
-
-
-def _least_duration(point: OperatingPoint) -> float:
-    """Past the audit's nadir, and past the end of each block that lasts less than minutes."""
-    blocks = (kind for kind, _ in held_kinds(point.trip, point.assets) if isinstance(kind, Block))
-    ends = [b.time + b.duration + _AFTER_BLOCK for b in blocks if b.duration < _PATIENCE[0]]
-    return max(filter(isfinite, (_QUIET_SPAN, point.trip.audited.nadir_time, *ends)))
-
-
 def _frequency(system: Any, point: OperatingPoint) -> pd.DataFrame:
     speed = system.TDS.get_timeseries(system.GENROU.omega)[point.inertia.index]
     speed.index = pd.Index((speed.index - TRIP_TIME).round(9), name="time")
     return point.trip.area.settings.f_nom * speed.loc[0:].rename_axis(columns="machine")
-
-
-def _has_turned(frequency: pd.DataFrame, point: OperatingPoint) -> bool:
-    """Whether neither the centre nor the worst machine has gone further for a while."""
-    area = point.trip.area
-    drops = area.direction.sign * (area.settings.f_nom - frequency)
-    both = pd.DataFrame({"centre": drops @ point.inertia, "worst": drops.max(axis=1)})
-    earlier = both.loc[: min(both.index[-1] - _QUIET_SPAN, 0.9 * both.index[-1])]
-    return bool((both.max() <= earlier.max() * (1 + _GROWTH)).all())
 
 
 def _collapse(system: Any, point: OperatingPoint, finished: bool) -> str:
