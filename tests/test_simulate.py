@@ -279,7 +279,9 @@ def test_suggested_limits_make_the_trips_hold(tmp_path, monkeypatch, capsys, opt
 
     optimize(n, replace(security, rocof_max=tighter))
     n.export_to_netcdf("again.nc")
-    line = "simulate again.nc --rocof-max 0.25 --bus c --snapshot 2030-01-01"
+    true_limits = advice.split("simulate that schedule with ")[1].removesuffix(".")
+    assert true_limits == "--rocof-max 0.25"
+    line = f"simulate again.nc {true_limits} --bus c --snapshot 2030-01-01"
     assert main(line.split()) == 0
     assert capsys.readouterr().out.endswith("The limits hold locally in 1 of 1 trip.\n")
 
@@ -287,10 +289,24 @@ def test_suggested_limits_make_the_trips_hold(tmp_path, monkeypatch, capsys, opt
 def test_limit_that_no_schedule_can_meet_is_not_suggested():
     _, result = weak()
     tight = replace(result, limits={"rocof": 0.26, "nadir": 0.2})
-    found = ffr.simulation.Survey((tight,), (), {("system", "rocof_max"): 0.245})
+    found = ffr.simulation.Survey((tight,), (), {("system", "rocof_max"): 0.235})
     nadir = 0.2 * result.audit_nadir / result.local_nadir
-    assert found.tighter == {"system": {"rocof_max": 0.25, "nadir_max": approx(nadir, abs=0.01)}}
+    assert found.tighter == {"system": {"rocof_max": 0.24, "nadir_max": approx(nadir, abs=0.01)}}
     assert "is out of reach" in repr(found) and "To come nearest" in repr(found)
+
+
+@pytest.mark.parametrize(
+    ("limits", "audit"),
+    [
+        ({"rocof": 0.26}, {"audit_rocof": 0.249}),  # The schedule has all the inertia there is.
+        ({"rocof": 0.2}, {"audit_rocof": 0.3}),  # The limit itself is out of reach.
+        ({"nadir": 0.01}, {"audit_nadir": 0.0}),  # The response covers the loss at once.
+    ],
+)
+def test_limit_that_would_change_nothing_or_loosen_is_not_suggested(limits, audit):
+    trip = replace(weak()[1], limits=limits, **audit)
+    found = ffr.simulation.Survey((trip,), (), {("system", "rocof_max"): 0.245})
+    assert not found.tighter and "No tighter limit can help in 'system'" in repr(found)
 
 
 def test_code_generation_yields_to_a_faster_process(tmp_path, monkeypatch):

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from math import ceil, floor, isfinite
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -17,6 +17,14 @@ TRIP_COLUMNS = ("area", "scenario", "snapshot", "contingency", "bus")
 _FIGURES = ("audit_nadir", "nadir", "local_nadir", "audit_rocof", "rocof", "local_rocof")
 _ALLOWANCE = 1.25  # A machine's excess over the audit falls more slowly than the limit does.
 _CAUTION_OF_CUTS = 1.03  # Nadir cuts leave a few per cent of the limit unused.
+
+
+class _Reading(NamedTuple):
+    """Of one trip, in Hz or Hz/s."""
+
+    limit: float
+    audit: float
+    local: float
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -69,27 +77,35 @@ class Survey:
         It allows for the largest share by which a machine passed the audit's figure, and a quarter
         more. That is an estimate, since the new schedule has other machines online.
         """
-        needed: dict[tuple[str, str], float] = {}
-        passed = set()
+        return {key: _covering(readings) for key, readings in self._passed.items()}
+
+    @property
+    def tighter(self) -> dict[str, dict[str, float]]:
+        """By area, the limits to solve with: those `needed`, or else the tightest within reach.
+
+        A limit is left out if the schedule is already as tight as any can be.
+        """
+        tighter: dict[str, dict[str, float]] = {}
+        for (area, argument), readings in self._passed.items():
+            value = max(_covering(readings), self._reachable(area, argument))
+            if any(value <= each.limit and value < each.audit for each in readings):
+                tighter.setdefault(area, {})[argument] = value
+        return tighter
+
+    @property
+    def _passed(self) -> dict[tuple[str, str], list[_Reading]]:
+        """By area and limit that a machine passed, the figures of all trips."""
+        readings: dict[tuple[str, str], list[_Reading]] = {}
         for each in self.simulations:
             for name, limit in each.limits.items():
                 local, audit = (getattr(each, f"{whose}_{name}") for whose in ("local", "audit"))
                 key = each.area, _argument(name, each.rise)
-                covering = limit / (1 + _ALLOWANCE * max(local / audit - 1, 0))
-                needed[key] = min(needed.get(key, limit), covering)
-                if local > limit:
-                    passed.add(key)
-        return {key: _two_digits(limit, floor) for key, limit in needed.items() if key in passed}
+                readings.setdefault(key, []).append(_Reading(limit, audit, local))
+        return {key: own for key, own in readings.items() if any(r.local > r.limit for r in own)}
 
-    @property
-    def tighter(self) -> dict[str, dict[str, float]]:
-        """By area, the limits to solve with: those `needed`, or else the tightest within reach."""
-        tighter: dict[str, dict[str, float]] = {}
-        for (area, argument), limit in self.needed.items():
-            margin = 1.0 if argument == "rocof_max" else _CAUTION_OF_CUTS
-            reachable = _two_digits(margin * self.tightest.get((area, argument), 0.0), ceil)
-            tighter.setdefault(area, {})[argument] = max(limit, reachable)
-        return tighter
+    def _reachable(self, area: str, argument: str) -> float:
+        margin = 1.0 if argument == "rocof_max" else _CAUTION_OF_CUTS
+        return _two_digits(margin * self.tightest.get((area, argument), 0.0), ceil)
 
     def __bool__(self) -> bool:
         return self.holds
@@ -125,23 +141,29 @@ class Survey:
             yield f"The limits do NOT hold locally in {passed} of {_trips(total)}."
         if self.failures:
             yield f"NOT shown to hold: {len(self.failures)} of {_trips(total)} gave no nadir."
-        for area in self.tighter:
+        for area in dict.fromkeys(area for area, _ in self.needed):
             yield from self._advice(area)
 
     def _advice(self, area: str) -> Iterator[str]:
-        limits, needed = self.tighter[area], self.needed
-        beyond = [name for name, limit in limits.items() if limit > needed[area, name]]
+        needed = {name: limit for (own, name), limit in self.needed.items() if own == area}
+        beyond = [name for name in needed if needed[name] < self._reachable(area, name)]
         for name in beyond:
             yield (
-                f"{name}={needed[area, name]:g} would cover the difference, but is out of reach: "
+                f"{name}={needed[name]:g} would cover the difference, but is out of reach: "
                 f"with every unit online and all response held, the audit has "
                 f"{self.tightest[area, name]:.3f}."
             )
-        arguments = " and ".join(f"{name}={value:g}" for name, value in limits.items())
-        aim = "come nearest" if beyond else "cover the difference"
-        yield f"To {aim}, solve {area!r} with {arguments}, and simulate again."
+        remedy = "add inertia near the loss, or lessen the loss."
+        if not (limits := self.tighter.get(area)):
+            yield f"No tighter limit can help in {area!r}; {remedy}"
+            return
+        true = {name: self._passed[area, name][0].limit for name in limits}
+        yield (
+            f"To {'come nearest' if beyond else 'cover the difference'}, solve {area!r} with "
+            f"{_arguments(limits)}, and simulate that schedule with {_arguments(true)}."
+        )
         if beyond:
-            yield "If that is not enough, add inertia near the loss, or lessen the loss."
+            yield f"If that is not enough, {remedy}"
 
 
 def tightest_limits(audits: Iterable[Audit]) -> dict[tuple[str, str], float]:
@@ -153,6 +175,16 @@ def tightest_limits(audits: Iterable[Audit]) -> dict[tuple[str, str], float]:
             key = area_name(area), _argument(name, area.direction is RISE)
             tightest[key] = max(tightest.get(key, 0.0), float(best.metrics[name].max()))
     return {key: limit for key, limit in tightest.items() if isfinite(limit)}
+
+
+def _covering(readings: list[_Reading]) -> float:
+    """Where the audit sees no deviation at all, no limit on it has any hold."""
+    excess = max((each.local / each.audit - 1 for each in readings if each.audit > 0), default=0.0)
+    return _two_digits(readings[0].limit / (1 + _ALLOWANCE * max(excess, 0)), floor)
+
+
+def _arguments(limits: Mapping[str, float]) -> str:
+    return " and ".join(f"{name}={value:g}" for name, value in limits.items())
 
 
 def _argument(limit: str, rise: bool) -> str:
