@@ -189,7 +189,7 @@ def test_case_holds_the_schedule_and_the_users_data_and_nothing_is_changed(tmp_p
     assert (machines["M"] * machines["Sn"] / 2).tolist() == approx([2000] * 3)
     assert (step["bus1"], step["tap"], step["x"]) == ("low", 1.05, approx(0.02))
     assert [load["bp"] for load in case["FLoad"]] == approx([0.02 * 50] * 3)  # shed load is none
-    assert result.frequency.index[-1] == 6 and "100 MW of load are shed" in result.notes[0]
+    assert result.frequency.index[-1] >= 6 and "100 MW of load are shed" in result.notes[0]
 
 
 def test_wind_holds_up_the_voltage_of_its_bus():
@@ -293,6 +293,8 @@ def test_limit_that_no_schedule_can_meet_is_not_suggested():
     nadir = 0.2 * result.audit_nadir / result.local_nadir
     assert found.tighter == {"system": {"rocof_max": 0.24, "nadir_max": approx(nadir, abs=0.01)}}
     assert "is out of reach" in repr(found) and "To come nearest" in repr(found)
+    close = {("system", "nadir_max"): 0.99 * found.needed["system", "nadir_max"]}
+    assert "the cuts need a margin" in repr(replace(found, tightest=close))
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,7 @@ from systems import short_of_inertia, steady
 import pypsa_ffr as ffr
 from pypsa_ffr.cli import main
 from pypsa_ffr.simulation.choice import choose_trip, choose_trips, read_audits, with_rivals
+from pypsa_ffr.simulation.point import read_points
 from pypsa_ffr.simulation.verdict import tightest_limits
 
 SECURITY = ffr.FrequencySecurity(loss=60, **LIMITS)
@@ -63,6 +64,16 @@ def test_what_andes_cannot_represent_is_refused_by_name():
     n.loads["p_set"] *= 2
     with pytest.raises(ffr.InputError, match="outdated"):
         ffr.simulate(n, SECURITY, HOUR)
+
+
+def test_grid_whose_demand_is_behind_links_says_who_carries_the_losses():
+    n = triangle("")
+    n.add("Bus", "hydrogen")
+    n.add("Link", "electrolyser", bus0="b", bus1="hydrogen", p_nom=600, p_set=600)
+    n.loads["bus"] = "hydrogen"
+    audits = read_audits(scheduled(n), replace(SECURITY, buses=["a", "b", "c"]), None)
+    (point,) = read_points(choose_trips(audits, 1, None), None)
+    assert "the largest plant carries the AC losses" in point.notes[0]
 
 
 def test_least_margin_comes_first_in_each_direction():

@@ -52,8 +52,8 @@ def _read_point(trip: Trip, overrides: pd.DataFrame, passive: pypsa.Network) -> 
     # The fixed loss is no unit, so its inertia is taken from all alike.
     machines["inertia"] *= trip.audited.inertia / machines.loc[survives, "inertia"].sum()
     coupling = Coupling(grid, machines[survives])
-    damping = trip.audited.damping * _share_served(everything, on_grid)
-    notes = tuple(_notes(everything, on_grid, trip.audited.damping > 0 and not damping))
+    served = _share_served(everything, on_grid)
+    damping, notes = trip.audited.damping * served, tuple(_notes(everything, on_grid, served))
     return OperatingPoint(trip, grid, everything[on_grid], machines, coupling, damping, notes)
 
 
@@ -64,9 +64,9 @@ def _share_served(assets: pd.DataFrame, on_grid: pd.Series) -> float:
     return max(served, 0.0) / drawn.sum() if drawn.any() else 0.0
 
 
-def _notes(assets: pd.DataFrame, on_grid: pd.Series, undamped: bool) -> Iterator[str]:
-    if undamped:
-        yield "no Load is served, so nothing damps the frequency"
+def _notes(assets: pd.DataFrame, on_grid: pd.Series, served: float) -> Iterator[str]:
+    if not served:
+        yield "no Load is served, so nothing damps, and the largest plant carries the AC losses"
     if len(apart := assets.loc[~on_grid, "bus"].unique()):
         yield f"no branch leads to the bus {listing(apart)}, which is left out with its damping"
     if (shed := (assets["p"] * assets["sheds"]).sum()) > 0.5:

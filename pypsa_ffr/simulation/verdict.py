@@ -148,10 +148,11 @@ class Survey:
         needed = {name: limit for (own, name), limit in self.needed.items() if own == area}
         beyond = [name for name in needed if needed[name] < self._reachable(area, name)]
         for name in beyond:
+            best = self.tightest[area, name]
+            cuts = ", and the cuts need a margin" * (name != "rocof_max" and best < needed[name])
             yield (
-                f"{name}={needed[name]:g} would cover the difference, but is out of reach: "
-                f"with every unit online and all response held, the audit has "
-                f"{self.tightest[area, name]:.3f}."
+                f"{name}={needed[name]:g} might cover the difference, but is out of reach: "
+                f"with every unit online and all response held, the audit has {best:.3f}{cuts}."
             )
         remedy = "add inertia near the loss, or lessen the loss."
         if not (limits := self.tighter.get(area)):
