@@ -1,6 +1,6 @@
 """The audit beside ANDES: the tables, the trips and the picture of docs/simulation.md.
 
-    python benchmarks/validation.py    # about 10 minutes on one core
+    python benchmarks/validation.py    # about 11 minutes on one core
 
 Needs the extras `andes` and `networks`. It rewrites the two files in docs/validation.
 """
@@ -38,6 +38,7 @@ SYSTEMS = {
 def cost(n, security):
     solution = ffr.solve(n, security, workers=1, progress=False)
     assert solution.report.secure, solution
+    print(solution, flush=True)
     return solution.cost
 
 
@@ -74,11 +75,15 @@ def stages(build):
     yield "suggested limits", tight, cost(n, tight), (trips := again(n, security, found.table))
     needed = found.needed.get((security.name, "rocof_max"), tight.rocof_max)
     failing = sorted(set(trips["bus"][~trips["holds"]]), key=int)
-    if failing and needed < tight.rocof_max:
+    if not (failing and needed < tight.rocof_max):
+        return
+    strong = list(trips.groupby("bus")["local_rocof"].max().nsmallest(len(failing)).index)
+    # The same inertia at the strongest buses tells the worth of the limit from that of the place.
+    for buses, repeated in (failing, found.table), (strong, trips[~trips["holds"]]):
         n, tight = build(), replace(tight, rocof_max=needed)
-        added = with_condensers(n, security, needed, failing)
-        name = f"with {added:.0f} MVA of condensers at {', '.join(failing)}"
-        yield name, tight, cost(n, tight), again(n, security, found.table)
+        added = with_condensers(n, security, needed, buses)
+        name = f"with {added:.0f} MVA of condensers at {', '.join(buses)}"
+        yield name, tight, cost(n, tight), again(n, security, repeated)
 
 
 def summary(limits, total, trips, security):
