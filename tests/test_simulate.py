@@ -17,7 +17,7 @@ from pytest import approx
 import pypsa_ffr as ffr
 from pypsa_ffr.cli import main
 from pypsa_ffr.simulation import ending, engine
-from pypsa_ffr.simulation.choice import choose_trip, read_audits
+from pypsa_ffr.simulation.choice import choose_trips, read_audits
 from pypsa_ffr.simulation.point import read_points
 
 KINDS = {
@@ -54,9 +54,16 @@ def spur():
     return n
 
 
-@pytest.mark.parametrize("kind", ["", "reheat steam", "gas turbine", "curve", "relay"])
+@pytest.mark.parametrize("kind", ["reheat steam", "gas turbine", "curve", "relay"])
 def test_plant_agrees_with_the_audit(kind):
     assert_agrees(scheduled(triangle(kind)), replace(FALL, loss_inertia_constant=5, deadband=0.05))
+
+
+def test_ramp_agrees_with_the_audit_and_its_runaway_overshoot_is_no_collapse():
+    n = triangle("")
+    n.generators[["inertia_constant", "response_max_pu"]] = 1.0, 0.3
+    result = assert_agrees(scheduled(n), replace(FALL, damping=0, deadband=0.05), duration=15)
+    assert result.center.index[-1] < 15 and "10% past nominal" in repr(result)
 
 
 def test_hydro_agrees_with_the_audit():
@@ -236,27 +243,23 @@ def test_swing_that_grows_after_the_nadir_is_no_nadir():
         ffr.simulate(scheduled(n), FALL, n.snapshots[0], bus="a", machines=fast)
 
 
-def test_runaway_overshoot_ends_the_run_and_is_no_collapse():
-    n = triangle("")
-    n.generators[["inertia_constant", "response_max_pu"]] = 1.0, 0.3
-    result = assert_agrees(scheduled(n), replace(FALL, damping=0), duration=15)
-    assert result.center.index[-1] < 15 and "10% past nominal" in repr(result)
-
-
 def test_run_goes_on_while_a_deeper_dip_may_come():
     n = scheduled(triangle(""))
+    trips = [
+        choose_trips(read_audits(n, replace(FALL, loss=mw), None), 1, None)[0] for mw in (60, 200)
+    ]
+    covered, uncovered = read_points(trips, None)
 
-    def may_end(last_drops, block_ends=(), **settings):
+    def may_end(last_drops, block_ends=(), point=covered):
         """A dip of 0.3 Hz, and then `last_drops` at 8 and 10 s."""
-        trip = choose_trip(read_audits(n, replace(FALL, **settings), None), None, None, None)
         drops = pd.Series([0, 0.3, *last_drops], [0.0, 2.0, 8.0, 10.0])
         frequency = pd.DataFrame(dict.fromkeys("abc", 50 - drops))
-        return ending.may_end(frequency, *read_points([trip], None), 0, list(block_ends))
+        return ending.may_end(frequency, point, 0, list(block_ends))
 
     assert may_end([0.1, 0.0], block_ends=[7, 1800])
     assert not may_end([0.1, 0.0], block_ends=[9])
     assert not may_end([0.0, 0.1])
-    assert not may_end([0.1, 0.0], loss=200)  # The audit is still on its way down.
+    assert not may_end([0.1, 0.0], point=uncovered)  # The audit is still on its way down.
 
 
 def test_suggested_limits_make_the_trips_hold(tmp_path, monkeypatch, capsys, optimize):
