@@ -16,7 +16,9 @@ from pytest import approx
 
 import pypsa_ffr as ffr
 from pypsa_ffr.cli import main
-from pypsa_ffr.simulation import engine
+from pypsa_ffr.simulation import ending, engine
+from pypsa_ffr.simulation.choice import choose_trips, read_audits
+from pypsa_ffr.simulation.point import read_points
 
 KINDS = {
     "curve": ffr.Droop([(0.05, 0), (0.2, 0.1), (0.5, 1)], delay=0.3, stages=[(0, 0.2), (0.5, 1)]),
@@ -52,9 +54,16 @@ def spur():
     return n
 
 
-@pytest.mark.parametrize("kind", ["", "reheat steam", "gas turbine", "curve", "relay"])
+@pytest.mark.parametrize("kind", ["reheat steam", "gas turbine", "curve", "relay"])
 def test_plant_agrees_with_the_audit(kind):
     assert_agrees(scheduled(triangle(kind)), replace(FALL, loss_inertia_constant=5, deadband=0.05))
+
+
+def test_ramp_agrees_with_the_audit_and_its_runaway_overshoot_is_no_collapse():
+    n = triangle("")
+    n.generators[["inertia_constant", "response_max_pu"]] = 1.0, 0.3
+    result = assert_agrees(scheduled(n), replace(FALL, damping=0, deadband=0.05), duration=15)
+    assert result.center.index[-1] < 15 and "10% past nominal" in repr(result)
 
 
 def test_hydro_agrees_with_the_audit():
@@ -187,7 +196,7 @@ def test_case_holds_the_schedule_and_the_users_data_and_nothing_is_changed(tmp_p
     assert (machines["M"] * machines["Sn"] / 2).tolist() == approx([2000] * 3)
     assert (step["bus1"], step["tap"], step["x"]) == ("low", 1.05, approx(0.02))
     assert [load["bp"] for load in case["FLoad"]] == approx([0.02 * 50] * 3)  # shed load is none
-    assert result.frequency.index[-1] == 6 and "100 MW of load are shed" in result.notes[0]
+    assert result.frequency.index[-1] >= 6 and "100 MW of load are shed" in result.notes[0]
 
 
 def test_wind_holds_up_the_voltage_of_its_bus():
@@ -214,9 +223,43 @@ def test_collapse_is_no_nadir_and_fails_the_survey():
 
 
 def test_uncovered_loss_is_no_nadir():
-    n = scheduled(triangle(""))
+    """The block takes the frequency well above nominal, and only 12 MW stay when it ends."""
+    n = triangle("")
+    n.generators[["inertia_constant", "response_max_pu"]] = 0.5, 0.01
+    ffr.add_data_center(n, "site", "b", 90, flexible_share=1.0, response_kind="brief")
+    n.generators.loc["a", "p_set"] += 90
     with pytest.raises(ffr.SimulationError, match="left nominal by more than 20%"):
-        ffr.simulate(n, replace(FALL, loss=450, damping=0), n.snapshots[0], bus="a")
+        ffr.simulate(scheduled(n), replace(FALL, damping=0), n.snapshots[0], bus="a")
+
+
+def test_swing_that_grows_after_the_nadir_is_no_nadir():
+    """A fast exciter on a unit that exports over weak lines."""
+    n = triangle("")
+    n.lines.loc[["b-c", "c-a"], "x"] = 500.0
+    n.generators[["p_set", "p_nom"]] = [[110.0, 2000], [110.0, 2000], [380.0, 400]]
+    n.loads["p_set"] = [300.0, 300.0, 0.0]
+    fast = {"K": 200, "TATB": 1.0, "TE": 0.02}
+    with pytest.raises(ffr.SimulationError, match="collapsed"):
+        ffr.simulate(scheduled(n), FALL, n.snapshots[0], bus="a", machines=fast)
+
+
+def test_run_goes_on_while_a_deeper_dip_may_come():
+    n = scheduled(triangle(""))
+    trips = [
+        choose_trips(read_audits(n, replace(FALL, loss=mw), None), 1, None)[0] for mw in (60, 200)
+    ]
+    covered, uncovered = read_points(trips, None)
+
+    def may_end(last_drops, block_ends=(), point=covered):
+        """A dip of 0.3 Hz, and then `last_drops` at 8 and 10 s."""
+        drops = pd.Series([0, 0.3, *last_drops], [0.0, 2.0, 8.0, 10.0])
+        frequency = pd.DataFrame(dict.fromkeys("abc", 50 - drops))
+        return ending.may_end(frequency, point, 0, list(block_ends))
+
+    assert may_end([0.1, 0.0], block_ends=[7, 1800])
+    assert not may_end([0.1, 0.0], block_ends=[9])
+    assert not may_end([0.0, 0.1])
+    assert not may_end([0.1, 0.0], point=uncovered)  # The audit is still on its way down.
 
 
 def test_suggested_limits_make_the_trips_hold(tmp_path, monkeypatch, capsys, optimize):
@@ -239,7 +282,9 @@ def test_suggested_limits_make_the_trips_hold(tmp_path, monkeypatch, capsys, opt
 
     optimize(n, replace(security, rocof_max=tighter))
     n.export_to_netcdf("again.nc")
-    line = "simulate again.nc --rocof-max 0.25 --bus c --snapshot 2030-01-01"
+    true_limits = advice.split("simulate that schedule with ")[1].removesuffix(".")
+    assert true_limits == "--rocof-max 0.25"
+    line = f"simulate again.nc {true_limits} --bus c --snapshot 2030-01-01"
     assert main(line.split()) == 0
     assert capsys.readouterr().out.endswith("The limits hold locally in 1 of 1 trip.\n")
 
@@ -247,10 +292,26 @@ def test_suggested_limits_make_the_trips_hold(tmp_path, monkeypatch, capsys, opt
 def test_limit_that_no_schedule_can_meet_is_not_suggested():
     _, result = weak()
     tight = replace(result, limits={"rocof": 0.26, "nadir": 0.2})
-    found = ffr.simulation.Survey((tight,), (), {("system", "rocof_max"): 0.245})
+    found = ffr.simulation.Survey((tight,), (), {("system", "rocof_max"): 0.235})
     nadir = 0.2 * result.audit_nadir / result.local_nadir
-    assert found.tighter == {"system": {"rocof_max": 0.25, "nadir_max": approx(nadir, abs=0.01)}}
+    assert found.tighter == {"system": {"rocof_max": 0.24, "nadir_max": approx(nadir, abs=0.01)}}
     assert "is out of reach" in repr(found) and "To come nearest" in repr(found)
+    close = {("system", "nadir_max"): 0.99 * found.needed["system", "nadir_max"]}
+    assert "the cuts need a margin" in repr(replace(found, tightest=close))
+
+
+@pytest.mark.parametrize(
+    ("limits", "audit"),
+    [
+        ({"rocof": 0.26}, {"audit_rocof": 0.249}),  # The schedule has all the inertia there is.
+        ({"rocof": 0.2}, {"audit_rocof": 0.3}),  # The limit itself is out of reach.
+        ({"nadir": 0.01}, {"audit_nadir": 0.0}),  # The response covers the loss at once.
+    ],
+)
+def test_limit_that_would_change_nothing_or_loosen_is_not_suggested(limits, audit):
+    trip = replace(weak()[1], limits=limits, **audit)
+    found = ffr.simulation.Survey((trip,), (), {("system", "rocof_max"): 0.245})
+    assert not found.tighter and "No tighter limit can help in 'system'" in repr(found)
 
 
 def test_code_generation_yields_to_a_faster_process(tmp_path, monkeypatch):
