@@ -84,7 +84,8 @@ def test_layers_import_only_downwards():
     }
     assert upwards == {
         ("studies/study.py", "pypsa_ffr.html.write_report"),  # Study.to_html
-        ("security.py", "pypsa_ffr.solver.pricing"),  # FrequencySecurity.prices
+        ("security.py", "pypsa_ffr.solver.pricing.duals_of_rebuilt"),  # FrequencySecurity.prices
+        ("security.py", "pypsa_ffr.solver.pricing.duals_of_solved"),
     }
 
 

@@ -205,9 +205,10 @@ def test_one_piece_finishes_its_first_schedule_after_the_time_limit():
 def test_bound_above_the_cost_is_a_fault(monkeypatch):
     monkeypatch.setattr(duals.Duals, "bound", lambda *_: 1e9)
     n = triangle(2)
-    with pytest.raises(ffr.SolveError, match="bound of 1,000,000,000.00 is above the cost"):
+    with pytest.raises(ffr.SolveError, match=r"bound of 1,000,000,000\.00 is above the cost"):
         solve(n)
-    assert not SECURITY.verify(n).secure
+    with pytest.raises(ffr.InputError, match="not solved"):
+        SECURITY.verify(n)
 
 
 def test_windows_that_stall_fall_back_on_one_piece(monkeypatch, caplog):
@@ -236,7 +237,7 @@ def test_ramp_below_the_minimum_keeps_a_unit_as_it_is(switch, hourly, no_final_s
     n, is_on = one_bus([100.0] * 60), switch == "shut_down"
     generator(n, "gas", 200, 50)
     stuck = {f"ramp_limit_{switch}": 0.2, "up_time_before": 5 * is_on, "down_time_before": 5}
-    stuck["p_init"] = 40.0 * is_on
+    stuck["min_up_time"] = 6  # PyPSA applies no ramp to the first snapshot.
     generator(n, "lignite", 100, 90 if is_on else 5, committable=True, p_min_pu=0.4, **stuck)
     solution = solve(n, None)
     assert (solution.cost, solution.lower_bound) == pytest.approx([60 * hourly] * 2)

@@ -180,7 +180,7 @@ def _add_data_centers(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("data centres").add_argument
     one_more: dict[str, Any] = {"action": "append", "default": [], "nargs": 2}
     add("--data-center", metavar=("BUS", "MW"), help="add one, 30%% flexible", **one_more)
-    add("--profile", type=Path, metavar="FILE", help="consumption of all, from CSV, TSV or xlsx")
+    add("--profile", type=Path, metavar="FILE", help="consumption of all: CSV, xlsx or Parquet")
     add("--column", metavar="NAME", help="the profile's column, if it has several")
     _add_reader_option(add, "profile", "unit=%% or year=2019")
 

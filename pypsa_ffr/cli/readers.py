@@ -31,7 +31,7 @@ _KINDS: dict[str, dict[str, Callable[[str], Any]]] = {
     "profile": {
         **dict.fromkeys(("column", "unit", "time_column", "timezone", "stamps", "gaps"), str),
         **dict.fromkeys(_TABLE, str),
-        **{"p_nom": number, "year": count, "dayfirst": _boolean},
+        **{"p_nom": number, "year": count, "dayfirst": _boolean, "repeat": _boolean},
     },
     "attributes": {**dict.fromkeys(_TABLE, str), "ignore": several(str)},
 }

@@ -29,7 +29,17 @@ Labels = dict[str, pd.DataFrame]  # by component, the `name` and `carrier` of ea
 
 
 def load_attributes(n: pypsa.Network, path: FilePath, **options: Any) -> None:
-    """Read a table of attributes, with the `options` of `read_attributes`, and set them on `n`."""
+    """Set attributes on `n` from a CSV, TSV or xlsx file. A fault changes nothing.
+
+    Parameters
+    ----------
+    n
+        The network.
+    path
+        A table in which each row has a `name` or a `carrier`, and optionally a `component`.
+    **options
+        `ignore` lists columns to leave out. `sheet`, `encoding` and `decimal` say how to read.
+    """
     kinds = {attr: spec.kind for attr, spec in ATTRIBUTES.items()}
     apply_attributes(n, read_attributes(path, kinds, units=_UNITS, **options), str(path))
 
