@@ -1,6 +1,6 @@
 """`ffr.solve` beside PyPSA's rolling horizon, with the same hook, in one run.
 
-    python benchmarks/speed.py ieee118    # the shipped year; about 12 minutes
+    python benchmarks/speed.py ieee118    # the shipped year; about 40 minutes
     python benchmarks/speed.py pglib      # 73 units on their grid; needs the `networks` extra
 
 Run it with nothing else on the machine.
@@ -22,6 +22,13 @@ import pypsa_ffr as ffr
 # The baseline solves stretches of 60 h, in windows of 36, 36 and 12 h, from these days on.
 FIRST_DAYS = {"ieee118": [14, 104, 195, 287], "pglib": [7, 17]}
 STRETCH_HOURS = 60
+VARIANTS = {
+    "ieee118": ["as it is", "cap and store", "share 1", "gap 0.02"],
+    "pglib": ["as it is"],
+}
+# Tonnes for each MWh of output, and a cap on the shipped year that binds.
+EMISSIONS = {"coal": 0.95, "CCGT": 0.38, "OCGT": 0.55, "oil": 0.8}
+CAP = 15e6
 # A window that is cut short makes the baseline look faster than it is.
 WINDOW_SECONDS = 60
 
@@ -60,17 +67,32 @@ def peak_gigabytes():
     return peak / (1e9 if sys.platform == "darwin" else 1e6)
 
 
-def solve_horizon(system, share):
+def add_memory(n):
+    n.carriers.loc[[*EMISSIONS], "co2_emissions"] = [*EMISSIONS.values()]
+    n.add("GlobalConstraint", "co2", carrier_attribute="co2_emissions", sense="<=", constant=CAP)
+    store = {"efficiency_store": 0.85, "efficiency_dispatch": 0.85, "cyclic_state_of_charge": True}
+    n.add("StorageUnit", "store", bus="65", p_nom=200, max_hours=100, **store)
+
+
+def solve_horizon(system, variant):
     quiet()
-    n = network(system)
-    snapshots = n.snapshots[: round(share * len(n.snapshots))]
-    solution = ffr.solve(n, ffr.stored_areas(n), snapshots=snapshots, progress=False)
+    n = ffr.examples.ieee118(flexible_share=1) if variant == "share 1" else network(system)
+    if variant == "cap and store":
+        add_memory(n)
+    security = ffr.FrequencySecurity.from_network(n)
+    solution = ffr.solve(n, security, gap=0.02 if variant == "gap 0.02" else None, progress=False)
+    started = time.perf_counter()
+    prices = security.prices(n)
     return {
-        "days": len(snapshots) / 24,
+        "days": len(n.snapshots) / 24,
         "seconds": solution.seconds,
+        "seconds for prices": time.perf_counter() - started,
         "peak GB": peak_gigabytes(),
+        "cost, million": solution.cost / 1e6,
         "gap %": 100 * solution.gap,
         "secure hours": int(solution.report.table["secure"].sum()),
+        "Mt of CO₂": n.generators_t.p.sum() @ n.generators.carrier.map(EMISSIONS).fillna(0) / 1e6,
+        "mean price": prices.marginal_price.to_numpy().mean(),
     }
 
 
@@ -115,15 +137,17 @@ def stretch(system, first_day):
 
 
 def race(system):
-    tenth, whole = (isolated(solve_horizon, system, share) for share in (0.1, 1.0))
-    sizes = pd.DataFrame({"a tenth": tenth, "whole": whole})
-    print(sizes.assign(ratio=sizes["whole"] / sizes["a tenth"]).round(2), flush=True)
+    horizons = {}
+    for variant in VARIANTS[system]:
+        horizons[variant] = isolated(solve_horizon, system, variant)
+        print(pd.Series(horizons[variant], name=variant).round(3), flush=True)
     table = pd.DataFrame([stretch(system, day) for day in FIRST_DAYS[system]])
     table["excess %"] = 100 * (table["solve cost"] / table["baseline cost"] - 1)
     print(table.round(2).to_string(index=False))
     baseline = table["baseline seconds"].mean() / (STRETCH_HOURS / 24)
-    ours = whole["seconds"] / whole["days"]
-    print(f"seconds a day: baseline {baseline:.1f}, solve {ours:.2f}; {baseline / ours:.0f} times")
+    for variant, whole in horizons.items():
+        ours = whole["seconds"] / whole["days"]
+        print(f"{variant}: {ours:.2f} s a day, the baseline {baseline:.1f}; {baseline / ours:.0f}×")
 
 
 if __name__ == "__main__":

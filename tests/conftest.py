@@ -1,5 +1,6 @@
 """Fixtures that the tests share."""
 
+import gc
 from collections.abc import Callable
 from typing import Any
 
@@ -8,6 +9,12 @@ import pytest
 
 import pypsa_ffr as ffr
 from pypsa_ffr.solver import horizon, routes, search
+
+
+def pytest_collection_finish() -> None:
+    """Spare the garbage collector the libraries' objects, which cost a tenth of the time."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 def _with_pypsa(n: pypsa.Network, hook: Callable | None, **kwargs: Any) -> float:
@@ -36,8 +43,9 @@ def in_windows(monkeypatch: pytest.MonkeyPatch) -> None:
 
 @pytest.fixture
 def no_final_search(monkeypatch):
-    """What the windows give, as on a horizon too long to search as a whole."""
+    """What the windows give, as in a model too large for branch-and-bound."""
     monkeypatch.setattr(search, "MOST_STATUSES_SEARCHED", 0)
+    monkeypatch.setattr(search, "FEW_STATUSES_A_DAY", 0)
 
 
 @pytest.fixture

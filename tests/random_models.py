@@ -26,10 +26,10 @@ ROUTES["stretches"] = ROUTES["windows"] | {
 ROUTES["no whole search"] = ROUTES["stretches"] | {(search, "MOST_STATUSES_SEARCHED"): 0}
 
 
-def random_model(seed, most_steps=110):
+def random_model(seed):
     """A network, its hook, and the arguments for building its model."""
     rng = np.random.default_rng(seed)
-    steps = int(rng.integers(30, most_steps))
+    steps = int(rng.integers(30, 110))
     n = pypsa.Network(snapshots=pd.date_range("2030-01-01", periods=steps, freq="h"))
     n.add("Carrier", ["coal", "gas"], co2_emissions=[1.0, 0.4])
     buses = _add_grid(n, rng)
@@ -170,9 +170,9 @@ class Outcome(NamedTuple):
     pypsa_seconds: float = np.nan
 
 
-def compare(seed, route, most_steps=110):
+def compare(seed, route):
     """What is wrong with `solve` on this model, if anything."""
-    reference, hooks, options = random_model(seed, most_steps)
+    reference, hooks, options = random_model(seed)
     arguments = {"extra_functionality": hooks, "multi_investment_periods": reference.has_periods}
     started = time.perf_counter()
     try:
@@ -180,7 +180,7 @@ def compare(seed, route, most_steps=110):
     except ffr.InputError:
         condition = "infeasible"
     pypsa_seconds = time.perf_counter() - started
-    n, hooks, options = random_model(seed, most_steps)
+    n, hooks, options = random_model(seed)
     with ExitStack() as stack:
         for (module, name), value in ROUTES[route].items():
             stack.enter_context(patch.object(module, name, value))

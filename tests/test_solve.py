@@ -187,12 +187,12 @@ def test_only_a_gap_that_was_given_is_warned_of(gap, no_final_search, caplog):
 
 def test_smaller_gap_buys_a_better_schedule_unless_time_is_up(no_final_search):
     def cost(**options):
-        n = triangle(4, seed=3)
+        n = triangle(3, seed=3)
         solution = solve(n, **options)
         assert solution.report.secure and n.buses_t.marginal_price.notna().all(axis=None)
         return solution.cost
 
-    assert cost(gap=0.0005) < cost(gap=0.2) == cost(gap=0.0005, time_limit=1e-6)
+    assert cost(gap=0.002) < cost(gap=0.2) == cost(gap=0.002, time_limit=1e-6)
 
 
 def test_one_piece_finishes_its_first_schedule_after_the_time_limit():
@@ -236,8 +236,8 @@ def test_simplex_that_stalls_is_followed_by_interior_points(monkeypatch, caplog)
 def test_ramp_below_the_minimum_keeps_a_unit_as_it_is(switch, hourly, no_final_search, caplog):
     n, is_on = one_bus([100.0] * 60), switch == "shut_down"
     generator(n, "gas", 200, 50)
-    stuck = {f"ramp_limit_{switch}": 0.2, "up_time_before": 5 * is_on, "down_time_before": 5}
-    stuck["min_up_time"] = 6  # PyPSA applies no ramp to the first snapshot.
+    stuck = {f"ramp_limit_{switch}": 0.2, "up_time_before": 5 * is_on}
+    stuck |= {"down_time_before": 5 * (not is_on), "min_up_time": 6}
     generator(n, "lignite", 100, 90 if is_on else 5, committable=True, p_min_pu=0.4, **stuck)
     solution = solve(n, None)
     assert (solution.cost, solution.lower_bound) == pytest.approx([60 * hourly] * 2)

@@ -25,15 +25,9 @@ class Basis:
         columns = np.full((steps, problem.column_families), AT_LOWER, np.int8)
         return cls(columns, np.full((steps, rows), BASIC, np.int8), np.zeros(steps, bool))
 
-    def copy(self) -> Self:
-        return type(self)(self.columns.copy(), self.rows.copy(), self.known.copy())
-
     def extend(self, start: int, stop: int, day: int) -> None:
         """Give each snapshot that has no basis that of a day earlier, from `start` on."""
         for step in range(start + day, stop):
             if self.known[step - day] and not self.known[step]:
-                self.columns[step], self.rows[step] = (
-                    self.columns[step - day],
-                    self.rows[step - day],
-                )
-                self.known[step] = True
+                for table in (self.columns, self.rows, self.known):
+                    table[step] = table[step - day]

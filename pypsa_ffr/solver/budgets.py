@@ -16,7 +16,7 @@ from pypsa_ffr.solver.problem import Problem
 
 MOST_TRIALS = 12
 # The box at first: this share of the price, or what makes the budget this share of the cost.
-FIRST_STEP = (0.15, 0.01)
+FIRST_STEP = (0.15, 0.1)
 GROWTH = 3.0
 
 

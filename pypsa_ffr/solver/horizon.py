@@ -2,7 +2,8 @@
 
 import logging
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,6 +33,17 @@ MOST_PLANS = 3
 DISPATCH_TOLERANCE = 2e-5
 # The horizon is scheduled again if wrong prices for the budgets have cost more than this many gaps.
 REPLAN_ABOVE = 2.0
+
+
+class _Plan(NamedTuple):
+    """A schedule that was made at some prices for the budgets, and then dispatched to meet them."""
+
+    cost: float
+    regret: float  # the share of the cost that is due to wrong prices
+    x: np.ndarray
+    duals: Duals | None
+    relaxed: Relaxed
+    prices: np.ndarray
 
 
 @dataclass
@@ -91,33 +103,50 @@ class Horizon:
     def _solve_steered(self) -> bool:
         """Whether a schedule was found that meets the budgets."""
         steering, control = Steering(self.budgets), self.control
-        best: tuple[float, np.ndarray, Duals | None] | None = None
+        plans: list[_Plan] = []
+        if len(self.prices):
+            self._calibrate(steering, control.part(0.25))
+            control = control.part(0.75)
         for _ in range(MOST_PLANS):
-            if (plan := steering.plan(control.part(0.2))) is None:
+            if (plan := steering.plan(control.part(0.1))) is None:
                 break
             relaxed, self.prices = plan
-            self._schedule(relaxed, control.part(0.55))
+            self._schedule(relaxed, control.part(0.65))
             planned, excess = relaxed.problem.cost_of(self.x), self.budgets.excess(self.x)
             if self._dispatch(control.part(0.25)):
                 cost = self.problem.cost_of(self.x)
-                if best is None or cost < best[0]:
-                    best = cost, self.x.copy(), self.duals
-                is_good = cost - planned <= REPLAN_ABOVE * max(control.gap, 1e-3) * abs(cost)
-                if is_good or not control.seconds_left:
+                regret = (cost - planned) / max(abs(cost), 1e-9)
+                plans.append(_Plan(cost, regret, self.x.copy(), self.duals, *plan))
+                if regret <= REPLAN_ABOVE * max(control.gap, 1e-3) or not control.seconds_left:
                     break
             steering.correct(excess)
             control = control.part(0.0)
-        if best is not None:
-            (_, self.x, self.duals), self.done = best, self.problem.steps
-        return best is not None
+        if plans:
+            self._take(min(plans, key=lambda plan: plan.cost), control.part(0.0))
+        return bool(plans)
+
+    def _take(self, plan: _Plan, control: Control) -> None:
+        """Where prices alone chose a poor commitment, search again within the budgets."""
+        self.x, self.duals, self.done = plan.x, plan.duals, self.problem.steps
+        if len(plan.prices) and plan.regret > control.gap and control.seconds_left:
+            duals = self.budgets.duals_of(Trial(plan.prices, plan.x, plan.relaxed.duals))
+            self._search(replace(plan.relaxed, problem=self.problem, duals=duals), control)
+            self._dispatch(control)
+
+    def _calibrate(self, steering: Steering, control: Control) -> None:
+        """Tell `steering` how much of the budgets the fine relaxation uses at its prices."""
+        if (plan := steering.plan(control.part(0.4))) is not None:
+            relaxed, stretches = plan[0], _stretches(self.problem.steps, self.day)
+            share = control.part(0.6 / len(stretches))
+            control.map(lambda part: relaxed.sweep(share, *part, self.day), stretches)
+            if not np.isnan(relaxed.x).any():
+                steering.correct(self.budgets.excess(relaxed.x))
 
     def _schedule(self, relaxed: Relaxed, control: Control) -> None:
         """Relax and round each stretch alone, join them in order, and improve the result."""
         whole = March(relaxed, control, self.day, 0, self.basis)
-        stretches, pool = (
-            _stretches(self.problem.steps, self.day),
-            ThreadPoolExecutor(control.workers),
-        )
+        stretches = _stretches(self.problem.steps, self.day)
+        pool = ThreadPoolExecutor(control.workers)
         share = control.part(0.8 / len(stretches))
         running = [pool.submit(self._stretch, relaxed, share, *part) for part in stretches]
         try:

@@ -27,6 +27,8 @@ NODES = (30, 2000)
 # A horizon with no more statuses than this is searched as a whole if the gap is still open.
 MOST_STATUSES_SEARCHED = 1500
 WHOLE_NODES = 30
+# With no more than these, branch-and-bound in parts is cheap enough for any gap.
+FEW_STATUSES_A_DAY = 300
 
 
 @dataclass
@@ -68,11 +70,14 @@ class Search:
         steps: list = [(self._move, MOVE_DAYS, shifted) for shifted in (False, True, False)]
         if not self.relaxed.is_exact:
             steps.insert(1, (self._tighten, BOUND_DAYS, True))
-        if (columns.whole & ~columns.switch).sum() <= MOST_STATUSES_SEARCHED:
+        statuses = (columns.whole & ~columns.switch).sum()
+        if statuses <= MOST_STATUSES_SEARCHED:
             return [*steps, (self._branch_whole, self.problem.steps, False)]
+        is_cheap = statuses * self.day / self.problem.steps <= FEW_STATUSES_A_DAY
         for in_doubt, below in ((True, DEFAULT_GAP), (False, DEFAULT_GAP / 4)):
-            work = partial(self._branch, in_doubt)
-            steps += [(work, BRANCH_DAYS, shifted) for shifted in (False, True) if gap < below]
+            if gap < below or (is_cheap and not in_doubt):
+                work = partial(self._branch, in_doubt)
+                steps += [(work, BRANCH_DAYS, shifted) for shifted in (False, True)]
         return steps
 
     def _worst_first(self, work: Callable, parts: list[Part], steps: int) -> None:

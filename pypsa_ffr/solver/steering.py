@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pypsa_ffr.solver.basis import Basis
 from pypsa_ffr.solver.bound import Relaxed
 from pypsa_ffr.solver.budgets import MOST_TRIALS, Budgets, Trial
 from pypsa_ffr.solver.coarse import coarsen
@@ -30,6 +31,7 @@ class Steering:
         self.coarse = coarsen(fine, length)
         self.own = Budgets.of(self.coarse.problem)
         self.relaxed = Relaxed.unsolved(self.own.rest)
+        self.fine_basis = Basis.empty(fine)  # Each plan starts from the last one's.
         self.prices = np.zeros(len(self.own.limit))
         # A budget that lies within one block is an ordinary row there, and has no price.
         at = self.coarse.row[fine.budgets]
@@ -43,7 +45,7 @@ class Steering:
             return None
         self.prices, self._excess = mix.best.prices, self.own.excess(mix.x)
         prices, fine = self._selects @ self.prices, self.budgets
-        relaxed = Relaxed.unsolved(fine.priced(prices))
+        relaxed = replace(Relaxed.unsolved(fine.priced(prices)), basis=self.fine_basis)
         relaxed.guide = self.coarse.guide(mix.x)
         rows = relaxed.problem.rows
         duals = np.delete(self.own.duals_of(mix.best).rows[self.coarse.row], fine.whole.budgets)

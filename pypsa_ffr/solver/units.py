@@ -37,8 +37,8 @@ def find_units(
         before = np.zeros(status.shape)
         before[0] = np.nan_to_num(rhs[fall[0]])
         usual = (rhs[fall] == before) & (rhs[rise] == -before) & is_plain[start] & is_plain[stop]
-        usual &= (start >= 0) & (stop >= 0) & (columns.discrete[start] == columns.discrete[status])
-        usual &= columns.discrete[stop] == columns.discrete[status]
+        # Fractional switches stay as they are, since their rows have duals.
+        usual &= (start >= 0) & (stop >= 0) & columns.discrete[[status, start, stop]].all(axis=0)
         keep = (usual | (np.maximum(status, np.maximum(start, stop)) < 0)).all(axis=0)
         times = (_least_time(model, component, kind, parts, keep) for kind in ("up", "down"))
         found.append(Units(status[:, keep], start[:, keep], rise[:, keep], before[0, keep], *times))

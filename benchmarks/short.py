@@ -1,8 +1,7 @@
-"""How close `ffr.solve` comes on the shipped case, and what long and short horizons cost.
+"""`ffr.solve` on short horizons: how close it comes on a week, and how fast it is on hours.
 
-    python benchmarks/horizons.py years    # shares 0.3 and 1, and a CO₂ cap with a long store
-    python benchmarks/horizons.py weeks    # the bound beside the relaxation; a smaller gap
-    python benchmarks/horizons.py small    # beside n.optimize
+    python benchmarks/short.py weeks    # the bound beside the relaxation; a smaller gap
+    python benchmarks/short.py small    # beside n.optimize
 
 Run it with nothing else on the machine.
 """
@@ -13,52 +12,13 @@ import time
 from pathlib import Path
 
 import pandas as pd
-from speed import isolated, peak_gigabytes, quiet
+from speed import quiet
 
 import pypsa_ffr as ffr
 
-# Tonnes for each MWh of output, and a cap that binds: the year emits about 18 Mt without it.
-EMISSIONS = {"coal": 0.95, "CCGT": 0.38, "OCGT": 0.55, "oil": 0.8}
-CAP = 15e6
 # The first day and the flexible share.
 WEEKS = [(0, 0.3), (60, 0.3), (100, 0.0)]
 SILENT = {"log_to_console": False, "progress": False}
-
-
-def add_memory(n):
-    n.carriers.loc[[*EMISSIONS], "co2_emissions"] = [*EMISSIONS.values()]
-    n.add("GlobalConstraint", "co2", carrier_attribute="co2_emissions", sense="<=", constant=CAP)
-    store = {"efficiency_store": 0.85, "efficiency_dispatch": 0.85, "cyclic_state_of_charge": True}
-    n.add("StorageUnit", "store", bus="65", p_nom=200, max_hours=100, **store)
-
-
-def year(share, has_memory):
-    quiet()
-    n = ffr.examples.ieee118(flexible_share=share)
-    if has_memory:
-        add_memory(n)
-    security = ffr.FrequencySecurity.from_network(n)
-    solution = ffr.solve(n, security, progress=False)
-    started = time.perf_counter()
-    prices = security.prices(n)
-    return {
-        "share": share,
-        "cap and store": has_memory,
-        "seconds": solution.seconds,
-        "seconds for prices": time.perf_counter() - started,
-        "peak GB": peak_gigabytes(),
-        "cost, million": solution.cost / 1e6,
-        "gap %": 100 * solution.gap,
-        "secure": solution.report.secure,
-        "Mt": n.generators_t.p.sum() @ n.generators.carrier.map(EMISSIONS).fillna(0) / 1e6,
-        "mean price": prices.marginal_price.to_numpy().mean(),
-    }
-
-
-def years():
-    cases = [(0.3, False), (1.0, False), (0.3, True)]
-    table = pd.DataFrame([isolated(year, *case) for case in cases])
-    return table.assign(ratio=table["seconds"] / table["seconds"][0])
 
 
 def week(first_day, share):
@@ -108,7 +68,7 @@ def small():
 
 
 if __name__ == "__main__":
-    parts = {"years": years, "weeks": weeks, "small": small}
+    parts = {"weeks": weeks, "small": small}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("part", choices=parts)
     quiet()
