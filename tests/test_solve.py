@@ -89,6 +89,38 @@ def test_budgets_and_long_storage_hold_over_the_horizon(route, in_stretches, mon
     assert 0.99 < solution.lower_bound / relaxed.objective.value < 1 + 1e-9
 
 
+@pytest.mark.parametrize("cap", [7000, np.inf])
+def test_budget_as_the_last_constraint_of_a_grid(cap, in_stretches):
+    n = one_bus([100.0] * 96)
+    n.add("Bus", ["b", "c"])
+    ends = {"bus0": ["grid", "b", "c"], "bus1": ["b", "c", "grid"]}
+    n.add("Line", ["ab", "bc", "ca"], x=0.1, s_nom=300, **ends)
+    n.add("Carrier", "coal", co2_emissions=1.0)
+    generator(n, "coal", 150, 20, bus="b", carrier="coal", committable=True)
+    generator(n, "clean", 200, 60)
+    n.add("GlobalConstraint", "co2", carrier_attribute="co2_emissions", sense="<=", constant=cap)
+    assert solve(n, None, gap=0.005).cost == pytest.approx(9600 * 60 - 40 * min(cap, 9600))
+
+
+def test_row_on_one_status_leaves_it_whole(no_final_search):
+    def local_minimum(n, snapshots):
+        n.model.add_constraints(100 * n.model["Generator-status"] >= 40, name="local minimum")
+
+    n = one_bus([100.0] * 48)
+    generator(n, "wind", 200, 0)
+    generator(n, "gas", 100, 50, committable=True, stand_by_cost=10)
+    solution = solve(n, None, extra_functionality=local_minimum)
+    assert (solution.cost, solution.lower_bound) == pytest.approx([480] * 2)
+
+
+def test_capacity_that_is_fixed_beyond_its_limit_has_no_schedule():
+    n = one_bus([150.0] * 48)
+    generator(n, "coal", 0, 20, p_nom_extendable=True, p_nom_max=100)
+    generator(n, "gas", 200, 50, committable=True)
+    with pytest.raises(ffr.SolveError, match="No schedule exists"):
+        solve(n, None, extra_functionality=lambda n, _: n.model["Generator-p_nom"].fix(200))
+
+
 def test_own_constraint_on_flows_takes_the_slower_route(no_final_search, caplog):
     def corridor(n, snapshots):
         flow = n.model["Line-s"]

@@ -1,6 +1,7 @@
 """Duals after `solve`, against PyPSA's own for the same commitment and finite differences."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 from solve_systems import SECURITY, duality_gap, solve, triangle
@@ -99,8 +100,13 @@ def test_all_duals_on_request():
     n = one_bus([150] * 48)
     generator(n, "cheap", 100, 10)
     generator(n, "dear", 100, 50, committable=True)
+    contract = {"p_min_pu": 0.1, "p_set": pd.Series(20.0, n.snapshots)}
+    generator(n, "contract", 100, 90, committable=True, **contract)
+    n.add("Bus", "bare")
     solve(n, None, assign_all_duals=True)
     assert n.generators_t.mu_upper["cheap"].tolist() == approx([-40] * 48)
+    assert n.generators_t.mu_p_set["contract"].tolist() == approx([90 - 50] * 48)
+    assert n.buses_t.marginal_price.iloc[0].tolist() == approx([50, np.nan], nan_ok=True)
 
 
 def test_security_gives_nodal_prices_after_any_solve(optimize, tmp_path):

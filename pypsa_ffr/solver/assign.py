@@ -13,6 +13,7 @@ from pypsa_ffr.constraints.objective import Objective
 from pypsa_ffr.network import stored
 from pypsa_ffr.network.tables import Tables
 from pypsa_ffr.solver.answer import Answer
+from pypsa_ffr.solver.grid import is_network_equation
 
 _RATING = re.compile(r"(Line|Transformer|Link)-(?:fix|ext|com)-[sp]-(lower|upper)")
 _PRICED = "pypsa_ffr priced at"
@@ -28,10 +29,12 @@ def assign(tables: Tables, answer: Answer | None, all_duals: bool = False) -> No
     fill_model(n.model, answer)
     n.optimize.assign_solution()
     earlier = _take_duals(n)
-    if answer.duals is not None and is_complete:
+    if is_priced := answer.duals is not None and is_complete:
         n.optimize.assign_duals(all_duals)
         _assign_branch_duals(tables)
     n.optimize.post_processing()
+    if is_priced:
+        _unprice_bare_buses(tables)
     _restore_duals(tables, earlier)
     if not is_complete:
         stored.stamp(Tables(n, tables.snapshots[answer.done :]), tables.names("Bus")[:1])
@@ -103,3 +106,15 @@ def _assign_branch_duals(tables: Tables) -> None:
             duals = in_order(constraint.dual).reshape(*tables.shape, -1)
             names = constraint.indexes["name"]
             tables.write(match[1], f"mu_{match[2]}", names, duals, ~np.isnan(duals))
+
+
+def _unprice_bare_buses(tables: Tables) -> None:
+    """A bus with nothing on it has no balance, and PyPSA writes zero for its price."""
+    buses = tables.names("Bus")
+    is_bare = np.ones((*tables.shape, len(buses)), bool)
+    for name, constraint in tables.n.model.constraints.items():
+        if name.startswith("Bus") and is_network_equation(name):
+            labels = constraint.labels.reindex(name=buses, fill_value=-1)
+            is_bare &= in_order(labels).reshape(is_bare.shape) < 0
+    if is_bare.any():
+        tables.write("Bus", "marginal_price", buses, np.nan, is_bare)

@@ -63,11 +63,11 @@ class Budgets:
         columns = replace(columns, cost=columns.cost - prices @ whole.rows.matrix[whole.budgets])
         return replace(self.rest, columns=columns, constant=whole.constant + prices @ self.limit)
 
-    def duals_of(self, trial: Trial) -> Duals:
-        """Those of `whole`."""
+    def duals_of(self, prices: np.ndarray, duals: Duals) -> Duals:
+        """Those of `whole`, from those of `rest`."""
         at = self.whole.budgets
-        rows = np.insert(trial.duals.rows, at - np.arange(len(at)), trial.prices)
-        return Duals(rows, trial.duals.ratings)
+        rows = np.insert(duals.rows, at - np.arange(len(at)), prices)
+        return Duals(rows, duals.ratings)
 
     def meet(
         self, solve: Callable[[np.ndarray], Trial | None], prices: np.ndarray, tolerance: float

@@ -58,7 +58,9 @@ def coarsen(fine: Problem, length: int) -> Coarse:
     row = np.argsort(order)[row]
     grid = fine.grid and _coarse_grid(fine.grid, length, spread)
     units = _coarse_units(fine.units, length, column, row)
-    problem = Problem(merged, summed.take(order), grid, units, steps, fine.constant)
+    problem = Problem(
+        merged, summed.take(order), grid, units, steps, fine.constant, fine.row_families
+    )
     return Coarse(fine, problem, length, column, row)
 
 

@@ -11,7 +11,9 @@ from scipy.sparse import csr_array
 from pypsa_ffr.solver.duals import Duals
 from pypsa_ffr.solver.grid import FLOWS, NoShortcut, eliminate_flows, is_network_equation
 from pypsa_ffr.solver.limits import Limits
-from pypsa_ffr.solver.problem import Columns, Problem, Rows, Units
+from pypsa_ffr.solver.lp import TOLERANCE
+from pypsa_ffr.solver.march import Infeasible
+from pypsa_ffr.solver.problem import TIMELESS, Columns, Problem, Rows, Units
 from pypsa_ffr.solver.reading import label_count, read_columns, read_rows
 from pypsa_ffr.solver.substitution import Substitution
 from pypsa_ffr.solver.units import find_units
@@ -38,7 +40,7 @@ class Extract:
     def constraints(self, duals: Duals) -> np.ndarray:
         problem, grid = self.problem, self.problem.grid
         by_label = np.zeros(self.constraint_count + 1)  # The spare last entry takes label -1.
-        by_label[problem.rows.labels] = duals.rows
+        np.add.at(by_label, problem.rows.labels, duals.rows)  # An equation may be two rows.
         reduced = duals.reduced_costs(problem) * ~problem.columns.discrete
         self.limits.credit(by_label, problem.columns.labels, reduced)
         if grid is not None:
@@ -56,6 +58,8 @@ def extract(model: linopy.Model, snapshots: pd.Index, zeros: np.ndarray | None =
         name: rows if is_network_equation(name) else limits.absorb(rows, columns)
         for name, rows in read_rows(model, snapshots)
     }
+    if (columns.lower > columns.upper + TOLERANCE)[columns.time == TIMELESS].any():
+        raise Infeasible(0, steps)
     if zeros is not None:
         columns.upper[zeros] = np.minimum(columns.upper[zeros], 0.0)
     units, stops = find_units(model, columns, parts, steps)
@@ -83,7 +87,8 @@ def extract(model: linopy.Model, snapshots: pd.Index, zeros: np.ndarray | None =
         grid = replace(grid, injections=_renumbered(grid.injections, position, len(order)))
     count = label_count(model.constraints)
     units = _placed(units, position, rows, count)
-    problem = Problem(columns.take(order), rows, grid, units, steps, constant)
+    families = int(rows.family.max(initial=0)) + 1
+    problem = Problem(columns.take(order), rows, grid, units, steps, constant, families)
     return Extract(problem, substitution, limits, count)
 
 

@@ -1,6 +1,7 @@
 """The whole horizon: relaxed, rounded in stretches on several threads, improved and priced."""
 
 import logging
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -102,36 +103,40 @@ class Horizon:
 
     def _solve_steered(self) -> bool:
         """Whether a schedule was found that meets the budgets."""
-        steering, control = Steering(self.budgets), self.control
-        plans: list[_Plan] = []
+        best, silent = None, self.control.part(0.0)
+        try:
+            for plan in self._plans(Steering(self.budgets)):
+                best = plan if best is None or plan.cost < best.cost else best
+        finally:
+            if best is not None:
+                self.x, self.duals, self.done = best.x, best.duals, self.problem.steps
+        if best is not None and len(best.prices) and best.regret > silent.gap:
+            # Prices alone chose a poor commitment, so search again within the budgets.
+            duals, self.duals = self.budgets.duals_of(best.prices, best.relaxed.duals), None
+            self._search(replace(best.relaxed, problem=self.problem, duals=duals), silent)
+            self._dispatch(silent)
+        return best is not None
+
+    def _plans(self, steering: Steering) -> Iterator[_Plan]:
+        """Schedules that meet the budgets, at better and better prices."""
+        control = self.control
         if len(self.prices):
             self._calibrate(steering, control.part(0.25))
             control = control.part(0.75)
         for _ in range(MOST_PLANS):
             if (plan := steering.plan(control.part(0.1))) is None:
-                break
+                return
             relaxed, self.prices = plan
             self._schedule(relaxed, control.part(0.65))
             planned, excess = relaxed.problem.cost_of(self.x), self.budgets.excess(self.x)
             if self._dispatch(control.part(0.25)):
                 cost = self.problem.cost_of(self.x)
                 regret = (cost - planned) / max(abs(cost), 1e-9)
-                plans.append(_Plan(cost, regret, self.x.copy(), self.duals, *plan))
+                yield _Plan(cost, regret, self.x.copy(), self.duals, *plan)
                 if regret <= REPLAN_ABOVE * max(control.gap, 1e-3) or not control.seconds_left:
-                    break
+                    return
             steering.correct(excess)
             control = control.part(0.0)
-        if plans:
-            self._take(min(plans, key=lambda plan: plan.cost), control.part(0.0))
-        return bool(plans)
-
-    def _take(self, plan: _Plan, control: Control) -> None:
-        """Where prices alone chose a poor commitment, search again within the budgets."""
-        self.x, self.duals, self.done = plan.x, plan.duals, self.problem.steps
-        if len(plan.prices) and plan.regret > control.gap and control.seconds_left:
-            duals = self.budgets.duals_of(Trial(plan.prices, plan.x, plan.relaxed.duals))
-            self._search(replace(plan.relaxed, problem=self.problem, duals=duals), control)
-            self._dispatch(control)
 
     def _calibrate(self, steering: Steering, control: Control) -> None:
         """Tell `steering` how much of the budgets the fine relaxation uses at its prices."""
@@ -200,8 +205,8 @@ class Horizon:
             mix = budgets.meet(at, self.prices, DISPATCH_TOLERANCE)
             if mix is None or not mix.is_met:
                 return is_met
-            self.x, self.duals, self.prices = mix.x, budgets.duals_of(mix.best), mix.best.prices
-            self.done = problem.steps
+            self.x, self.prices, self.done = mix.x, mix.best.prices, problem.steps
+            self.duals = budgets.duals_of(mix.best.prices, mix.best.duals)
         if not len(self.prices) or fits_whole(problem):
             self.duals = dispatch(problem, control, self.x, self.basis) or self.duals
         return True

@@ -62,4 +62,4 @@ class Limits:
         for side, binds in enumerate((reduced_cost > 0, reduced_cost < 0)):
             at = labels[binds]
             row = self.row[side, at]
-            duals[row[row >= 0]] = (reduced_cost[binds] / self.slope[side, at])[row >= 0]
+            duals[row[row >= 0]] += (reduced_cost[binds] / self.slope[side, at])[row >= 0]

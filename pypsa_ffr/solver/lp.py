@@ -65,10 +65,6 @@ class Relaxation:
         else:
             self.add_all_rows()
 
-    @property
-    def objective(self) -> float:
-        return float(self.cost @ self.x)
-
     def solve(self) -> bool:
         """Solve, adding broken rows until there is none. False if it is infeasible."""
         while self._run():

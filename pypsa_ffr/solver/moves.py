@@ -1,5 +1,6 @@
 """A cheaper commitment for one window of a whole schedule, by moves that dispatches confirm."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,36 @@ class _Trial(NamedTuple):
     x: np.ndarray | None  # None unless it is known to meet every row
 
 
+@dataclass
+class _Logic:
+    """Which statuses are possible. It must not refer to the search: a cycle would keep the LP."""
+
+    window: Window
+    x: np.ndarray
+    at: np.ndarray  # (snapshot, unit), the statuses' positions in `x`
+    starts: np.ndarray
+    before: np.ndarray
+
+    def __post_init__(self) -> None:
+        is_dispatch = self.window.problem.is_dispatch_row[self.window.positions]
+        self.rows = self.window.rows.take(np.flatnonzero(~is_dispatch))
+        self.failed: list[tuple[np.ndarray, np.ndarray]] = []  # where, and the statuses there
+
+    def columns(self, status: np.ndarray) -> np.ndarray:
+        x = self.x.copy()
+        rise = np.diff(np.vstack([self.before, status]), axis=0)
+        x[self.at], x[self.starts] = status, rise.clip(0)
+        return x
+
+    def allows(self, status: np.ndarray) -> bool:
+        x = self.columns(status)
+        if (x[self.starts] > self.window.columns.upper[self.starts]).any():
+            return False
+        if any((status[where] == values).all() for where, values in self.failed):
+            return False
+        return not self.rows.broken(x, TOLERANCE).any()
+
+
 class MoveSearch:
     """`window.known` is the whole schedule."""
 
@@ -44,14 +75,14 @@ class MoveSearch:
         self.chosen, self.at = np.flatnonzero(exists)[binary], at[:, binary]
         self.starts = units.start[window.start : window.stop, self.chosen] - window.span.start
         worthwhile = WORTHWHILE * abs(columns.cost @ self.x) / (window.stop - window.start)
-        self.estimate = Estimate(self._rules(window.known), worthwhile, self._is_allowed)
-        self.logic = window.rows.take(np.flatnonzero(~problem.is_dispatch_row[window.positions]))
+        rules = self._rules(window.known)
+        self.logic = _Logic(window, self.x, self.at, self.starts, rules.before[-1])
+        self.estimate = Estimate(rules, worthwhile, self.logic.allows)
         self.cost = columns.cost.copy()
         self.cost[self.starts] = 0.0
         self.lp = Relaxation(window, control, basis, self.cost, held=self.x)
         self.penalty = PENALTY * abs(self.cost).max()
         self.slack_steps = self.lp.soften_equations(self.penalty) - window.start
-        self.failed: list[tuple[np.ndarray, np.ndarray]] = []  # where, and the statuses there
 
     def _rules(self, known: np.ndarray) -> Rules:
         window, problem, chosen = self.window, self.window.problem, self.chosen
@@ -99,7 +130,7 @@ class MoveSearch:
             trial, changed = self._try(status), status != current.status
             best, merged = _cheaper(best, trial), self._merged(current, trial)
             if merged is current:
-                self.failed.append((changed, status[changed]))
+                self.logic.failed.append((changed, status[changed]))
             is_gain = merged.cost.sum() < current.cost.sum() - self.estimate.worthwhile
             current, misses = merged, 0 if is_gain else misses + 1
         if current.x is None and current.cost.sum() < best.cost.sum():
@@ -130,20 +161,6 @@ class MoveSearch:
                 pushes.pop(0)
         return found
 
-    def _columns(self, status: np.ndarray) -> np.ndarray:
-        x = self.x.copy()
-        rise = np.diff(np.vstack([self.estimate.rules.before[-1], status]), axis=0)
-        x[self.at], x[self.starts] = status, rise.clip(0)
-        return x
-
-    def _is_allowed(self, status: np.ndarray) -> bool:
-        x = self._columns(status)
-        if (x[self.starts] > self.window.columns.upper[self.starts]).any():
-            return False
-        if any((status[where] == values).all() for where, values in self.failed):
-            return False
-        return not self.logic.broken(x, TOLERANCE).any()
-
     def _probe(self, status: np.ndarray, share: float) -> None:
         """The ends stay as they are, since ramps may tie them to what is outside."""
         probe = status.copy()
@@ -152,7 +169,7 @@ class MoveSearch:
 
     def _try(self, status: np.ndarray) -> _Trial | None:
         """Dispatch with these statuses, and learn from it. None if that is infeasible."""
-        lp, x, at = self.lp, self._columns(status), np.r_[self.at.ravel(), self.starts.ravel()]
+        lp, x, at = self.lp, self.logic.columns(status), np.r_[self.at.ravel(), self.starts.ravel()]
         lp.bound(at, x[at], x[at])
         if not lp.solve():
             return None
@@ -175,7 +192,7 @@ class MoveSearch:
         status = np.where(pays[:, None], trial.status, current.status)
         if (status == trial.status).all():
             return trial
-        if (status == current.status).all() or not self._is_allowed(status):
+        if (status == current.status).all() or not self.logic.allows(status):
             return current
         return _Trial(status, np.where(pays & near, trial.cost, current.cost), None)
 

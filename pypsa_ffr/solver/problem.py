@@ -111,6 +111,7 @@ class Problem:
     units: Units
     steps: int
     constant: float
+    row_families: int  # It stays when rows are left out, so that a basis still fits.
 
     def cost_of(self, x: np.ndarray) -> float:
         return float(self.columns.cost @ x) + self.constant
@@ -155,10 +156,6 @@ class Problem:
     def is_dispatch_row(self) -> np.ndarray:
         """Whether each row still limits anything once the commitment is fixed."""
         return self.rows.holding(~self.columns.discrete)
-
-    @cached_property
-    def row_families(self) -> int:
-        return int(self.rows.family.max(initial=0)) + 1
 
     @cached_property
     def column_families(self) -> int:

@@ -65,7 +65,10 @@ def read_rows(model: linopy.Model, snapshots: pd.Index) -> Iterator[tuple[str, R
         family, offset = _families(labels, offset)
         at, coeffs = _like(constraint.vars, labels), _like(constraint.coeffs, labels)
         rhs, sign = _like(constraint.rhs, labels), _like(constraint.sign, labels)
-        present = (at >= 0) & (abs(coeffs) > TINY) & (labels.to_numpy() >= 0)[..., None]
+        lower = np.where((sign == "<=") | np.isnan(rhs), -np.inf, rhs)
+        upper = np.where((sign == ">=") | np.isnan(rhs), np.inf, rhs)
+        limits = (labels.to_numpy() >= 0) & ((lower > -np.inf) | (upper < np.inf))
+        present = (at >= 0) & (abs(coeffs) > TINY) & limits[..., None]
         sizes = present.sum(axis=-1)
         used = sizes > 0
         starts = np.r_[0, sizes[used].cumsum()].astype(np.int32)
@@ -73,11 +76,11 @@ def read_rows(model: linopy.Model, snapshots: pd.Index) -> Iterator[tuple[str, R
         matrix = csr_array(parts, (len(starts) - 1, width))
         matrix.sum_duplicates()
         matrix.eliminate_zeros()
-        time, rhs, sign = _times(labels, snapshots)[used], rhs[used], sign[used]
+        time = _times(labels, snapshots)[used]
         rows = Rows(
             matrix=matrix,
-            lower=np.where((sign == "<=") | np.isnan(rhs), -np.inf, rhs),
-            upper=np.where((sign == ">=") | np.isnan(rhs), np.inf, rhs),
+            lower=lower[used],
+            upper=upper[used],
             labels=labels.to_numpy()[used].astype(np.int32),
             time=time,
             first=time,

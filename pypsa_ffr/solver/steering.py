@@ -48,7 +48,8 @@ class Steering:
         relaxed = replace(Relaxed.unsolved(fine.priced(prices)), basis=self.fine_basis)
         relaxed.guide = self.coarse.guide(mix.x)
         rows = relaxed.problem.rows
-        duals = np.delete(self.own.duals_of(mix.best).rows[self.coarse.row], fine.whole.budgets)
+        found = self.own.duals_of(self.prices, mix.best.duals)
+        duals = np.delete(found.rows[self.coarse.row], fine.whole.budgets)
         levels = (rows.lower == rows.upper) & (rows.first < rows.last)
         relaxed.duals.rows[levels] = duals[levels]
         return relaxed, prices

@@ -1,6 +1,7 @@
 """Solving a model in one piece."""
 
-from dataclasses import dataclass
+import time
+from dataclasses import dataclass, replace
 
 import highspy
 import linopy
@@ -42,9 +43,12 @@ class InOnePiece:
 
     def solve(self) -> Answer:
         self._read()
+        self._allowed = self.control.seconds_left
         return self.control.supervise(self._solve)
 
     def solve_again(self, steps: np.ndarray) -> Answer:
+        """It starts afresh, so it gets as much time as the first search had."""
+        self.control = replace(self.control, deadline=time.perf_counter() + self._allowed)
         return self.solve()
 
     def so_far(self) -> None:

@@ -13,6 +13,7 @@ from pypsa_ffr.solver.answer import Answer
 from pypsa_ffr.solver.control import Control
 from pypsa_ffr.solver.extract import Extract, extract
 from pypsa_ffr.solver.horizon import Horizon
+from pypsa_ffr.solver.lp import TOLERANCE
 from pypsa_ffr.solver.stuck import impossible_switches
 
 
@@ -37,6 +38,10 @@ class InWindows:
         columns = found.problem.columns
         if self.relaxed:
             columns.whole[:] = columns.discrete[:] = False
+        # A row on a single integer has become its bound, which may be a fraction.
+        at = columns.discrete
+        columns.lower[at] = np.ceil(columns.lower[at] - TOLERANCE)
+        columns.upper[at] = np.floor(columns.upper[at] + TOLERANCE)
         if self.held is not None:
             at = columns.whole
             columns.lower[at] = columns.upper[at] = self.held[columns.labels[at]].round()
