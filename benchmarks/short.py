@@ -60,8 +60,8 @@ def small():
         return n
 
     security = ffr.FrequencySecurity.from_network(shipped(1))
-    cases = [(f"3 buses, {24 * d} h", lambda d=d: triangle(d), SECURITY) for d in (1, 3, 7)]
-    cases += [(f"shipped, {h} h", lambda h=h: shipped(h), security) for h in (1, 6, 24)]
+    cases = [(f"3 buses, {24 * d} h", lambda d=d: triangle(d), SECURITY) for d in (1, 2, 4)]
+    cases += [(f"shipped, {h} h", lambda h=h: shipped(h), security) for h in (1, 6, 12)]
     for warm_up in (cases[0], cases[3]):  # Both then find the nadir cuts trained.
         small_case(*warm_up)
     return pd.DataFrame([small_case(*case) for case in cases])

@@ -224,7 +224,7 @@ def test_smaller_gap_buys_a_better_schedule_unless_time_is_up(no_final_search):
         assert solution.report.secure and n.buses_t.marginal_price.notna().all(axis=None)
         return solution.cost
 
-    assert cost(gap=0.002) < cost(gap=0.2) == cost(gap=0.002, time_limit=1e-6)
+    assert cost(gap=0.004) < cost(gap=0.2) == cost(gap=0.004, time_limit=1e-6)
 
 
 def test_one_piece_finishes_its_first_schedule_after_the_time_limit():

@@ -77,9 +77,7 @@ class Relaxation:
         status = self._run_with(solver="simplex")
         for solver in ("simplex", "ipm"):
             if status not in (_Status.kOptimal, _Status.kInfeasible):
-                self.add_all_rows()
-                if status == _Status.kUnbounded:
-                    self._add_ratings(~self._has_rating)
+                self.add_all_rows(ratings=status == _Status.kUnbounded)
                 self.highs.clearSolver()
                 set_options(self.highs, **{_PERTURBATION: 1.0})
                 status = self._run_with(solver=solver)
@@ -115,9 +113,10 @@ class Relaxation:
         added_rows = self._add_rows(self.window.rows.broken(x, TOLERANCE))
         return self._add_ratings(self.window.overloads(x, TOLERANCE)) or added_rows
 
-    def add_all_rows(self) -> None:
-        """Everything but the line ratings."""
+    def add_all_rows(self, ratings: bool = False) -> None:
         self._add_rows(self._is_waiting)
+        if ratings:
+            self._add_ratings(~self._has_rating)
 
     def _add_rows(self, wanted: np.ndarray) -> bool:
         rows, at = self.window.rows, np.flatnonzero(wanted & self._is_waiting)

@@ -9,6 +9,7 @@ from pypsa_ffr.solver.control import new_highs
 from pypsa_ffr.solver.lp import Relaxation
 
 WHOLE = 1e-8
+FEW_BRANCHES = 10
 _LEAN_SEARCH = {
     "mip_allow_restart": False,
     "mip_detect_symmetry": False,
@@ -102,7 +103,8 @@ def branch(
         options |= _LEAN_SEARCH
     if nodes is not None:
         options["mip_max_nodes"] = nodes
-    lp.add_all_rows()
+    # Each rating that is found broken would start the search again.
+    lp.add_all_rows(ratings=lp.window.problem.branches <= FEW_BRANCHES)
     while True:
         lp.bound(whole, lower, upper)
         if start is not None:

@@ -23,12 +23,16 @@ BATCH = 8
 # A step ends once a batch gains less than this share of the gap that its parts may have.
 WORTHWHILE = 0.15
 # Limits count nodes, not seconds, so that results repeat. The first is for the default gap.
-NODES = (30, 2000)
-# A horizon with no more statuses than this is searched as a whole if the gap is still open.
+NODES = (30, 20_000)
+# Up to so many statuses are searched as a whole for a small gap, and a third as many for any.
 MOST_STATUSES_SEARCHED = 1500
-WHOLE_NODES = 30
 # With no more than these, branch-and-bound in parts is cheap enough for any gap.
 FEW_STATUSES_A_DAY = 300
+# With more, it takes a small gap, or a cost that is still this many gaps above the bound.
+FAR = 6.0
+
+# The work, the days in its parts, and whether they are shifted.
+_Step = tuple[Callable[[list[Part]], object], int, bool]
 
 
 @dataclass
@@ -64,21 +68,24 @@ class Search:
         for work, days, shifted in steps:
             self._worst_first(work, split(self.problem.steps, days * self.day, shifted), len(steps))
 
-    def _steps(self) -> list[tuple[Callable[[list[Part]], object], int, bool]]:
-        """Each with the days in its parts, and whether they are shifted."""
-        columns, gap = self.problem.columns, self.control.gap
-        steps: list = [(self._move, MOVE_DAYS, shifted) for shifted in (False, True, False)]
+    def _steps(self) -> list[_Step]:
+        steps: list[_Step] = [(self._move, MOVE_DAYS, shifted) for shifted in (False, True, False)]
         if not self.relaxed.is_exact:
             steps.insert(1, (self._tighten, BOUND_DAYS, True))
-        statuses = (columns.whole & ~columns.switch).sum()
-        if statuses <= MOST_STATUSES_SEARCHED:
-            return [*steps, (self._branch_whole, self.problem.steps, False)]
-        is_cheap = statuses * self.day / self.problem.steps <= FEW_STATUSES_A_DAY
-        for in_doubt, below in ((True, DEFAULT_GAP), (False, DEFAULT_GAP / 4)):
-            if gap < below or (is_cheap and not in_doubt):
-                work = partial(self._branch, in_doubt)
-                steps += [(work, BRANCH_DAYS, shifted) for shifted in (False, True)]
-        return steps
+        return steps + self._branching_steps()
+
+    def _branching_steps(self) -> list[_Step]:
+        columns, length, gap = self.problem.columns, self.problem.steps, self.control.gap
+        statuses, is_keen = (columns.whole & ~columns.switch).sum(), gap < DEFAULT_GAP
+        is_cheap = statuses * min(self.day / length, 1) <= FEW_STATUSES_A_DAY
+        in_parts: list[Callable] = [] if is_cheap else [self._branch_in_doubt]
+        if is_cheap or gap < DEFAULT_GAP / 4:
+            in_parts.append(partial(self._branch, False))
+        steps = [(work, BRANCH_DAYS, shifted) for work in in_parts for shifted in (False, True)]
+        most = MOST_STATUSES_SEARCHED if is_keen else MOST_STATUSES_SEARCHED / 3 * is_cheap
+        if statuses > most:
+            return steps
+        return [*steps * (length > BRANCH_DAYS * self.day), (self._branch_whole, length, False)]
 
     def _worst_first(self, work: Callable, parts: list[Part], steps: int) -> None:
         """Take a step in the parts that are furthest from the bound, for as long as it pays."""
@@ -112,13 +119,17 @@ class Search:
         self.control.map(lambda part: self.relaxed.solve(self.control, *part), parts)
         self.bound = max(self.bound, self.relaxed.bound)
 
+    def _branch_in_doubt(self, parts: list[Part]) -> None:
+        if self.control.gap < DEFAULT_GAP or self.excess > FAR * self.allowance:
+            self._branch(True, parts)
+
     def _branch(self, in_doubt: bool, parts: list[Part]) -> None:
         self._revise(parts, lambda window: self._branch_in(window, in_doubt, self.nodes)[0])
         self.problem.derive_starts(self.x, 0, self.problem.steps)
 
     def _branch_whole(self, parts: list[Part]) -> None:
         def task(window: Window) -> np.ndarray | None:
-            found, bound = self._branch_in(window, False, WHOLE_NODES * self.nodes)
+            found, bound = self._branch_in(window, False, self.nodes)
             self.bound = max(self.bound, bound + self.problem.constant)
             return found
 
