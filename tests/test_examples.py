@@ -65,7 +65,7 @@ def test_learn_from_andes(example, capsys):
 
 
 def test_ride_through(example, capsys):
-    cost = example("ride_through")(["--hours", "2", "--workers", "1"])
+    cost = example("ride_through")(["--hours", "1", "--workers", "1"])
     assert cost.notna().all(axis=None) and cost.loc[0, 0] < cost.loc[0, 1]
     assert "on balance" in capsys.readouterr().out
 

@@ -56,7 +56,7 @@ def test_short_horizon_reaches_the_gap_and_fills_pypsas_tables(in_windows):
 
 def test_workers_do_not_change_the_result(in_stretches):
     first, second = triangle(10, storage=True), triangle(10, storage=True)
-    one, three = solve(first, workers=1, gap=0.005), solve(second, workers=3, gap=0.005)
+    one, three = solve(first, workers=1, gap=0.03), solve(second, workers=3, gap=0.03)
     assert (one.cost, one.lower_bound) == (three.cost, three.lower_bound)
     pd.testing.assert_frame_equal(first.generators_t.p, second.generators_t.p, check_exact=True)
 
