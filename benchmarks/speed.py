@@ -1,6 +1,6 @@
 """`ffr.solve` beside PyPSA's rolling horizon, with the same hook, in one run.
 
-    python benchmarks/speed.py ieee118    # the shipped year; about 40 minutes
+    python benchmarks/speed.py ieee118    # the shipped year; about 30 minutes
     python benchmarks/speed.py pglib      # 73 units on their grid; needs the `networks` extra
 
 Run it with nothing else on the machine.
