@@ -60,17 +60,23 @@ def price(
     return prices
 
 
+def balance_labels(model: linopy.Model, tables: Tables) -> np.ndarray:
+    """By scenario, snapshot and bus, the label of the nodal balance; -1 where there is none."""
+    buses = tables.names("Bus")
+    labels = np.full((*tables.shape, len(buses)), -1)
+    for name, constraint in model.constraints.items():
+        if name.startswith("Bus") and name.endswith("-nodal_balance"):
+            at = buses.get_indexer(constraint.indexes["name"])
+            labels[..., at] = in_order(constraint.labels).reshape(*tables.shape, -1)
+    return labels
+
+
 def _nodal(
     model: linopy.Model, duals: np.ndarray, tables: Tables, weights: np.ndarray
 ) -> pd.DataFrame:
-    buses = tables.names("Bus")
-    prices = np.full((*tables.shape, len(buses)), np.nan)
-    for name, constraint in model.constraints.items():
-        if name.startswith("Bus") and name.endswith("-nodal_balance"):
-            labels = in_order(constraint.labels).reshape(*tables.shape, -1)
-            known = (labels >= 0) & (weights > 0)
-            at = buses.get_indexer(constraint.indexes["name"])
-            prices[..., at] = np.where(known, divide(duals[labels], weights) + 0.0, np.nan)
+    buses, labels = tables.names("Bus"), balance_labels(model, tables)
+    known = (labels >= 0) & (weights > 0)
+    prices = np.where(known, divide(duals[labels], weights) + 0.0, np.nan)
     return pd.DataFrame(prices.reshape(-1, len(buses)), tables.index, buses)
 
 

@@ -171,7 +171,7 @@ def _run(point: OperatingPoint, bus: str | None, duration: float) -> Simulation:
     with new_system(case, settings.f_nom) as system:
         settle(system, point)
         frequency = integrate(system, point, controls, duration)
-        center = (frequency @ point.inertia / point.inertia.sum()).rename("center")
+        center = point.at_centre(frequency).rename("center")
         losses = further_losses(system, (trip.area.direction.sign * center).idxmin())
         saved = io.StringIO()
         load_andes().io.json.write(system, saved, overwrite=True)

@@ -49,9 +49,9 @@ def _drops(frequency: pd.DataFrame, point: OperatingPoint) -> pd.DataFrame:
 
     `swing` is the furthest that a machine is from the centre. It grows if the grid is unstable.
     """
-    area, weights = point.trip.area, point.inertia / point.inertia.sum()
+    area = point.trip.area
     drops = area.direction.sign * (area.settings.f_nom - frequency)
-    centre = drops @ weights
+    centre = point.at_centre(drops)
     swing = drops.sub(centre, axis=0).abs().max(axis=1).clip(_RIPPLE * centre.max())
     return pd.DataFrame({"centre": centre, "worst": drops.max(axis=1), "swing": swing})
 

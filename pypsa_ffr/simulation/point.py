@@ -29,6 +29,10 @@ class OperatingPoint:
         """MW·s of each machine that survives the trip."""
         return self.coupling.inertia
 
+    def at_centre(self, by_machine: pd.DataFrame) -> pd.Series:
+        """The mean of each row over the surviving machines, weighted by their inertia."""
+        return by_machine @ self.inertia / self.inertia.sum()
+
 
 def read_points(trips: Sequence[Trip], machines: MachineData) -> list[OperatingPoint]:
     """For trips of one network."""

@@ -65,7 +65,7 @@ def _collapse(system: Any, point: OperatingPoint, finished: bool) -> str:
         return f"the voltage at the bus {volts.idxmin()!r} fell to {volts.min():.2f} pu"
     angles = series(system.GENROU.delta)[machines]
     turned = angles - angles.iloc[0]
-    slip = turned.sub(turned @ point.inertia / point.inertia.sum(), axis=0).abs().max()
+    slip = turned.sub(point.at_centre(turned), axis=0).abs().max()
     if slip.max() > np.pi:
         return f"the machine {slip.idxmax()!r} lost synchronism"
     if (series(system.GENROU.omega)[machines] - 1).abs().max(axis=None) > _MOST_DEVIATION:

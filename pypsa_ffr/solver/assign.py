@@ -12,8 +12,8 @@ from pypsa_ffr.constraints.builder import in_order, model_index
 from pypsa_ffr.constraints.objective import Objective
 from pypsa_ffr.network import stored
 from pypsa_ffr.network.tables import Tables
+from pypsa_ffr.results.prices import balance_labels
 from pypsa_ffr.solver.answer import Answer
-from pypsa_ffr.solver.grid import is_network_equation
 
 _RATING = re.compile(r"(Line|Transformer|Link)-(?:fix|ext|com)-[sp]-(lower|upper)")
 _PRICED = "pypsa_ffr priced at"
@@ -110,11 +110,5 @@ def _assign_branch_duals(tables: Tables) -> None:
 
 def _unprice_bare_buses(tables: Tables) -> None:
     """A bus with nothing on it has no balance, and PyPSA writes zero for its price."""
-    buses = tables.names("Bus")
-    is_bare = np.ones((*tables.shape, len(buses)), bool)
-    for name, constraint in tables.n.model.constraints.items():
-        if name.startswith("Bus") and is_network_equation(name):
-            labels = constraint.labels.reindex(name=buses, fill_value=-1)
-            is_bare &= in_order(labels).reshape(is_bare.shape) < 0
-    if is_bare.any():
-        tables.write("Bus", "marginal_price", buses, np.nan, is_bare)
+    if (is_bare := balance_labels(tables.n.model, tables) < 0).any():
+        tables.write("Bus", "marginal_price", tables.names("Bus"), np.nan, is_bare)

@@ -49,6 +49,7 @@ class Search:
         self.problem, self.bound = self.relaxed.problem, self.relaxed.bound
         effort = DEFAULT_GAP / max(self.control.gap, 1e-9)
         self.nodes = int(np.clip(NODES[0] * effort, *NODES))
+        self.is_keen = self.control.gap < DEFAULT_GAP
         self.silent = self.control.part(0.0)
 
     @property
@@ -75,17 +76,21 @@ class Search:
         return steps + self._branching_steps()
 
     def _branching_steps(self) -> list[_Step]:
-        columns, length, gap = self.problem.columns, self.problem.steps, self.control.gap
-        statuses, is_keen = (columns.whole & ~columns.switch).sum(), gap < DEFAULT_GAP
+        columns, length = self.problem.columns, self.problem.steps
+        statuses = (columns.whole & ~columns.switch).sum()
         is_cheap = statuses * min(self.day / length, 1) <= FEW_STATUSES_A_DAY
-        in_parts: list[Callable] = [] if is_cheap else [self._branch_in_doubt]
-        if is_cheap or gap < DEFAULT_GAP / 4:
-            in_parts.append(partial(self._branch, False))
-        steps = [(work, BRANCH_DAYS, shifted) for work in in_parts for shifted in (False, True)]
-        most = MOST_STATUSES_SEARCHED if is_keen else MOST_STATUSES_SEARCHED / 3 * is_cheap
-        if statuses > most:
-            return steps
-        return [*steps * (length > BRANCH_DAYS * self.day), (self._branch_whole, length, False)]
+        works: list[Callable] = [] if is_cheap else [self._branch_in_doubt]
+        if is_cheap or self.control.gap < DEFAULT_GAP / 4:
+            works.append(partial(self._branch, False))
+        in_parts = [(work, BRANCH_DAYS, shifted) for work in works for shifted in (False, True)]
+        if self.is_keen:
+            fits_whole = statuses <= MOST_STATUSES_SEARCHED
+        else:
+            fits_whole = is_cheap and statuses <= MOST_STATUSES_SEARCHED / 3
+        if not fits_whole:
+            return in_parts
+        whole = (self._branch_whole, length, False)
+        return [whole] if length <= BRANCH_DAYS * self.day else [*in_parts, whole]
 
     def _worst_first(self, work: Callable, parts: list[Part], steps: int) -> None:
         """Take a step in the parts that are furthest from the bound, for as long as it pays."""
@@ -120,7 +125,7 @@ class Search:
         self.bound = max(self.bound, self.relaxed.bound)
 
     def _branch_in_doubt(self, parts: list[Part]) -> None:
-        if self.control.gap < DEFAULT_GAP or self.excess > FAR * self.allowance:
+        if self.is_keen or self.excess > FAR * self.allowance:
             self._branch(True, parts)
 
     def _branch(self, in_doubt: bool, parts: list[Part]) -> None:
