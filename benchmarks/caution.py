@@ -66,7 +66,7 @@ def main() -> None:
 
     n = ffr.examples.ieee118(args.scenario, args.share)
     security = ffr.FrequencySecurity.from_network(n)
-    import_module("pypsa_ffr.nadir.tree")  # Loading scikit-learn is not training.
+    import_module("pypsa_ffr.nadir.ramps.training")  # Loading scikit-learn is not training.
     trained = {method: train(n, security, method) for method in METHODS}
     models = {method: model for method, (model, _) in trained.items()}
 

@@ -16,6 +16,7 @@ from pypsa_ffr.errors import InputError, collect, raise_faults
 from pypsa_ffr.network import stored
 from pypsa_ffr.network.area import Area
 from pypsa_ffr.network.checks import check_area
+from pypsa_ffr.network.settings import Settings, not_an_instance
 from pypsa_ffr.network.tables import Tables
 from pypsa_ffr.results.report import CombinedReport, Report
 from pypsa_ffr.results.verify import audited, verify
@@ -67,6 +68,11 @@ class Chain:
 def chain(*hooks: Hook | None) -> Chain:
     """One hook from several: more synchronous areas, or your own constraints. None is skipped."""
     given = [hook for hook in hooks if hook is not None]
+    raise_faults(
+        not_an_instance(hook)
+        for hook in given
+        if isinstance(hook, type) and issubclass(hook, Settings)
+    )
     raise_faults(
         f"{hook!r:.60} is not a hook; pass a FrequencySecurity or a function of (n, snapshots)."
         for hook in given

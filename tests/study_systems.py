@@ -9,8 +9,7 @@ from systems import generator, one_bus, short_of_response
 
 import pypsa_ffr as ffr
 from pypsa_ffr.studies import Study
-from pypsa_ffr.studies.case import Case, Result
-from pypsa_ffr.studies.inputs import Inputs
+from pypsa_ffr.value.cases import Case, Inputs, Result
 
 
 def campus(hours: int = 2, **cheap: Any) -> pypsa.Network:

@@ -186,9 +186,20 @@ def test_sweep_reports_and_resumes(cli, refusal, grid, monkeypatch):
     assert status == 0 and "Marginal Flexibility Value" in out
     assert pd.read_csv("pypsa-ffr-sweep/report-cases.csv")["cost"].tolist() == approx([3600, 2800])
     assert Path("pypsa-ffr-sweep/report.html").is_file()
-    monkeypatch.setattr("pypsa_ffr.studies.scenario.solve_with", None)
-    assert cli(line) == (0, out, "")
+    monkeypatch.setattr("pypsa_ffr.studies.solving.scenario.solve_with", None)
+    assert "25 % of 'campus' flexible saves 800 over" in out
+    assert cli(line) == (0, out.replace("there.\n", "there.\nResumed 2 finished cases.\n"), "")
+    assert "Did you mean 'campus'" in refusal(f"{line} --sites kampus")
     assert "--folder" in refusal(f"{line} --loss 21")
+
+
+def test_a_reader_that_leaves_loses_nothing(grid, monkeypatch):
+    reading, writing = os.pipe()
+    os.close(reading)
+    with os.fdopen(writing, "w") as pipe:
+        monkeypatch.setattr(sys, "stdout", pipe)
+        assert main(shlex.split(f"run grid.nc {COVER}")) == 0
+    assert ffr.stored_areas(n := pypsa.Network(SOLVED)).verify(n).secure
 
 
 def test_compare(cli):

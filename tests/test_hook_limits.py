@@ -21,7 +21,7 @@ from systems import (
 
 import pypsa_ffr as ffr
 from pypsa_ffr.constraints.quadratic import TOLERANCE, touching_points
-from pypsa_ffr.nadir.evidence import EvidenceModel
+from pypsa_ffr.nadir.from_data.evidence import EvidenceModel
 
 LIMITS = {"rocof_max": 1.0, "nadir_max": 0.8, "qss_max": 0.0}
 

@@ -12,8 +12,8 @@ from matplotlib import pyplot
 from study_systems import SAMPLE, made_up
 
 import pypsa_ffr as ffr
+from pypsa_ffr.files.safe_csv import as_csv, unescape
 from pypsa_ffr.studies import load_study
-from pypsa_ffr.studies.text import as_csv, unescape
 
 
 class Page(HTMLParser):
@@ -44,10 +44,14 @@ def test_the_report_is_whole_and_self_contained(tmp_path):
     assert {link.removeprefix("#") for link in page.values("href")} == set(page.values("id"))
     assert {f"{study.table['cost'][0]:,.0f}", "97.20", "nadir_max", "0.8 Hz"} <= set(page.texts)
     assert pyplot.get_fignums() == open_figures
+    assert page.values("id")[0] == "why" and page.values("id")[-1] == "bookkeeping"
+    assert next(t for t in page.texts if "saves" in t) == study.answer.splitlines()[0]
 
     for name, table in {"cases": study.table, "mfv": study.mfv()}.items():
-        written = pd.read_csv(tmp_path / "new" / f"report-{name}.csv", keep_default_na=False)
-        pd.testing.assert_frame_equal(written, table, check_dtype=False)
+        written = pd.read_csv(
+            tmp_path / "new" / f"report-{name}.csv",
+        )
+        pd.testing.assert_frame_equal(written, table.replace("", float("nan")), check_dtype=False)
 
 
 def test_names_stay_text_and_failures_are_shown(tmp_path):

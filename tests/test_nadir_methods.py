@@ -11,8 +11,8 @@ from scipy.optimize import linprog
 from pypsa_ffr import physics
 from pypsa_ffr.errors import InputError
 from pypsa_ffr.nadir import NadirProblem, nadir_model, outer_cuts
-from pypsa_ffr.nadir.certificate import certify, edges_of, make_safe
-from pypsa_ffr.nadir.space import Space
+from pypsa_ffr.nadir.ramps.certificate import certify, edges_of, make_safe
+from pypsa_ffr.nadir.ramps.feature_space import Space
 
 BASE = NadirProblem(
     services=((0.2, 2), (0.5, 6)),

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tomllib
 from collections.abc import Iterator
+from importlib import import_module
 from importlib.metadata import packages_distributions
 from pathlib import Path
 
@@ -14,7 +15,7 @@ import pypsa_ffr as ffr
 PACKAGE = Path(ffr.__file__).parent
 PROJECT = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
 LAYERS = [
-    ("errors", "files"),
+    ("errors", "files", "moved"),
     ("physics",),
     ("dynamics",),
     ("nadir",),
@@ -23,9 +24,10 @@ LAYERS = [
     ("results",),
     ("security", "hooks"),
     ("solver", "simulation"),
-    ("studies",),
+    ("value",),
     ("plots",),
     ("html",),
+    ("studies",),
     ("cli",),
 ]
 RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names}
@@ -83,10 +85,18 @@ def test_layers_import_only_downwards():
         if RANK[name.split(".")[1]] > RANK[re.split(r"[/.]", file)[0]]
     }
     assert upwards == {
-        ("studies/study.py", "pypsa_ffr.html.write_report"),  # Study.to_html
         ("security.py", "pypsa_ffr.solver.pricing.duals_of_rebuilt"),  # FrequencySecurity.prices
         ("security.py", "pypsa_ffr.solver.pricing.duals_of_solved"),
     }
+
+
+def test_released_import_paths_work():
+    for line in (Path(__file__).parent / "samples" / "released-paths.txt").read_text().splitlines():
+        path, *names = line.split()
+        assert set(names) <= set(vars(import_module(path))), path
+    assert import_module("pypsa_ffr.nadir.slope_tree").SlopeTree is ffr.nadir.SlopeTree
+    assert ffr.studies.running is import_module("pypsa_ffr.studies.solving.workers")
+    assert not hasattr(ffr.studies, "nothing") and not hasattr(ffr.nadir, "nothing")
 
 
 def test_dependencies_are_declared():

@@ -10,7 +10,7 @@ import pytest
 from matplotlib import pyplot
 from matplotlib.figure import Figure
 from study_systems import SAMPLE, limits, made_up, windy
-from systems import one_bus
+from systems import generator, one_bus
 
 import pypsa_ffr as ffr
 from pypsa_ffr import physics, plots
@@ -111,6 +111,35 @@ def test_any_snapshots_and_missed_limits(report, index, ax):
     assert len(lines(figure.axes[3])["limit missed"].get_xdata()) == len(index)
     assert any(f"0 of {len(index)} snapshots are secure" in text for text in texts(figure))
     assert any("broken" in text for text in texts(plots.trace(report, index[-1], ax=ax).figure))
+
+
+def test_a_provider_has_one_colour_in_every_plot():
+    n = windy(2)
+    n.generators.loc[n.generators["committable"], "carrier"] = ["steam"] * 3 + ["gas"] * 5
+    study = ffr.sweep(n, limits(), flexible_share=[0, 0.3], workers=1, progress=False)
+    seen = set()
+    for report in (study.report(0, 2), study.report(0.3, 2)):
+        stack = plots.schedule(report, figure=Figure()).axes[1].collections
+        seen |= {(area.get_label(), mpl.colors.to_hex(area.get_facecolor()[0])) for area in stack}
+        power = lines(plots.trace(report, ax=Figure().subplots()).figure.axes[1])
+        seen |= {(name, line.get_color().lower()) for name, line in power.items()}
+        relief = report.table["damping"].max() * 0.8
+        total, _ = (power.pop(name).get_ydata() for name in ("all, with damping", "loss"))
+        assert sum(line.get_ydata() for line in power.values()) == pytest.approx(total, abs=relief)
+    names, colours = zip(*seen, strict=True)
+    assert sorted(names) == ["all, with damping", "campus", "gas", "loss", "steam"]
+    assert len(set(colours)) == 5
+
+
+def test_the_boundary_has_curves_when_units_are_the_contingency(ax):
+    n = windy()
+    generator(n, "nuclear", 400, 5, contingency=True)
+    drawn = lines(plots.boundary(n, limits(loss=None), ax=ax))
+    exact, cuts = drawn["exact"].get_ydata(), drawn["envelope"].get_ydata()
+    assert np.isfinite(exact).mean() > 0.5 and 1 - 1e-6 <= np.nanmin(cuts / exact) < 1.05
+    assert "generators" in ax.get_ylabel()
+    with pytest.raises(ffr.InputError, match="no boundary to draw"):
+        plots.boundary(windy(), limits(loss=400, nadir_method="envelope"), ax=ax)
 
 
 def test_a_scenario_name_stays_text(ax):

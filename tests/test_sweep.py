@@ -7,10 +7,11 @@ from study_systems import campus, made_up
 from systems import cover, generator, one_bus
 
 import pypsa_ffr as ffr
-from pypsa_ffr.studies import load_study, running
-from pypsa_ffr.studies.horizon import split
-from pypsa_ffr.studies.inputs import record
-from pypsa_ffr.studies.scenario import prepare
+from pypsa_ffr.studies import load_study
+from pypsa_ffr.studies.solving import workers as running
+from pypsa_ffr.studies.solving.sample_weeks import split
+from pypsa_ffr.studies.solving.scenario import prepare
+from pypsa_ffr.studies.storage.inputs import record
 
 HERE = {"workers": 1, "progress": False}
 

@@ -11,8 +11,8 @@ from systems import cover, reopened
 
 import pypsa_ffr as ffr
 from pypsa_ffr.studies import load_study, sweeping
-from pypsa_ffr.studies.fingerprint import digest
-from pypsa_ffr.studies.horizon import split
+from pypsa_ffr.studies.solving.sample_weeks import split
+from pypsa_ffr.studies.storage.fingerprint import digest
 
 CASE = {"flexible_share": 0.3, "response_time": 1, "progress": False}
 
@@ -40,8 +40,13 @@ def test_a_version_1_folder_is_read_and_resumed(folder, solved):
     assert study.table["flexible_share"].tolist() == [0, 0.3, 1] * 2
     assert study.table["secure"].all() and study.report(1, 5).secure
     assert study.nadir_models(1, 5)["system"][1].method == "tree"
-    pd.testing.assert_frame_equal(sample_sweep(folder).table, study.table)
-    assert solved == []
+    resumed = sample_sweep(folder)
+    assert solved == [] and resumed.resumed == 5 and "5 resumed" in repr(resumed)
+    pd.testing.assert_frame_equal(
+        resumed.table[study.table.dropna(axis=1).columns], study.table.dropna(axis=1)
+    )
+    assert "the data centres flexible saves" in study.answer and "per MW" not in study.answer
+    assert "60 flexible MW" in load_study(folder).answer
 
 
 def test_a_wider_sweep_solves_only_what_is_new(tmp_path, solved):

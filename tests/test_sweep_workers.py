@@ -18,7 +18,8 @@ from study_systems import campus
 from systems import cover
 
 import pypsa_ffr as ffr
-from pypsa_ffr.studies import load_study, running
+from pypsa_ffr.studies import load_study
+from pypsa_ffr.studies.solving import workers as running
 
 PATIENCE = 180  # s; reached only if something hangs
 GRID = {"flexible_share": [0, 0.1, 0.2], "response_time": 2, "progress": False}

@@ -24,7 +24,7 @@ from pypsa_ffr.network.data_centers import add_data_center, data_centers, set_da
 from pypsa_ffr.network.retiming import retime_blocks
 from pypsa_ffr.network.tables import Tables
 from pypsa_ffr.network.typical import set_governors, set_typical_attributes
-from pypsa_ffr.studies.horizon import labelled, split
+from pypsa_ffr.studies.solving.sample_weeks import labelled, split
 
 logger = logging.getLogger(__name__)
 

@@ -1,13 +1,17 @@
 """What reaches the terminal: its encoding, the libraries' logs, and hints on options."""
 
 import codecs
+import errno
 import io
 import logging
+import os
 import re
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from pathlib import Path
+from typing import Any, TextIO, cast
 
 _ASCII = {"·": ".", "×": "x", "²": "^2", "…": "...", "–": "-"}
 
@@ -24,6 +28,7 @@ _OPTIONS = {
     r"\bkinds=": "a table [kinds.NAME] in --settings FILE",
     "set_typical_attributes": "--typical, or --attributes FILE",
     "response_down_max_pu": "--attributes FILE",
+    r"\bdata_centers\b": "--sites NAME ...",
     "add_data_center": "--data-center BUS MW",
     r"set shortfall_cost|security\.diagnose": "--shortfall-cost COST",
     r"call n\.optimize": "pypsa-ffr run NETWORK",
@@ -50,6 +55,35 @@ def _spell(error: UnicodeError) -> tuple[str, int]:
         raise error
     text = error.object[error.start : error.end]
     return "".join(_ASCII.get(char, ascii(char)[1:-1]) for char in text), error.end
+
+
+class _Unfailing:
+    """A stream that drops what is written once its reader has gone."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def write(self, text: str) -> int:
+        try:
+            self._stream.write(text)
+            self._stream.flush()
+        except OSError as error:
+            if error.errno not in (errno.EPIPE, errno.EINVAL):  # the second is Windows's
+                raise
+            with Path(os.devnull).open("w") as nowhere:
+                os.dup2(nowhere.fileno(), self._stream.fileno())
+        return len(text)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+
+@contextmanager
+def outliving_readers() -> Iterator[None]:
+    """Let a command finish and write its files, even if it is piped into `head`."""
+    out, err = (cast(TextIO, _Unfailing(stream)) for stream in (sys.stdout, sys.stderr))
+    with redirect_stdout(out), redirect_stderr(err):
+        yield
 
 
 def shows_progress() -> bool:

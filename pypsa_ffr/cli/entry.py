@@ -2,6 +2,7 @@
 
 import sys
 import traceback
+from argparse import Namespace
 from collections.abc import Sequence
 from enum import IntEnum
 from importlib import import_module
@@ -22,7 +23,11 @@ class Exit(IntEnum):
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     console.tolerate_any_encoding()
-    args = parse(argv)
+    with console.outliving_readers():
+        return _execute(parse(argv))
+
+
+def _execute(args: Namespace) -> int:
     try:
         with console.logging_for(args.verbose):
             secure = import_module(f"pypsa_ffr.cli.{args.command}").execute(args)

@@ -116,6 +116,7 @@ def _sweep(parser: ArgumentParser) -> None:
     _add_list(parser, "--flexible-share", share, "SHARE", "the data centres' shares", shares)
     _add_list(parser, "--response-time", positive, "S", "their response times", [2])
     _add_list(parser, "--trip-share", share, "SHARE", "the shares of them that may drop out")
+    add("--sites", nargs="+", metavar="NAME", help="the Loads to vary (default: all data centres)")
     _add_output(parser, "sweep", "the HTML report and its CSV files")
     add("--folder", type=Path, help="keeps finished cases, to resume (default: study in --output)")
     _add_data_centers(parser)

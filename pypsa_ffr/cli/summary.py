@@ -4,10 +4,11 @@ import pandas as pd
 import pypsa
 
 from pypsa_ffr.solver import Solution
-from pypsa_ffr.studies.figures import summarize, totals
+from pypsa_ffr.studies.solving.totals import summarize, totals
 
 _FORMATS = {
     **dict.fromkeys(("cost", "shedding_cost", "constraints", "cuts"), "{:,.0f}"),
+    **dict.fromkeys(("saving", "value_per_mw_year"), "{:,.0f}"),
     **dict.fromkeys(("mfv", "mfv_low", "mfv_high", "mfv_shedding", "seconds"), "{:,.1f}"),
     **dict.fromkeys(
         ("flexible_share", "trip_share", "share_from", "share_to", "response_time"), "{:g}"

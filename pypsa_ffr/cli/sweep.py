@@ -8,7 +8,7 @@ from pypsa_ffr.errors import InputError, listing
 from pypsa_ffr.studies import Study, sweep
 
 _FILES = ("report.html", "report-cases.csv", "report-mfv.csv")
-_CASES = ["flexible_share", "cost", "shedding_cost", "wind_share", "status"]
+_CASES = ["flexible_share", "cost", "saving", "value_per_mw_year", "wind_share", "status"]
 _STEPS = ["share_from", "share_to", "mfv", "mfv_low", "mfv_high", "mfv_shedding"]
 
 
@@ -27,6 +27,7 @@ def execute(args: Namespace) -> bool:
         {name: security for name, (_, security) in cases.items()},
         flexible_share=args.flexible_share,
         response_time=args.response_time,
+        data_centers=args.sites,
         trip_share=args.trip_share,
         weeks=args.weeks,
         folder=folder,
@@ -35,8 +36,8 @@ def execute(args: Namespace) -> bool:
         scheduler=args.scheduler,
         progress=console.shows_progress(),
     )
-    _print(study)
     study.to_html(paths[0])
+    _print(study)
     output.announce(paths)
     return bool(study.table["secure"].all())
 
@@ -54,7 +55,10 @@ def _sources(args: Namespace) -> dict[str, tuple[Path | None, str | None]]:
 
 def _print(study: Study) -> None:
     keys = [key for key in ("scenario", "trip_share", "response_time") if key in study.table]
+    if study.resumed:
+        print(f"Resumed {study.resumed} finished case{'s' * (study.resumed > 1)}.")
     print(f"\n{summary.of_table(study.table, keys + _CASES)}")
     if len(steps := study.mfv()):
         print("\nMarginal Flexibility Value: the saving per percentage point of flexible share")
         print(summary.of_table(steps, keys + _STEPS))
+    print(f"\n{study.answer}")

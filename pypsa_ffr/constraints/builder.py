@@ -1,5 +1,7 @@
 """The passage between arrays of shape (scenario, snapshot, ...) and a linopy model."""
 
+import logging
+import re
 import warnings
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
@@ -15,6 +17,7 @@ from pypsa_ffr.network.settings import DEFAULT_NAME
 from pypsa_ffr.network.tables import Tables
 
 PREFIX = "FrequencySecurity"
+QUADRATIC = "Quadratic"  # the prefix of the stand-ins for quadratic costs
 
 
 def scoped(name: str, area: str) -> str:
@@ -108,6 +111,7 @@ class Builder:
         low, high = (self.array(np.asarray(bound, float), axes) for bound in (lower, upper))
         bounds = {"coords": low.coords} if binary else {"lower": low, "upper": high}
         present = None if mask is None else self.array(mask, axes)
+        logging.getLogger("pypsa.optimization.optimize").addFilter(_is_not_about_our_variable)
         with _as_pypsa_does():
             added = self.model.add_variables(name=name, mask=present, binary=binary, **bounds)
         labels = added.labels.transpose(*low.dims).to_numpy()
@@ -154,6 +158,12 @@ class Builder:
         }
         constraint = linopy.Constraint(xr.Dataset(data, coords), self.model)
         self.model.add_constraints(constraint, name=scoped(name, self.area))
+
+
+def _is_not_about_our_variable(record: logging.LogRecord) -> bool:
+    """PyPSA logs each variable that belongs to no component, as ours do by design."""
+    ours = rf"The variable '({PREFIX}|{QUADRATIC})-.*' could not be mapped"
+    return not re.match(ours, record.getMessage())
 
 
 def name_axis(names: pd.Index) -> list[pd.Index]:

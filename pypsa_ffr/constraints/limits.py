@@ -178,5 +178,11 @@ def nadir_constraints(model: linopy.Model, area: str) -> list[str]:
     return [name for name in names if name in model.constraints]
 
 
+def limit_constraints(model: linopy.Model, area: str) -> list[str]:
+    """The names of all the constraints that hold an area's limits in one direction."""
+    names = (scoped(f"{PREFIX}-{limit}", area) for limit in ("rocof", "qss"))
+    return [name for name in names if name in model.constraints] + nadir_constraints(model, area)
+
+
 def _drop_axis(terms: Terms) -> Terms:
     return Terms(terms.coeffs[..., 0, :], terms.labels[..., 0, :], terms.const[..., 0])

@@ -10,7 +10,14 @@ import linopy
 import numpy as np
 import pandas as pd
 
-from pypsa_ffr.constraints.builder import Builder, has_integers, in_order, name_axis, scoped
+from pypsa_ffr.constraints.builder import (
+    QUADRATIC,
+    Builder,
+    has_integers,
+    in_order,
+    name_axis,
+    scoped,
+)
 from pypsa_ffr.constraints.objective import Objective
 from pypsa_ffr.constraints.terms import Terms
 from pypsa_ffr.network.tables import Tables, anywhere, divide, times
@@ -24,7 +31,7 @@ SMALLEST_SHARE = 0.01
 # A continuous model with fewer variables keeps its squares; HiGHS stalls on large ones.
 LARGEST_EXACT_MODEL = 2000
 
-PREFIX = "Quadratic"
+PREFIX = QUADRATIC
 _COSTED = (
     ("Generator", "p"),
     ("Link", "p"),

@@ -3,19 +3,22 @@
 from importlib.resources import files
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import jinja2
 import pandas as pd
 
 from pypsa_ffr.errors import InputError
 from pypsa_ffr.files import atomic_path
+from pypsa_ffr.files.safe_csv import as_csv
 from pypsa_ffr.html import pictures, tables
-from pypsa_ffr.studies import Study
-from pypsa_ffr.studies.text import as_csv
+from pypsa_ffr.value.answer import Comparison
+from pypsa_ffr.value.findings import Findings, comparisons
+from pypsa_ffr.value.why import reasons
 
 
 def write_report(
-    study: Study, path: str | PathLike[str], methods: pd.DataFrame | None = None
+    study: Findings, path: str | PathLike[str], methods: pd.DataFrame | None = None
 ) -> Path:
     """Write `path`, and `<stem>-cases.csv`, `-mfv.csv` and `-methods.csv` beside it."""
     path = Path(path).expanduser()
@@ -32,7 +35,7 @@ def write_report(
     return path
 
 
-def _render(study: Study, exports: dict[str, pd.DataFrame], csv_names: list[str]) -> str:
+def _render(study: Findings, exports: dict[str, pd.DataFrame], csv_names: list[str]) -> str:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
@@ -40,7 +43,8 @@ def _render(study: Study, exports: dict[str, pd.DataFrame], csv_names: list[str]
     cases = exports["cases"]
     return environment.from_string(template).render(
         counts=cases["status"].value_counts().to_dict(),
-        summary=tables.summary(cases),
+        stories=[_story(each) for each in comparisons(study)],
+        savings=tables.shown(cases, tables.SAVINGS),
         doubts=study.doubts,
         failed=tables.shown(study.failed),
         costs=tables.shown(cases, tables.COSTS),
@@ -50,8 +54,18 @@ def _render(study: Study, exports: dict[str, pd.DataFrame], csv_names: list[str]
         assumptions=tables.assumptions(study.assumptions),
         pictures=pictures.of_study(study),
         details=pictures.of_cases(study),
+        boundaries=pictures.of_cuts(study),
         csv_names=csv_names,
     )
+
+
+def _story(comparison: Comparison) -> dict[str, Any]:
+    return {
+        "name": comparison.name,
+        "answer": comparison.answer(),
+        "why": reasons(comparison),
+        "table": tables.side_by_side(comparison.ends),
+    }
 
 
 def _write(path: Path, data: bytes) -> None:

@@ -8,15 +8,18 @@ from functools import partial
 from typing import NamedTuple
 
 import pandas as pd
+from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from pypsa_ffr import plots
 from pypsa_ffr.errors import InputError
 from pypsa_ffr.plots.frequency import columns_of
 from pypsa_ffr.plots.limit import model_boundary
+from pypsa_ffr.plots.providers import alike
 from pypsa_ffr.plots.style import SIZE, TALL, TWO_PANELS
-from pypsa_ffr.studies import Study
-from pypsa_ffr.studies.case import Case
+from pypsa_ffr.results.report import Report
+from pypsa_ffr.value.cases import Case
+from pypsa_ffr.value.findings import Findings
 
 
 class Picture(NamedTuple):
@@ -24,21 +27,50 @@ class Picture(NamedTuple):
     uri: str
 
 
-def of_study(study: Study) -> dict[str, list[Picture]]:
+def of_study(study: Findings) -> dict[str, list[Picture]]:
     """The plots over all cases, by kind, with one for each scenario that has something to show."""
     found: dict[str, list[Picture]] = {"cost": [], "mfv": [], "wind": []}
     for name, rows in _secure(study):
+        if len(rows) < 2:
+            continue
         found["cost"] += _draw(
             "Cost against flexible share", partial(plots.cost, study, scenario=name)
         )
-        found["mfv"] += _draw("Heat map of the MFV", partial(plots.mfv, study, scenario=name))
+        if len(rows) > 2:
+            found["mfv"] += _draw("Heat map of the MFV", partial(plots.mfv, study, scenario=name))
         if rows["wind_share"].any():
             found["wind"] += _draw("Wind share", partial(plots.wind_share, study, scenario=name))
     return found
 
 
-def of_cases(study: Study) -> dict[str, list[Picture]]:
+def of_cases(study: Findings) -> dict[str, list[Picture]]:
     """By heading: each scenario's least and most flexible secure case, over time and at a loss."""
+    owners = [
+        (heading, area)
+        for heading, case in _shown_cases(study).items()
+        for area in study.report(*_key(case)).areas.values()
+    ]
+    found: dict[str, list[Picture]] = {}
+    for (heading, _), area in zip(owners, alike([area for _, area in owners]), strict=True):
+        found.setdefault(heading, []).extend(_of_area(area))
+    return found
+
+
+def of_cuts(study: Findings) -> dict[str, list[Picture]]:
+    """By heading: the nadir boundary of each scenario's most flexible secure case."""
+    last = {case.scenario: (heading, case) for heading, case in _shown_cases(study).items()}
+    found: dict[str, list[Picture]] = {}
+    for heading, case in last.values():
+        areas = study.report(*_key(case)).areas
+        for name, model in study.nadir_models(*_key(case)).items():
+            held = areas[name].providers
+            plot = partial(model_boundary, *model, providers=() if held is None else held.columns)
+            if drawn := _draw("Learned and exact nadir boundary", plot):
+                found.setdefault(heading, []).extend(drawn)
+    return found
+
+
+def _shown_cases(study: Findings) -> dict[str, Case]:
     found = {}
     for name, rows in _secure(study):
         order = rows.columns.intersection(["trip_share", "response_time"]).tolist()
@@ -46,33 +78,31 @@ def of_cases(study: Study) -> dict[str, list[Picture]]:
         for row in (rows if len(rows) < 2 else rows.iloc[[0, -1]]).to_dict("records"):
             trip = None if pd.isna(row.get("trip_share")) else row["trip_share"]
             case = Case(name or "", row["flexible_share"], row["response_time"], trip)
-            heading = f"{100 * case.flexible_share:g} % flexible at {case.response_time:g} s"
+            heading = f"{100 * case.flexible_share:g} % flexible"
+            heading += f" at {case.response_time:g} s" * bool(case.flexible_share)
             heading += "" if trip is None else f", {100 * trip:g} % may trip"
-            found[f"{name}: {heading}" if name else heading] = list(_of_case(study, case))
+            found[f"{name}: {heading}" if name else heading] = case
     return found
 
 
-def _of_case(study: Study, case: Case) -> Iterator[Picture]:
-    key = (case.flexible_share, case.response_time, case.scenario, case.trip_share)
-    report, models = study.report(*key), study.nadir_models(*key)
-    for area in report.areas.values():
-        size = TALL[0] * len(columns_of(area)), TALL[1]
-        figure = plots.schedule(area, figure=Figure(size, layout="constrained"))
-        yield Picture("Inertia, response, RoCoF and nadir over time", _uri(figure))
-        if area.rise is not None and area.table["load_loss"].any():
-            figure = Figure((TALL[0], TWO_PANELS[1]), layout="constrained")
-            yield Picture(
-                "Load that may trip", _uri(plots.survivable_load_loss(area, figure=figure))
-            )
-            rise = partial(plots.trace, area, rise=True)
-            yield from _draw("Frequency and response at the highest zenith", rise, TWO_PANELS[1])
-        trace = partial(plots.trace, area)
-        yield from _draw("Frequency and response at the deepest nadir", trace, TWO_PANELS[1])
-        if model := models.get(area.settings.name):
-            yield from _draw("Learned and exact nadir boundary", partial(model_boundary, *model))
+def _key(case: Case) -> tuple[float, float, str, float | None]:
+    return case.flexible_share, case.response_time, case.scenario, case.trip_share
 
 
-def _secure(study: Study) -> list[tuple[str | None, pd.DataFrame]]:
+def _of_area(area: Report) -> Iterator[Picture]:
+    size = TALL[0] * len(columns_of(area)), TALL[1]
+    figure = plots.schedule(area, figure=Figure(size, layout="constrained"))
+    yield Picture("Inertia, response, RoCoF and nadir over time", _uri(figure))
+    if area.rise is not None and area.table["load_loss"].any():
+        figure = Figure((TALL[0], TWO_PANELS[1]), layout="constrained")
+        yield Picture("Load that may trip", _uri(plots.survivable_load_loss(area, figure=figure)))
+        rise = partial(plots.trace, area, rise=True)
+        yield from _draw("Frequency and response at the highest zenith", rise, TWO_PANELS[1])
+    trace = partial(plots.trace, area)
+    yield from _draw("Frequency and response at the deepest nadir", trace, TWO_PANELS[1])
+
+
+def _secure(study: Findings) -> list[tuple[str | None, pd.DataFrame]]:
     rows = study.table[study.table["secure"]]
     if "scenario" in rows:
         return list(rows.groupby("scenario", sort=False))
@@ -90,5 +120,6 @@ def _draw(text: str, plot: Callable, height: float = SIZE[1]) -> list[Picture]:
 
 def _uri(figure: Figure) -> str:
     data = io.BytesIO()
-    figure.savefig(data, format="svg", dpi=150, metadata={"Date": None})
+    with rc_context({"svg.hashsalt": "pypsa_ffr"}):  # the same study gives the same file
+        figure.savefig(data, format="svg", dpi=150, metadata={"Date": None})
     return f"data:image/svg+xml;base64,{base64.b64encode(data.getvalue()).decode()}"

@@ -6,13 +6,26 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pypsa_ffr.studies.figures import COST_PARTS
+from pypsa_ffr.value.cases import BINDING, COST_PARTS
 
 _CASE = ("scenario", "trip_share", "response_time", "flexible_share")
 COSTS = (*_CASE, "cost", "lower_bound", *COST_PARTS, "schedule")
+SAVINGS = (
+    *_CASE,
+    "flexible_mw",
+    "cost",
+    "saving",
+    "saving_low",
+    "saving_high",
+    "value_per_mw_year",
+)
 OPERATION = (
-    *(*_CASE, "wind_share", "curtailment", "load_shed", "data_center_response", "response "),
-    *("secure_hours", "hours", "status"),
+    *(*_CASE, "units_online", "wind_share", "curtailment", "co2", "load_shed"),
+    *("data_center_response", "secure_hours", "hours", "status"),
+)
+_REASONS = (
+    *("cost", "security_cost", *BINDING, "units_online", "inertia", "curtailment", "co2"),
+    *("load_shed", "site_response", "site_revenue"),
 )
 
 
@@ -63,41 +76,44 @@ _COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "binding_share": ("Nadir binds (%)", _per_cent(1)),
     "mean_error": ("Mean error (%)", _per_cent(4)),
     "worst_nadir": ("Worst nadir (Hz)", "{:.5f}".format),
-    "saving": ("Saving (%)", _per_cent(2)),
+    "saving_low": ("At least", _amount),
+    "saving_high": ("At most", _amount),
+    "flexible_mw": ("Flexible MW", _amount),
+    "value_per_mw_year": ("Saving per MW and year", _amount),
+    "security_cost": ("Cost over no limits", _amount),
+    **{
+        name: (f"{word[0].upper()}{word[1:]} binds (% of hours)", _per_cent(0))
+        for name, word in BINDING.items()
+    },
+    "units_online": ("Units online (mean)", "{:,.1f}".format),
+    "inertia": ("Inertia (mean MW·s)", _amount),
+    "co2": ("CO₂ (t)", _amount),
+    "site_response": ("Sites' response (mean MW)", _amount),
+    "site_revenue": ("Sites' pay", _amount),
 }
 
 
 def shown(table: pd.DataFrame, columns: Sequence[str] | None = None) -> Table:
-    """`table`, or those `columns` that it has; "response " stands for every service."""
+    """`table`, or those of `columns` that have any value."""
     if "schedule_share" in table:
         table = table.assign(schedule=[_origin(row) for row in table.itertuples()])
     if columns is not None:
-        kinds = pd.Series(
-            ["response " if c.startswith("response ") else c for c in table], table.columns
-        )
-        table = table[[name for kind in columns for name in kinds.index[kinds == kind]]]
+        table = table.reindex(columns=columns).dropna(axis=1, how="all")
+    if "scenario" in table and table["scenario"].nunique() == 1 and columns is not None:
+        table = table.drop(columns="scenario")
     table = table.loc[:, [name != "error" or (table[name] != "").any() for name in table]]
     numeric = [table[name].dtype.kind in "iuf" for name in table]
     cells = [_cells(name, table[name]) for name in table]
     return Table([_heading(name) for name in table], numeric, list(zip(*cells, strict=True)))
 
 
-def summary(cases: pd.DataFrame) -> Table:
-    """For each scenario and time, the step from the least to the most flexible secure case."""
-    keys = cases.columns.intersection(["scenario", "trip_share", "response_time"]).tolist()
-    groups = cases[cases["secure"]].groupby(keys, sort=False, dropna=False)
-    less, more = groups.first(), groups.last()
-    table = pd.DataFrame(
-        {
-            "share_from": less["flexible_share"],
-            "share_to": more["flexible_share"],
-            "cost_before": less["cost"],
-            "cost_after": more["cost"],
-            "saving": 1 - more["cost"] / less["cost"],
-            "saved_shedding_cost": less["shedding_cost"] - more["shedding_cost"],
-        }
-    )
-    return shown(table[table["share_to"] > table["share_from"]].reset_index())
+def side_by_side(rows: Sequence[Any]) -> Table:
+    """The figures that explain a saving, with a column for each case."""
+    table = pd.DataFrame(row._asdict() for row in rows)
+    table = table.reindex(columns=_REASONS).dropna(axis=1, how="all")
+    lines = [(_heading(name), *_cells(name, table[name])) for name in table]
+    headings = [f"{100 * row.flexible_share:g} % flexible" for row in rows]
+    return Table(["", *headings], [False, *(True for _ in rows)], lines)
 
 
 def assumptions(table: pd.DataFrame) -> Table:
@@ -115,8 +131,6 @@ def _origin(row: Any) -> str:
 
 
 def _heading(name: str) -> str:
-    if name.startswith("response "):
-        return f"Service {name.removeprefix('response ')} (mean MW)"
     return _COLUMNS[name][0] if name in _COLUMNS else name.replace("_", " ").capitalize()
 
 

@@ -3,17 +3,18 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from pypsa_ffr.moved import submodule
 from pypsa_ffr.nadir.cuts import Cuts
 from pypsa_ffr.nadir.envelope import Envelope
-from pypsa_ffr.nadir.methods import nadir_model
 from pypsa_ffr.nadir.model import NadirModel
-from pypsa_ffr.nadir.outer import outer_cuts
 from pypsa_ffr.nadir.problem import NadirProblem
+from pypsa_ffr.nadir.ramps.outer_bound import outer_cuts
+from pypsa_ffr.nadir.selection import nadir_model
 from pypsa_ffr.nadir.store import load_model, model_from_dict
 
 if TYPE_CHECKING:
-    from pypsa_ffr.nadir.learning import learn_nadir
-    from pypsa_ffr.nadir.slope_tree import SlopeTree
+    from pypsa_ffr.nadir.from_data.learning import learn_nadir
+    from pypsa_ffr.nadir.from_data.slope_tree import SlopeTree
 
 __all__ = [
     "Cuts",
@@ -28,10 +29,10 @@ __all__ = [
     "outer_cuts",
 ]
 
-_LAZY = {"SlopeTree": "slope_tree", "learn_nadir": "learning"}
+_LAZY = {"SlopeTree": "from_data.slope_tree", "learn_nadir": "from_data.learning"}
 
 
 def __getattr__(name: str) -> Any:
     if name not in _LAZY:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return submodule(__name__, name)
     return getattr(import_module(f"{__name__}.{_LAZY[name]}"), name)

@@ -9,15 +9,15 @@ import numpy as np
 
 from pypsa_ffr.dynamics import only_ramps
 from pypsa_ffr.errors import InputError
-from pypsa_ffr.nadir.certificate import certify
 from pypsa_ffr.nadir.closed_loop.model import SimulatedModel
 from pypsa_ffr.nadir.envelope import Envelope
-from pypsa_ffr.nadir.evidence import EvidenceModel
-from pypsa_ffr.nadir.fitted import FittedModel
+from pypsa_ffr.nadir.from_data.evidence import EvidenceModel
 from pypsa_ffr.nadir.model import FORMAT, MOST_BYTES, VERSION, NadirModel
-from pypsa_ffr.nadir.outer import OuterModel
 from pypsa_ffr.nadir.problem import NadirProblem
-from pypsa_ffr.nadir.space import Space, obstacles
+from pypsa_ffr.nadir.ramps.certificate import certify
+from pypsa_ffr.nadir.ramps.feature_space import Space, obstacles
+from pypsa_ffr.nadir.ramps.fitted import FittedModel
+from pypsa_ffr.nadir.ramps.outer_bound import OuterModel
 from pypsa_ffr.physics import Array
 
 MOST_CUTS = 64

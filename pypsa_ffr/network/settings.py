@@ -8,12 +8,13 @@ from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
+import pypsa
 
 from pypsa_ffr.dynamics import kind_from_dict
 from pypsa_ffr.dynamics.catalogue import AnyKind
 from pypsa_ffr.errors import InputError, raise_faults, suggestion
 from pypsa_ffr.nadir import NadirModel
-from pypsa_ffr.nadir.methods import METHODS
+from pypsa_ffr.nadir.selection import METHODS
 
 DEFAULT_NAME = "system"
 
@@ -56,6 +57,11 @@ class Settings:
     load_loss: Megawatts | None = None
     zenith_max: float | None = None
 
+    def __new__(cls, *args: Any, **_: Any) -> Self:
+        if len(args) == 2 and isinstance(args[0], pypsa.Network):  # called as a hook
+            raise InputError(not_an_instance(cls))
+        return super().__new__(cls)
+
     def __post_init__(self) -> None:
         if self.buses is not None:
             buses = [self.buses] if np.isscalar(self.buses) else self.buses
@@ -89,6 +95,13 @@ class Settings:
             load_loss=None,
             zenith_max=None,
         )
+
+
+def not_an_instance(cls: type) -> str:
+    return (
+        f"{cls.__name__} is the class itself. Call it with your limits, as in security = "
+        f"{cls.__name__}(loss=400, nadir_max=0.8), and pass security."
+    )
 
 
 def _read_kinds(given: Any) -> tuple[dict[str, AnyKind], list[str]]:

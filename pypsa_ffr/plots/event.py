@@ -10,8 +10,10 @@ from matplotlib.axes import Axes
 from pypsa_ffr import dynamics
 from pypsa_ffr.dynamics.services import kinds_of
 from pypsa_ffr.errors import InputError, listing
+from pypsa_ffr.network.tables import divide
+from pypsa_ffr.plots import providers
 from pypsa_ffr.plots.reports import one_area, rise_of, snapshot_text
-from pypsa_ffr.plots.style import LIMIT, TWO_PANELS, color, finish, new_figure, plain, service_name
+from pypsa_ffr.plots.style import LIMIT, TWO_PANELS, color, finish, new_figure, plain
 from pypsa_ffr.results.report import CombinedReport, Report
 
 # Seconds. An event is shown for at least the first; beyond the second, time is logarithmic.
@@ -35,7 +37,7 @@ def trace(
     rise: bool = False,
     ax: Axes | None = None,
 ) -> Axes:
-    """The frequency after the worst contingency of a snapshot, and each service's power below it.
+    """The frequency after the worst contingency of a snapshot, and each provider's power below it.
 
     By default the snapshot is the one with the deepest nadir. Ramps and blocks never back off, so
     the curves end where a surplus of them has carried the frequency too far: to nominal with ramps
@@ -123,8 +125,12 @@ def _split(ax: Axes) -> Axes | None:
 def _draw_power(
     ax: Axes, report: Report, row: pd.Series, times: np.ndarray, drop: np.ndarray, power: np.ndarray
 ) -> None:
-    for position, service in enumerate(report.services):
-        ax.plot(times, power[:, position], color=color(position + 1), label=service_name(service))
+    services = [service.label for service in report.services]
+    per_mw = divide(power, row[[f"response {service}" for service in services]].to_numpy(float))
+    for provider in providers.providers_of(report):
+        held = provider.held.loc[row.name].reindex(services, fill_value=0.0).to_numpy()
+        if held.any():
+            ax.plot(times, per_mw @ held, color=provider.color, label=providers.label(provider))
     total = power.sum(axis=1) + row["damping"] * drop
     ax.plot(times, total, color=color(0), linewidth=2, label="all, with damping")
     ax.axhline(row["loss"], label="loss", **LIMIT)
@@ -136,12 +142,11 @@ def draw_limits(
 ) -> None:
     style: dict[str, Any]
     if (limit := limits.get("nadir")) is not None:
-        style = LIMIT | {"color": color(1)}
         ax.axhline(
-            f_nom + way.sign * limit, label=f"{way.extreme} limit, {limit:g} Hz {way.word}", **style
+            f_nom + way.sign * limit, label=f"{way.extreme} limit, {limit:g} Hz {way.word}", **LIMIT
         )
     if (limit := limits.get("qss")) is not None:
-        style = LIMIT | {"color": color(2), "linestyle": "-."}
+        style = LIMIT | {"linestyle": "-."}
         ax.axhline(
             f_nom + way.sign * limit, label=f"limit once settled, {limit:g} Hz {way.word}", **style
         )

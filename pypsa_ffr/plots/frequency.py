@@ -9,8 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pypsa_ffr.plots.event import trace
+from pypsa_ffr.plots.providers import label, providers_of
 from pypsa_ffr.plots.reports import areas_of, snapshot_text
-from pypsa_ffr.plots.style import FAULT, LIMIT, TALL, color, finish, new_figure, plain, service_name
+from pypsa_ffr.plots.style import FAULT, LIMIT, TALL, color, finish, new_figure, plain
 from pypsa_ffr.results.report import CombinedReport, Report
 
 __all__ = ["schedule", "trace"]
@@ -94,12 +95,11 @@ def _draw_inertia(ax: Axes, x: np.ndarray, report: Report) -> None:
     finish(ax, "", "Inertia (MW·s)")
 
 
-def _draw_response(ax: Axes, x: np.ndarray, report: Report, label: str) -> None:
+def _draw_response(ax: Axes, x: np.ndarray, report: Report, title: str) -> None:
     top = np.zeros(len(x))
-    for position, service in enumerate(report.services):
-        bottom, top = top, top + _values(report, f"response {service.label}")
-        style: dict[str, Any] = {"color": color(position + 1), "alpha": 0.75}
-        style["label"] = service_name(service)
+    for provider in providers_of(report):
+        bottom, top = top, top + provider.held.sum(axis=1).where(report.table["solved"]).to_numpy()
+        style: dict[str, Any] = {"color": provider.color, "label": label(provider)}
         if len(x) == 1:
             ax.bar(x, top - bottom, bottom=bottom, **style)
         else:
@@ -107,7 +107,7 @@ def _draw_response(ax: Axes, x: np.ndarray, report: Report, label: str) -> None:
             ax.fill_between(x, bottom, top, step="mid", linewidth=0, rasterized=raster, **style)
     ax.plot(x, _values(report, "loss"), label="loss", **_steps(x) | LIMIT)
     ax.set_ylim(0, 1.1 * ax.get_ylim()[1])
-    finish(ax, "", label)
+    finish(ax, "", title)
 
 
 def _draw_metric(ax: Axes, x: np.ndarray, report: Report, name: str, word: str, unit: str) -> None:

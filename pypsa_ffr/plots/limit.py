@@ -1,7 +1,7 @@
 """The boundary that a nadir model's cuts draw, against the exact one."""
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 
 import numpy as np
 import pypsa
@@ -10,10 +10,12 @@ from matplotlib.axes import Axes
 from pypsa_ffr import dynamics
 from pypsa_ffr.errors import InputError
 from pypsa_ffr.nadir import NadirModel, NadirProblem
-from pypsa_ffr.plots.style import LIMIT, axes, color, finish, service_name
-
-if TYPE_CHECKING:
-    from pypsa_ffr.security import FrequencySecurity
+from pypsa_ffr.network.area import Area
+from pypsa_ffr.network.tables import Tables
+from pypsa_ffr.plots.style import LIMIT, axes, color, finish, plain, service_name
+from pypsa_ffr.results.providers import Key, provider_keys
+from pypsa_ffr.security import FrequencySecurity
+from pypsa_ffr.value.words import series
 
 _POINTS = 150
 # Where the network sets no end: MW·s of inertia, and MW of response, per MW of loss.
@@ -21,51 +23,77 @@ _MOST_INERTIA, _MOST_RESPONSE = 200, 8
 
 
 def boundary(
-    n: pypsa.Network, security: "FrequencySecurity", *, rise: bool = False, ax: Axes | None = None
+    n: pypsa.Network, security: FrequencySecurity, *, rise: bool = False, ax: Axes | None = None
 ) -> Axes:
     """The least response that the cuts accept at each inertia, and that the physics needs.
 
-    It is drawn for the largest loss and the least demand. With several services, the slowest is
-    on the vertical axis, and each pair of curves holds the others at one level. With `rise`,
-    it is that of the zenith.
+    It is drawn for the least demand and the largest loss, or a smaller one if the loss varies and
+    the largest can seldom be survived. With several services, the slowest is on the vertical axis,
+    and each pair of curves holds the others at one level. With `rise`, it is that of the zenith.
     """
     problem, model = security.nadir_problem(n, rise=rise), security.fit_nadir(n, rise=rise)
-    ax = model_boundary(problem, model, ax=ax)
+    keys = provider_keys(Area(Tables(n), security).both_ways[rise])
+    ax = model_boundary(problem, model, ax=ax, providers=[("up", *key[1:]) for key, _ in keys])
     if rise:
         ax.set_title(f"{ax.get_title('left').replace('Nadir', 'Zenith')} of demand", loc="left")
     return ax
 
 
-def model_boundary(problem: NadirProblem, model: NadirModel, *, ax: Axes | None = None) -> Axes:
-    """As `boundary`, for a model and the problem that it holds for."""
-    loss = problem.loss[1]
-    if not problem.services or not 0 < loss < np.inf:
+def model_boundary(
+    problem: NadirProblem,
+    model: NadirModel,
+    *,
+    ax: Axes | None = None,
+    providers: Iterable[Key] = (),
+) -> Axes:
+    """As `boundary`, for a model and the problem that it holds for. `providers` name its axis."""
+    if not problem.services or not 0 < problem.loss[1] < np.inf:
         raise InputError(
-            f"The largest loss is {loss:g} MW, and {len(problem.services)} services respond; a "
-            "boundary needs a finite loss above 0 and a service."
+            f"The largest loss is {problem.loss[1]:g} MW, and {len(problem.services)} services "
+            "respond; a boundary needs a finite loss above 0 and a service."
         )
-    ax, inertia = axes(ax), _inertias(problem)
     slowest = int(np.argmax([_slowness(service) for service in problem.services]))
+    problem, ax = _survivable(problem, slowest), axes(ax)
+    inertia = _inertias(problem)
     for position, others in enumerate(_levels(problem, slowest)):
-        exact, learned = (
-            _least(problem, accepts, others, slowest) for accepts in _tests(problem, model, inertia)
-        )
-        level = f", {others.sum():,.0f} MW other response" * (len(others) > 1)
-        ax.plot(
-            inertia, exact, color=color(position), linewidth=5, alpha=0.3, label=f"exact{level}"
-        )
-        ax.plot(
-            inertia, learned, color=color(position), linewidth=1.2, label=f"{model.method}{level}"
-        )
+        tests = _exact(problem, inertia), _learned(problem, model, inertia)
+        exact, learned = (_least(problem, accepts, others, slowest) for accepts in tests)
+        if np.isfinite(exact).any():
+            level = f", {others.sum():,.0f} MW other response" * (len(others) > 1)
+            shade = color(position)
+            ax.plot(inertia, exact, color=shade, linewidth=5, alpha=0.3, label=f"exact{level}")
+            ax.plot(inertia, learned, color=shade, linewidth=1.2, label=f"{model.method}{level}")
     if problem.rocof_max and _least_for_rocof(problem) >= inertia[0]:
         ax.axvline(_least_for_rocof(problem), label="RoCoF limit", **LIMIT)
-    service = problem.services[slowest]
     ax.set_ylim(0, 1.05 * ax.get_ylim()[1])
     return finish(
         ax,
         "Inertia left after the loss (MW·s)",
-        f"Least response from {service_name(service)} (MW)",
-        f"Nadir limit of {problem.nadir_max:g} Hz after a loss of {loss:,.0f} MW",
+        f"Least response from\n{_holders(problem.services[slowest], providers)} (MW)",
+        f"Nadir limit of {problem.nadir_max:g} Hz after a loss of {problem.loss[1]:,.0f} MW",
+    )
+
+
+def _holders(service: dynamics.AnyService, providers: Iterable[Key]) -> str:
+    names = {name for way, _, name, label in providers if (way, label) == ("up", service.label)}
+    return plain(series(sorted(names))) if names else service_name(service)
+
+
+def _survivable(problem: NadirProblem, slowest: int) -> NadirProblem:
+    """`problem` with no larger loss than gives a curve. A unit at full output is often too much."""
+    low, high = problem.loss
+    for loss in np.unique(np.geomspace(max(low, high / 1000), high, 40))[::-1]:
+        each = replace(problem, loss=(low, loss))
+        most = _levels(each, slowest)[-1]
+        most[slowest] = min(problem.response_max[slowest], _MOST_RESPONSE * loss)
+        shown = _exact(each, _inertias(each))(np.tile(most, (_POINTS, 1))).mean()
+        if shown > 0.5 and _least_for_rocof(each) < 0.8 * problem.inertia[1]:
+            return each
+        if shown > 0 and loss == low:
+            return each
+    raise InputError(
+        f"No response that the network has keeps the nadir after a loss of {low:,.0f} MW, so there "
+        "is no boundary to draw; security.diagnose(n) shows what is missing."
     )
 
 
@@ -98,19 +126,21 @@ def _levels(problem: NadirProblem, slowest: int) -> list[np.ndarray]:
     return [most * share * min(1, 0.7 * problem.loss[1] / most.sum()) for share in (0, 0.5, 1)]
 
 
-def _tests(problem: NadirProblem, model: NadirModel, inertia: np.ndarray) -> list[Callable]:
-    """Whether the physics, and the model, accept a response at each inertia."""
-    loss, demand = problem.loss[1], problem.demand[0]
-    regions = model.regions(problem, np.full(len(inertia), demand))
-    settings = (problem.services, problem.damping * demand, problem.f_nom, problem.deadband)
+def _exact(problem: NadirProblem, inertia: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    """Whether the physics accepts a response at each inertia."""
+    loss, damping = problem.loss[1], problem.damping * problem.demand[0]
+    rest = (problem.services, damping, problem.f_nom, problem.deadband)
+    return lambda response: dynamics.nadir(inertia, loss, response, *rest)[0] <= problem.nadir_max
 
-    def exact(response: np.ndarray) -> np.ndarray:
-        return dynamics.nadir(inertia, loss, response, *settings)[0] <= problem.nadir_max
 
-    def learned(response: np.ndarray) -> np.ndarray:
-        return np.any([cuts.accepts(inertia, response, loss) for cuts in regions], axis=0)
-
-    return [exact, learned]
+def _learned(
+    problem: NadirProblem, model: NadirModel, inertia: np.ndarray
+) -> Callable[[np.ndarray], np.ndarray]:
+    """Whether the model does."""
+    regions = model.regions(problem, np.full(len(inertia), problem.demand[0]))
+    return lambda response: np.any(
+        [cuts.accepts(inertia, response, problem.loss[1]) for cuts in regions], axis=0
+    )
 
 
 def _least(

@@ -20,8 +20,8 @@ def simulation(result: Simulation, *, ax: Axes | None = None) -> Axes:
     ax.plot(frequency, color="#999999", linewidth=0.6)[0].set_label("each machine")
     deepest, fastest = result.machines.idxmax()
     marked = {
-        f"furthest, {result.local_nadir:.3f} Hz: {plain(deepest, 20)}": (deepest, color(3), "-"),
-        f"fastest, {result.local_rocof:.2f} Hz/s: {plain(fastest, 20)}": (fastest, color(4), "--"),
+        f"furthest, {result.local_nadir:.3f} Hz: {plain(deepest, 20)}": (deepest, color(2), "-"),
+        f"fastest, {result.local_rocof:.2f} Hz/s: {plain(fastest, 20)}": (fastest, color(1), "--"),
     }
     for label, (machine, shade, line) in marked.items():
         ax.plot(frequency[machine], line, color=shade, linewidth=1.4, label=label)

@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 
 from pypsa_ffr.dynamics import AnyService, NamedService
 
-# Okabe and Ito's palette, which colour-blind readers can tell apart.
-COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+# For all that is not a provider; those have colours of their own.
+COLORS = ("#0B2A5B", "#2F6FE4", "#8A1538", "#7C8698", "#000000")
 MARKERS = "os^Dv"
 LIMIT: dict[str, Any] = {"color": "#444444", "linestyle": "--", "linewidth": 1.2}
 FAULT: dict[str, Any] = {"color": "#B00020", "linestyle": "none", "marker": "x"}
@@ -22,10 +22,20 @@ def color(position: int) -> str:
     return COLORS[position % len(COLORS)]
 
 
+class _ShownOnce(Figure):
+    """A notebook shows a figure that a cell returns, and then again each one that pyplot holds."""
+
+    def _repr_mimebundle_(self, **_: Any) -> None:
+        from matplotlib import pyplot
+
+        if "inline" in pyplot.get_backend():
+            pyplot.close(self)
+
+
 def new_figure(size: tuple[float, float]) -> Figure:
     from matplotlib import pyplot  # It picks a backend, so it is loaded only when needed.
 
-    return pyplot.figure(figsize=size, layout="constrained")
+    return pyplot.figure(figsize=size, layout="constrained", FigureClass=_ShownOnce)
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -38,10 +48,14 @@ def plain(name: object, most: int = 40) -> str:
     return (text if len(text) <= most else f"{text[: most - 1]}…").replace("$", r"\$")
 
 
-def service_name(service: AnyService) -> str:
+def service_text(service: AnyService) -> str:
     if isinstance(service, NamedService):
-        return plain(service.label)
+        return service.label
     return f"{service.delay:g} to {service.time:g} s"
+
+
+def service_name(service: AnyService) -> str:
+    return plain(service_text(service))
 
 
 def finish(ax: Axes, xlabel: str, ylabel: str, title: str = "") -> Axes:

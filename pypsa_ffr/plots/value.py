@@ -1,7 +1,7 @@
 """What flexibility is worth, from a study."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,9 +9,7 @@ from matplotlib.axes import Axes
 
 from pypsa_ffr.errors import InputError, listing
 from pypsa_ffr.plots.style import MARKERS, axes, color, finish, money, plain
-
-if TYPE_CHECKING:
-    from pypsa_ffr.studies import Study
+from pypsa_ffr.value.findings import Findings
 
 _SHARE = "Flexible share of data-centre load (%)"
 _DASHES = ("-", "--", "-.", ":")
@@ -19,7 +17,7 @@ _DASHES = ("-", "--", "-.", ":")
 _MOST_ANNOTATED = (12, 10)
 
 
-def cost(study: "Study", *, scenario: str | None = None, ax: Axes | None = None) -> Axes:
+def cost(study: Findings, *, scenario: str | None = None, ax: Axes | None = None) -> Axes:
     """Cost against flexible share, with a line for each response time and scenario.
 
     A band reaches down to the lower bound. Cases with no secure schedule leave a gap.
@@ -47,7 +45,7 @@ def cost(study: "Study", *, scenario: str | None = None, ax: Axes | None = None)
     return finish(ax, _SHARE, f"Cost ({unit})", _title("System cost", scenario))
 
 
-def wind_share(study: "Study", *, scenario: str | None = None, ax: Axes | None = None) -> Axes:
+def wind_share(study: Findings, *, scenario: str | None = None, ax: Axes | None = None) -> Axes:
     """Wind's share of generation against flexible share, for the secure cases."""
     table, ax = _select(study.table, scenario), axes(ax)
     for rows, style in _lines(table):
@@ -57,7 +55,7 @@ def wind_share(study: "Study", *, scenario: str | None = None, ax: Axes | None =
     return finish(ax, _SHARE, "Wind share of generation (%)", _title("Wind share", scenario))
 
 
-def mfv(study: "Study", *, scenario: str | None = None, ax: Axes | None = None) -> Axes:
+def mfv(study: Findings, *, scenario: str | None = None, ax: Axes | None = None) -> Axes:
     """A heat map of the Marginal Flexibility Value, leaving out what is only less load shed.
 
     Under each value is the interval that the solver's bounds allow.

@@ -11,6 +11,7 @@ from pypsa_ffr.errors import listing
 from pypsa_ffr.network.attributes import FALL, RISE
 from pypsa_ffr.network.settings import Settings
 from pypsa_ffr.results.metrics import SHORTFALL_UNITS
+from pypsa_ffr.results.providers import as_fall
 
 _METRICS = {"rocof": ("RoCoF", "Hz/s"), "nadir": ("nadir", "Hz"), "qss": ("QSS", "Hz")}
 # The names that the columns of a mirrored audit take in the table. Others get "rise_" in front.
@@ -57,6 +58,9 @@ class Report:
         or "unchecked"; empty if there were none. The verdict never rests on them.
     services_down
         The services that act above nominal.
+    providers
+        By snapshot, the MW of response that are left after the worst contingency. The columns
+        are by direction, component, provider and service; None in a study that did not keep it.
     """
 
     table: pd.DataFrame
@@ -67,6 +71,7 @@ class Report:
     flexible_load: tuple[float, float] | None = None
     cuts: str = ""
     services_down: tuple[AnyService, ...] = ()
+    providers: pd.DataFrame | None = None
 
     @property
     def secure(self) -> bool:
@@ -90,7 +95,8 @@ class Report:
         )
         passes = (table.filter(like="_shortfall") == 0).all(axis=1) & self.table["solved"]
         table = table.assign(solved=self.table["solved"], secure=passes)
-        return Report(table, self.settings.mirrored(), self.services_down)
+        held = None if self.providers is None else as_fall(self.providers)
+        return Report(table, self.settings.mirrored(), self.services_down, providers=held)
 
     def __bool__(self) -> bool:
         return self.secure

@@ -17,6 +17,7 @@ from pypsa_ffr.network.tables import Tables, select_snapshots
 from pypsa_ffr.results.coverage import Coverage
 from pypsa_ffr.results.doubts import schedule_doubts, unsettled_doubts
 from pypsa_ffr.results.events import Audit, tabulate
+from pypsa_ffr.results.providers import by_provider
 from pypsa_ffr.results.report import Report
 from pypsa_ffr.results.rise import add_rise
 from pypsa_ffr.results.schedule import Holding, read_holding
@@ -77,6 +78,7 @@ def verify(area: Area, coverage: Coverage) -> Report:
         _flexible_load(area),
         _standing_of_cuts(area, coverage),
         rises[0].area.services if rises else (),
+        by_provider([fall, *rises]),
     )
 
 

@@ -172,8 +172,19 @@ def solve_with(n: pypsa.Network, hooks: Chain, options: Options) -> Solution:
         report = repair(tables, hooks, report, solve_again)
     if report is not None and not report.secure:
         logger.warning("%r", report)
-    cost = (model.objective.value or 0.0) + understated_cost(model)
+    cost = _exact_cost(model)
     return Solution(cost, min(bound, cost), report, options.gap, time.perf_counter() - started)
+
+
+def cost_of_model(n: pypsa.Network, hooks: Chain, options: Options) -> float:
+    """Solve `n.model` as it stands, with no audit."""
+    tables = Tables(n, select_snapshots(n, options.snapshots))
+    _first_schedule(tables, hooks, options, time.perf_counter())
+    return _exact_cost(n.model)
+
+
+def _exact_cost(model: linopy.Model) -> float:
+    return (model.objective.value or 0.0) + understated_cost(model)
 
 
 def _first_schedule(

@@ -1,8 +1,15 @@
 """Studies over many solves: sweeps of flexibility, and comparisons of the nadir methods."""
 
-from pypsa_ffr.studies.caution import nadir_lower_bound
-from pypsa_ffr.studies.comparison import compare
+from types import ModuleType
+
+from pypsa_ffr.moved import submodule
+from pypsa_ffr.studies.nadir_methods.caution import nadir_lower_bound
+from pypsa_ffr.studies.nadir_methods.comparison import compare
 from pypsa_ffr.studies.study import Study, load_study
 from pypsa_ffr.studies.sweeping import sweep
 
 __all__ = ["Study", "compare", "load_study", "nadir_lower_bound", "sweep"]
+
+
+def __getattr__(name: str) -> ModuleType:
+    return submodule(__name__, name)

@@ -4,19 +4,19 @@ from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
-from pypsa_ffr.errors import InputError, listing
-from pypsa_ffr.nadir import NadirModel, NadirProblem, model_from_dict
-from pypsa_ffr.results.report import CombinedReport, Report
-from pypsa_ffr.studies.case import Case, Result
-from pypsa_ffr.studies.folder import Folder
-from pypsa_ffr.studies.inputs import Inputs
-from pypsa_ffr.studies.table import marginal_values, tabulate
+from pypsa_ffr.errors import InputError
+from pypsa_ffr.html import write_report
+from pypsa_ffr.studies.storage.folder import Folder
+from pypsa_ffr.value.cases import Case, Inputs, Result
+from pypsa_ffr.value.findings import Findings
+
+_MONEY = ("cost", "saving", "value_per_mw_year")
+_PRINTED = (*Case._fields, *_MONEY, "status")
 
 
-class Study:
+class Study(Findings):
     """What `sweep` and `load_study` return.
 
     Attributes
@@ -28,6 +28,8 @@ class Study:
         The inputs in words, with a column for each scenario.
     seconds : float
         The time that the solves took, summed over the cases.
+    resumed : int
+        How many cases the sweep found in its folder, and did not solve again.
     """
 
     def __init__(
@@ -36,121 +38,24 @@ class Study:
         results: Mapping[Case, Result],
         inputs: Mapping[str, Inputs],
         folder: Folder | None,
+        resumed: int = 0,
     ) -> None:
-        self._results, self._folder = results, folder
-        self._nest = {name: each.shares_nest for name, each in inputs.items()}
-        self._table = tabulate(cases, results, inputs)
-        self.table = self._shown(self._table).copy()
-        lines = {name or "Value": each.assumptions for name, each in inputs.items()}
-        self.assumptions = pd.DataFrame(lines).fillna("")
-        self.seconds = sum(result.figures.get("seconds", 0.0) for result in results.values())
-
-    @property
-    def failed(self) -> pd.DataFrame:
-        """The cases that have no schedule, each with its `error`."""
-        rows = self._table[self._table["status"] == "failed"]
-        return self._shown(rows[[*Case._fields, "error"]])
-
-    @property
-    def doubts(self) -> list[str]:
-        """The doubts of all audits. Share 0 is left out, since it has no flexibility by design."""
-        cases = [case for case in self._results if case.flexible_share] or self._results
-        return list(dict.fromkeys(doubt for case in cases for doubt in self._results[case].doubts))
-
-    def mfv(self) -> pd.DataFrame:
-        """The Marginal Flexibility Value: the saving per percentage point of flexible share.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A row for each `response_time` and step from `share_from` to `share_to`. The solver's
-            bounds allow `mfv` to lie from `mfv_low` to `mfv_high`. It is the sum of
-            `mfv_operation` and `mfv_shedding`, the part that is only less load shed. All are NaN
-            unless both ends of the step are secure.
-        """
-        return self._shown(marginal_values(self._table, self._nest))
-
-    def report(
-        self,
-        flexible_share: float,
-        response_time: float,
-        scenario: str | None = None,
-        trip_share: float | None = None,
-    ) -> Report | CombinedReport:
-        """The audit, by snapshot, of the schedule behind a row of `table`."""
-        case = self._source(flexible_share, response_time, scenario, trip_share)
-        reports = self._folder.reports(case) if self._folder else self._results[case].reports
-        return CombinedReport(reports) if len(reports) > 1 else next(iter(reports.values()))
-
-    def nadir_models(
-        self,
-        flexible_share: float,
-        response_time: float,
-        scenario: str | None = None,
-        trip_share: float | None = None,
-    ) -> dict[str, tuple[NadirProblem, NadirModel]]:
-        """For each area, the nadir limit and its model behind a row (in its last sample week)."""
-        stored = self._results[
-            self._source(flexible_share, response_time, scenario, trip_share)
-        ].nadir
-        return {
-            name: (NadirProblem.from_dict(area["problem"]), model_from_dict(area["model"]))
-            for name, area in stored.items()
-        }
+        stored = None if folder is None else folder.reports
+        super().__init__(cases, results, inputs, stored)
+        self.resumed = resumed
 
     def to_html(self, path: str | PathLike[str], methods: pd.DataFrame | None = None) -> Path:
         """Write a self-contained report, and its tables as CSV beside it.
 
         `methods` is a table from `compare`, to show as well.
         """
-        from pypsa_ffr.html import write_report
-
         return write_report(self, path, methods)
 
     def __repr__(self) -> str:
-        counts = self._table["status"].value_counts()
-        shown = self._shown(self._table[[*Case._fields, "cost", "wind_share", "status"]])
-        return f"Study: {', '.join(f'{k} {status}' for status, k in counts.items())}\n{shown!r}"
-
-    def _shown(self, table: pd.DataFrame) -> pd.DataFrame:
-        unused = {
-            "scenario": not any(self._nest),
-            "trip_share": self._table["trip_share"].isna().all(),
-        }
-        return table.drop(columns=[column for column, absent in unused.items() if absent])
-
-    def _source(self, share: float, time: float, scenario: str | None, trip: float | None) -> Case:
-        """The case that was solved for the schedule of this one."""
-        table, names = self._table, list(self._nest)
-        name = names[0] if scenario is None and len(names) == 1 else str(scenario)
-        if name not in names:
-            raise InputError(f"scenario is {scenario!r}; use one of {listing(names)}.")
-        table = table[table["scenario"] == name]
-        table = select_trip_share(table, trip)
-        shares, times = table["flexible_share"], table["response_time"]
-        rows = table[np.isclose(shares, share) & np.isclose(times, time)]
-        if rows.empty:
-            raise InputError(
-                f"The study has no case with share {share} at {time} s. Its shares are "
-                f"{listing(shares.unique(), 12)}, and its times {listing(times.unique(), 12)}."
-            )
-        row = rows.iloc[0]
-        if row["error"]:
-            raise InputError(f"{Case(name, share, time)} has no schedule. {row['error']}")
-        trip = None if np.isnan(row["trip_share"]) else float(row["trip_share"])
-        return Case(name, float(row["schedule_share"]), float(row["schedule_time"]), trip).solved_as
-
-
-def select_trip_share(table: pd.DataFrame, trip_share: float | None) -> pd.DataFrame:
-    """The rows of one trip share. None will do for the network's own, or if there is one."""
-    shares = table.get("trip_share", pd.Series(np.nan, table.index))
-    if trip_share is None and shares.nunique(dropna=False) <= 1:
-        return table
-    wanted = np.nan if trip_share is None else trip_share
-    if not (chosen := np.isclose(shares, wanted, equal_nan=True)).any():
-        known = listing(shares.dropna().unique(), 12) or "none"
-        raise InputError(f"trip_share is {trip_share}; pick one of the study's, which has {known}.")
-    return table[chosen]
+        counts = [f"{k} {status}" for status, k in self.table["status"].value_counts().items()]
+        counts += [f"{self.resumed} resumed"] * bool(self.resumed)
+        shown = self.table.filter(_PRINTED).round(dict.fromkeys(_MONEY, 2))
+        return f"Study: {', '.join(counts)}\n{shown.to_string(max_rows=60)}"
 
 
 def load_study(folder: str | PathLike[str]) -> Study:

@@ -13,18 +13,16 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_ffr.errors import InputError, listing, raise_faults
-from pypsa_ffr.network.attributes import KIND
-from pypsa_ffr.network.data_centers import data_centers, set_data_centers
-from pypsa_ffr.network.retiming import check_block_time
-from pypsa_ffr.network.tables import Tables
+from pypsa_ffr.errors import listing, raise_faults
 from pypsa_ffr.security import Hook, Snapshots
-from pypsa_ffr.studies.case import Case, Result, solve_case
-from pypsa_ffr.studies.folder import Folder
-from pypsa_ffr.studies.inputs import Inputs, record
-from pypsa_ffr.studies.running import Failure, Task, run, runner_faults
-from pypsa_ffr.studies.scenario import Scenario, prepare
+from pypsa_ffr.studies.sites import choose_sites, level
+from pypsa_ffr.studies.solving.one_case import solve_case
+from pypsa_ffr.studies.solving.scenario import Scenario, prepare
+from pypsa_ffr.studies.solving.workers import Failure, Task, run, runner_faults
+from pypsa_ffr.studies.storage.folder import Folder
+from pypsa_ffr.studies.storage.inputs import record
 from pypsa_ffr.studies.study import Study
+from pypsa_ffr.value.cases import Case, Inputs, Result
 
 logger = logging.getLogger(__name__)
 
@@ -36,7 +34,8 @@ def sweep(
     security: Hook | Mapping[str, Hook],
     *,
     flexible_share: float | Iterable[float],
-    response_time: float | Iterable[float],
+    response_time: float | Iterable[float] | None = None,
+    data_centers: str | Iterable[str] | None = None,
     trip_share: float | Iterable[float] | None = None,
     snapshots: Snapshots = None,
     weeks: int | None = None,
@@ -56,8 +55,11 @@ def sweep(
     security
         A `FrequencySecurity` or a `chain`; with scenarios, also one for each name.
     flexible_share, response_time
-        Shares from 0 to 1 and times in s, given to all data centres. Every pair is a case, up to
-        1000 in all. The time replaces that of a ramp or a `Block`, and leaves other kinds alone.
+        Shares from 0 to 1 and times in s. Every pair is a case, up to 1000 in all. Savings are
+        counted from share 0. The time replaces that of a ramp or a `Block`, and leaves other
+        kinds alone; by default each site keeps its own.
+    data_centers
+        The names of the Loads to vary; by default all data centres. Others stay as they are.
     trip_share
         A further axis: the share of each data centre that may drop out at a fault. It needs
         `zenith_max`. By default each keeps its own.
@@ -85,43 +87,36 @@ def sweep(
         For bad arguments, or if `folder` was filled from other inputs. A case that cannot be
         solved raises nothing: it is logged, and listed in `Study.failed`.
     """
-    shares, times = _axis(flexible_share), _axis(response_time)
-    trips = [None] if trip_share is None else _axis(trip_share)
+    shares = _axis(flexible_share)
+    times, trips = ([None] if axis is None else _axis(axis) for axis in (response_time, trip_share))
     faults = [*_scenario_faults(n, security), *_grid_faults(shares, times, trips, n)]
     raise_faults([*faults, *runner_faults(workers, scheduler)])
-    shares, times = _tidy(shares), _tidy(times)
-    trips = trips if trip_share is None else _tidy(trips)
+    shares, times, trips = map(_tidy, (shares, times, trips))
 
     ready = partial(prepare, snapshots=snapshots, weeks=weeks, gap=gap)
-    scenarios, inputs = {}, {}
+    scenarios, inputs, cases = {}, {}, []
     for name, network, hook in _pairs(n, security):
         scenario = ready(network, hook, extra_functionality=extra_functionality)
-        centers = _find_centers(name, network, times)
-        _level(scenario, centers, trips=trip_share is not None)
-        for area in scenario.hooks.areas:
-            check_block_time(network, centers, times[0], area)
-        scenarios[name], inputs[name] = (scenario, centers), record(scenario, centers, times)
+        sites = choose_sites(name, scenario, data_centers, times)
+        scenario = level(scenario, sites, trips=trip_share is not None)
+        scenarios[name] = scenario, sites.names
+        inputs[name] = record(scenario, sites.names, sites.times)
+        grid = product(trips, sites.times, shares)
+        cases += [Case(name, share, time, trip) for trip, time, share in grid]
 
     store = None if folder is None else Folder(folder)
-    cases = [
-        Case(name, share, time, trip)
-        for name, trip, time, share in product(scenarios, trips, times, shares)
-    ]
     results = {} if store is None else _resume(store, cases, inputs)
     due = [case for case in dict.fromkeys(c.solved_as for c in cases) if case not in results]
+    if resumed := len(results):
+        logger.info("Resumed %d of %d cases from %s.", resumed, resumed + len(due), folder)
 
     def finish(position: int, outcome: Result | Failure) -> None:
         case = due[position]
         results[case] = _keep(case, outcome, store, inputs[case.scenario])
 
-    run(
-        [_task(case, *scenarios[case.scenario]) for case in due],
-        finish,
-        workers,
-        scheduler,
-        progress,
-    )
-    return Study(cases, results, inputs, store)
+    tasks = [_task(case, *scenarios[case.scenario]) for case in due]
+    run(tasks, finish, workers, scheduler, progress)
+    return Study(cases, results, inputs, store, resumed)
 
 
 def _task(case: Case, scenario: Scenario, centers: pd.Index) -> Task:
@@ -131,7 +126,9 @@ def _task(case: Case, scenario: Scenario, centers: pd.Index) -> Task:
 def _resume(store: Folder, cases: list[Case], inputs: Mapping[str, Inputs]) -> dict[Case, Result]:
     """The stored results. A case that failed is tried again."""
     store.open_for(inputs)
-    found = {c: store.read(c, inputs[c.scenario]) for c in {case.solved_as for case in cases}}
+    found = {
+        c: store.read(c, inputs[c.scenario]) for c in dict.fromkeys(c.solved_as for c in cases)
+    }
     return {case: result for case, result in found.items() if result and not result.error}
 
 
@@ -150,40 +147,8 @@ def _pairs(n: Any, security: Any) -> Iterator[tuple[str, pypsa.Network, Hook]]:
         yield str(name), network, security[name] if isinstance(security, Mapping) else security
 
 
-def _find_centers(name: str, n: pypsa.Network, times: list[float]) -> pd.Index:
-    where = f"Scenario {name!r}" if name else "The network"
-    if (centers := data_centers(n)).empty:
-        raise InputError(
-            f"{where} has no data centre to vary; add one with add_data_center, or give a Load "
-            "a flexible_share."
-        )
-    ramps = centers[Tables(n).text("Load", KIND, centers) == ""]
-    if times[0] <= (delay := _delay(n, ramps)):
-        raise InputError(
-            f"response_time is {times[0]:g} s. {where} has a data centre with a response_delay of "
-            f"{delay:g} s; use only later times."
-        )
-    return centers
-
-
-def _delay(n: pypsa.Network, centers: pd.Index) -> float:
-    return float(Tables(n).read("Load", "response_delay", centers).max(initial=0))
-
-
-def _level(scenario: Scenario, centers: pd.Index, trips: bool) -> None:
-    """Overwrite what the sweep varies, so that it is no input, and check the rest."""
-    if trips and all(area.zenith_max is None for area in scenario.hooks.areas):
-        raise InputError("trip_share is given, but no area has a zenith_max; set that limit.")
-    for part in scenario.parts:
-        if trips:
-            set_data_centers(part.n, centers, trip_share=1.0)
-        time = _delay(part.n, centers) + 1
-        set_data_centers(part.n, centers, flexible_share=1.0, response_time=time)
-    scenario.check()
-
-
 def _tidy(axis: list) -> list:
-    return sorted({round(float(value), 12) + 0.0 for value in axis})
+    return axis if axis == [None] else sorted({round(float(value), 12) + 0.0 for value in axis})
 
 
 def _axis(values: Any) -> list:
@@ -212,7 +177,8 @@ def _grid_faults(shares: list, times: list, trips: list, n: Any) -> Iterator[str
     ):
         if (bad := [v for v in axis if not (is_number(v) and 0 <= v <= 1)]) or not axis:
             yield f"{name} has {listing(bad) or 'no value'}; use 0 to 1 (0.3 is 30 %)."
-    if (bad := [v for v in times if not (is_number(v) and 0 < v < np.inf)]) or not times:
+    bad = [v for v in times if not (is_number(v) and 0 < v < np.inf)]
+    if times != [None] and (bad or not times):
         yield f"response_time has {listing(bad) or 'no value'}; use finite seconds above 0."
     if (
         len(shares) * len(times) * len(trips) * (len(n) if isinstance(n, Mapping) else 1)

@@ -68,7 +68,7 @@ def _merged(problem: NadirProblem, rng: np.random.Generator) -> Array:
 
 def _baseline(problem: NadirProblem, method: str, seed: int) -> Array:
     """The tangent in the middle of each of as many regions as the tree has cuts."""
-    from pypsa_ffr.nadir.baselines import region_labels
+    from pypsa_ffr.nadir.ramps.baselines import region_labels
 
     domain = Domain.of(problem)
     points = sample_limit(domain, np.random.default_rng(seed)).samples

@@ -1,4 +1,4 @@
-"""A study's table from its results, and the Marginal Flexibility Value from the table."""
+"""A study's table from its results, with the savings in all and step by step."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pypsa_ffr.studies.case import Case, Result
-from pypsa_ffr.studies.figures import COST_PARTS
-from pypsa_ffr.studies.inputs import Inputs
+from pypsa_ffr.value.cases import BINDING, COST_PARTS, YEAR, Case, Inputs, Result
 
 _FIGURES = (
     *("cost", "lower_bound", *COST_PARTS, "wind_share", "curtailment", "load_shed"),
     *("secure_hours", "hours", "data_center_response"),
 )
+_VALUES = ("saving", "saving_low", "saving_high", "flexible_mw", "value_per_mw_year")
+_REASONS = ("security_cost", *BINDING, "units_online", "inertia", "co2", "site_response")
+_PAYMENTS = ("site_revenue", "site_response_cost")
 _ORIGIN = ("secure", "status", "schedule_share", "schedule_time", "solved_cost", "solved_bound")
 _LINE = ["scenario", "response_time", "trip_share"]
 _MFV = ("mfv", "mfv_low", "mfv_high", "mfv_operation", "mfv_shedding")
@@ -30,7 +31,39 @@ def tabulate(
     services = sorted(column for column in table if column.startswith("response "))
     solved = table["status"] != "failed"
     table.loc[solved, services] = table.loc[solved, services].fillna(0.0)
-    return table.reindex(columns=[*Case._fields, *_FIGURES, *services, *_ORIGIN, "error"])
+    columns = [*Case._fields, *_FIGURES, *services, *_ORIGIN, "error"]
+    table = table.reindex(columns=[*columns, *_VALUES, *_REASONS, *_PAYMENTS, "unlimited_cost"])
+    for (name, *_), rows in table.groupby(_LINE, sort=False, dropna=False):
+        values = _against_rigid(rows, inputs[name])
+        table.loc[rows.index, values.columns] = values
+    return table.drop(columns="unlimited_cost")
+
+
+def saving(less: Any, more: Any, inputs: Inputs) -> tuple[Any, Any, Any]:
+    """What the row `more` saves on `less`, and the least and the most that the bounds allow."""
+    least = np.maximum(less.lower_bound - more.cost, 0.0 if inputs.shares_nest else -np.inf)
+    return less.cost - more.cost, least, less.cost - more.lower_bound
+
+
+def _against_rigid(rows: pd.DataFrame, inputs: Inputs) -> pd.DataFrame:
+    """The values of one line of shares. Savings are NaN unless it has a secure share 0."""
+    subject, is_rigid = inputs.subject, rows["flexible_share"] == 0
+    rigid = rows.loc[is_rigid, ["cost", "lower_bound"]].max()
+    unlimited = rows.loc[is_rigid, "unlimited_cost"].max()
+    saved, least, most = saving(rigid, rows, inputs)
+    flexible = rows["flexible_share"] * (subject.consumption if subject else np.nan)
+    years = (subject.hours if subject else np.nan) / YEAR
+    comparable = is_rigid | (subject is not None and not subject.defers)
+    return pd.DataFrame(
+        {
+            "saving": saved,
+            "saving_low": least.mask(is_rigid, saved),
+            "saving_high": most.mask(is_rigid, saved),
+            "flexible_mw": flexible,
+            "value_per_mw_year": saved / (flexible * years).where(lambda amount: amount > 0),
+            "security_cost": (rows["cost"] - unlimited).clip(0).where(comparable),
+        }
+    )
 
 
 def _row(case: Case, own: Mapping[Case, Result], inputs: Inputs) -> dict[str, Any]:
@@ -69,18 +102,18 @@ def _is_weaker(other: Case, case: Case, inputs: Inputs) -> bool:
     return alike and fits and is_slower
 
 
-def marginal_values(table: pd.DataFrame, shares_nest: Mapping[str, bool]) -> pd.DataFrame:
+def marginal_values(table: pd.DataFrame, inputs: Mapping[str, Inputs]) -> pd.DataFrame:
     """The saving per percentage point for each step between neighbouring shares."""
     columns = [*_LINE, "share_from", "share_to", *_MFV]
-    return pd.DataFrame(_steps(table, shares_nest), columns=columns)
+    return pd.DataFrame(_steps(table, inputs), columns=columns)
 
 
-def _steps(table: pd.DataFrame, shares_nest: Mapping[str, bool]) -> Iterator[tuple]:
+def _steps(table: pd.DataFrame, inputs: Mapping[str, Inputs]) -> Iterator[tuple]:
     for (scenario, time, trip), rows in table.groupby(_LINE, sort=False, dropna=False):
         for less, more in pairwise(rows.sort_values("flexible_share").itertuples()):
-            saving, shedding = less.cost - more.cost, less.shedding_cost - more.shedding_cost
-            least = max(less.lower_bound - more.cost, 0.0 if shares_nest[scenario] else -np.inf)
-            values = [saving, least, less.cost - more.lower_bound, saving - shedding, shedding]
+            saved, least, most = saving(less, more, inputs[scenario])
+            shedding = less.shedding_cost - more.shedding_cost
+            values = [saved, least, most, saved - shedding, shedding]
             points = 100 * (more.flexible_share - less.flexible_share)
             per_point = np.array(values) / (points if less.secure and more.secure else np.nan)
             yield scenario, time, trip, less.flexible_share, more.flexible_share, *per_point

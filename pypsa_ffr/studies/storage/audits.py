@@ -9,17 +9,23 @@ from typing import Any
 import pandas as pd
 
 from pypsa_ffr.dynamics import AnyService, NamedService, kind_from_dict, kind_to_dict
+from pypsa_ffr.files.safe_csv import as_csv, unescape
 from pypsa_ffr.network.settings import Settings
 from pypsa_ffr.network.stored import to_json
 from pypsa_ffr.physics import Service
+from pypsa_ffr.results.providers import LEVELS
 from pypsa_ffr.results.report import Report
-from pypsa_ffr.studies.case import SCALARS
-from pypsa_ffr.studies.text import as_csv, unescape
+
+# The settings that a stored report keeps.
+SCALARS = (
+    *("name", "rocof_max", "nadir_max", "zenith_max", "qss_max"),
+    *("f_nom", "damping", "deadband"),
+)
 
 
 def encode(reports: Mapping[str, Report]) -> tuple[dict[str, Any], bytes]:
     """The description of each area, and one table for all."""
-    tables = [report.table.reset_index().assign(area=name) for name, report in reports.items()]
+    tables = [_flat(report).assign(area=name) for name, report in reports.items()]
     data = gzip.compress(as_csv(pd.concat(tables)).encode(), mtime=0)
     return {name: _describe(report) for name, report in reports.items()}, data
 
@@ -29,6 +35,12 @@ def decode(areas: Mapping[str, Any], data: bytes) -> dict[str, Report]:
     rows = pd.read_csv(io.BytesIO(gzip.decompress(data)), dtype=str, keep_default_na=False)
     names = rows["area"].map(unescape)
     return {name: _report(name, area, rows[names == name]) for name, area in areas.items()}
+
+
+def _flat(report: Report) -> pd.DataFrame:
+    """The report's table, and its providers in numbered columns."""
+    held = pd.DataFrame(() if report.providers is None else report.providers.to_numpy())
+    return report.table.reset_index().join(held.add_prefix("provider "))
 
 
 def _describe(report: Report) -> dict[str, Any]:
@@ -41,6 +53,7 @@ def _describe(report: Report) -> dict[str, Any]:
         "notes": report.notes,
         "doubts": report.doubts,
         "flexible_load": report.flexible_load,
+        "providers": None if report.providers is None else report.providers.columns.tolist(),
         "levels": report.table.index.nlevels,
         "columns": {name: str(dtype) for name, dtype in types.items()},
     }
@@ -64,8 +77,9 @@ def _services(area: Mapping[str, Any], suffix: str) -> tuple[AnyService, ...]:
 
 def _report(name: str, area: Mapping[str, Any], rows: pd.DataFrame) -> Report:
     table = pd.DataFrame({c: _column(rows[c], dtype) for c, dtype in area["columns"].items()})
+    table = table.set_index(list(table.columns[: area["levels"]]))
     return Report(
-        table.set_index(list(table.columns[: area["levels"]])),
+        table,
         Settings(name=name, **area["settings"]),
         _services(area, ""),
         tuple(area["notes"]),
@@ -73,7 +87,15 @@ def _report(name: str, area: Mapping[str, Any], rows: pd.DataFrame) -> Report:
         area.get("flexible_load") and tuple(area["flexible_load"]),
         str(area.get("cuts", "")),
         _services(area, "_down"),
+        _providers(area.get("providers"), rows, table.index),
     )
+
+
+def _providers(keys: list | None, rows: pd.DataFrame, index: pd.Index) -> pd.DataFrame | None:
+    if keys is None:
+        return None
+    held = rows[[f"provider {i}" for i in range(len(keys))]].to_numpy().astype(float)
+    return pd.DataFrame(held, index, pd.MultiIndex.from_tuples(map(tuple, keys), names=LEVELS))
 
 
 def _column(text: pd.Series, dtype: str) -> pd.Series:

@@ -16,7 +16,7 @@ from pypsa_ffr.network.attributes import attributes_of, texts_of
 from pypsa_ffr.network.stored import to_json
 from pypsa_ffr.network.tables import as_numbers, as_text, copy_network
 from pypsa_ffr.security import FrequencySecurity
-from pypsa_ffr.studies.horizon import outputs
+from pypsa_ffr.studies.solving.sample_weeks import outputs
 
 # Rewritten by a solve, or without any bearing on one.
 _SKIPPED_COMPONENTS = ("SubNetwork", "Shape", "LineType", "TransformerType")

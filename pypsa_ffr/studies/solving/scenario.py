@@ -18,7 +18,7 @@ from pypsa_ffr.results.report import Report
 from pypsa_ffr.security import Hook, Snapshots
 from pypsa_ffr.solver import Solution
 from pypsa_ffr.solver.api import Options, solve_with
-from pypsa_ffr.studies.horizon import Part, labelled, split
+from pypsa_ffr.studies.solving.sample_weeks import Part, labelled, split
 
 # Bytes, measured on the shipped year: a process with its libraries, and one asset in one snapshot.
 _IDLE_MEMORY = 5e8
@@ -32,6 +32,7 @@ class Scenario:
     parts: list[Part]
     hooks: Chain
     gap: float
+    keeps_times: bool = False  # whether a case leaves each site its own response time
 
     @property
     def memory(self) -> float:

@@ -7,15 +7,15 @@ import numpy as np
 
 from pypsa_ffr.dynamics import only_ramps
 from pypsa_ffr.errors import InputError, listing, suggestion
-from pypsa_ffr.nadir.certificate import CertificateError
 from pypsa_ffr.nadir.closed_loop.chord import require_helpful
 from pypsa_ffr.nadir.closed_loop.fitting import fit_simulated
 from pypsa_ffr.nadir.envelope import Envelope, envelope_slopes
-from pypsa_ffr.nadir.fitted import FittedModel
 from pypsa_ffr.nadir.model import NadirModel
-from pypsa_ffr.nadir.outer import OuterModel, require_ramps
 from pypsa_ffr.nadir.problem import NadirProblem
-from pypsa_ffr.nadir.space import Space, obstacles
+from pypsa_ffr.nadir.ramps.certificate import CertificateError
+from pypsa_ffr.nadir.ramps.feature_space import Space, obstacles
+from pypsa_ffr.nadir.ramps.fitted import FittedModel
+from pypsa_ffr.nadir.ramps.outer_bound import OuterModel, require_ramps
 
 METHODS = ("auto", "tree", "envelope", "pla", "kmeans")
 # "auto" drops a tree that refuses this much more of the survivable loss than the envelope does.
@@ -64,8 +64,8 @@ def nadir_model(problem: NadirProblem, method: str = "auto", seed: int = 0) -> N
 
 def _train(problem: NadirProblem, method: str, seed: int) -> NadirModel:
     if not (reasons := obstacles(problem, method)):
-        from pypsa_ffr.nadir.baselines import fit_baseline
-        from pypsa_ffr.nadir.tree import fit_tree
+        from pypsa_ffr.nadir.ramps.baselines import fit_baseline
+        from pypsa_ffr.nadir.ramps.training import fit_tree
 
         try:
             return (

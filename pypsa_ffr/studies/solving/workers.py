@@ -23,7 +23,7 @@ from joblib.externals.loky import ProcessPoolExecutor
 from tqdm.auto import tqdm
 
 from pypsa_ffr.errors import InputError, SolveError
-from pypsa_ffr.studies.scenario import Scenario, quiet
+from pypsa_ffr.studies.solving.scenario import Scenario, quiet
 
 Done: TypeAlias = Generator[tuple[int, Any], None, None]  # a task's position, and what it gave
 

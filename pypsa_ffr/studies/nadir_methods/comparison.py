@@ -11,10 +11,16 @@ from pypsa_ffr.errors import raise_faults
 from pypsa_ffr.network.tables import copy_network
 from pypsa_ffr.results.report import Report
 from pypsa_ffr.security import Hook, Snapshots
-from pypsa_ffr.studies.figures import totals
-from pypsa_ffr.studies.methods import Methods, by_name, cut_figures, measure_cuts, with_method
-from pypsa_ffr.studies.running import Failure, Task, run, runner_faults
-from pypsa_ffr.studies.scenario import Scenario, prepare, solve_alone
+from pypsa_ffr.studies.nadir_methods.measures import (
+    Methods,
+    by_name,
+    cut_figures,
+    measure_cuts,
+    with_method,
+)
+from pypsa_ffr.studies.solving.scenario import Scenario, prepare, solve_alone
+from pypsa_ffr.studies.solving.totals import totals
+from pypsa_ffr.studies.solving.workers import Failure, Task, run, runner_faults
 
 logger = logging.getLogger(__name__)
 

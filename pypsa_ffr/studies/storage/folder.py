@@ -14,6 +14,7 @@ import re
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -23,9 +24,8 @@ import numpy as np
 from pypsa_ffr.errors import InputError, raise_faults
 from pypsa_ffr.files import atomic_path
 from pypsa_ffr.results.report import Report
-from pypsa_ffr.studies import audits
-from pypsa_ffr.studies.case import Case, Result
-from pypsa_ffr.studies.inputs import Inputs
+from pypsa_ffr.studies.storage import audits
+from pypsa_ffr.value.cases import Case, Inputs, Result
 
 FORMAT = "pypsa_ffr study"
 VERSION = 1
@@ -62,7 +62,9 @@ class Folder:
         raise_faults(self._changes(known, scenarios))
         _write(self._header, {"format": FORMAT, "version": VERSION})
         for name, inputs in scenarios.items():
-            inputs = known[name].with_times(inputs.response_times) if name in known else inputs
+            if name in known:
+                kept = known[name].with_times(inputs.response_times)
+                inputs = replace(kept, subject=inputs.subject)
             _write(self._home(name) / "inputs.json", {"scenario": name, **inputs.to_dict()})
 
     def scenarios(self) -> dict[str, Inputs]:

@@ -1,10 +1,9 @@
-"""One point of a sweep, and solving it."""
+"""Solving one point of a sweep."""
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 import pypsa
@@ -17,59 +16,17 @@ from pypsa_ffr.network.settings import Settings
 from pypsa_ffr.network.tables import copy_network
 from pypsa_ffr.results.report import Report
 from pypsa_ffr.security import FrequencySecurity
-from pypsa_ffr.studies.figures import summarize, totals
-from pypsa_ffr.studies.scenario import Scenario, solve_alone
-
-# The settings that a stored report keeps.
-SCALARS = (
-    "name",
-    "rocof_max",
-    "nadir_max",
-    "zenith_max",
-    "qss_max",
-    "f_nom",
-    "damping",
-    "deadband",
-)
-
-
-class Case(NamedTuple):
-    """The scenario of a single network is "". A `trip_share` of None is the network's own."""
-
-    scenario: str
-    flexible_share: float
-    response_time: float
-    trip_share: float | None = None
-
-    @property
-    def solved_as(self) -> "Case":
-        """With no flexible share the response time has no effect, and 0 stands for any."""
-        return self if self.flexible_share else self._replace(response_time=0.0)
-
-    def __str__(self) -> str:
-        words = [repr(self.scenario)] * bool(self.scenario) + [f"share {self.flexible_share:g}"]
-        words += [f"{self.response_time:g} s"] * bool(self.response_time)
-        return ", ".join(
-            words if self.trip_share is None else [*words, f"trip {self.trip_share:g}"]
-        )
-
-
-@dataclass(frozen=True)
-class Result:
-    """A case's schedule in figures, or the error that left it without one."""
-
-    figures: dict[str, float] = field(default_factory=dict)
-    secure: bool = False
-    error: str = ""
-    nadir: dict[str, Any] = field(default_factory=dict)  # by area: problem and model, as JSON
-    reports: dict[str, Report] = field(default_factory=dict)  # by area; empty if left on disk
-    doubts: list[str] = field(default_factory=list)
+from pypsa_ffr.studies.solving.reasons import cost_without_limits, reasons
+from pypsa_ffr.studies.solving.scenario import Scenario, solve_alone
+from pypsa_ffr.studies.solving.totals import summarize, totals
+from pypsa_ffr.studies.storage.audits import SCALARS
+from pypsa_ffr.value.cases import Case, Result
 
 
 def solve_case(scenario: Scenario, centers: pd.Index, case: Case) -> Result:
     """Solve each part with the case's share and time at the data centres `centers`."""
     values = {"flexible_share": case.flexible_share}
-    if case.flexible_share:
+    if retime := case.flexible_share > 0 and not scenario.keeps_times:
         values["response_time"] = case.response_time
     if case.trip_share is not None:
         values["trip_share"] = case.trip_share
@@ -78,20 +35,30 @@ def solve_case(scenario: Scenario, centers: pd.Index, case: Case) -> Result:
         n = copy_network(part.n)
         set_data_centers(n, centers, **values)
         hooks = scenario.hooks
-        if case.flexible_share:
+        if retime:
             hooks = hooks.with_areas(partial(retime_blocks, n, centers, case.response_time))
         solution, reports = solve_alone(n, hooks, scenario.gap)
-        sums.append(part.weight * totals(n, solution, reports))
+        figures = [totals(n, solution, reports), reasons(n, hooks, reports, centers)]
+        if not case.flexible_share:
+            unlimited = cost_without_limits(n, hooks, scenario.gap)
+            figures.append(pd.Series({"unlimited_cost": unlimited}))
+        sums.append(part.weight * pd.concat(figures))
         audits.append(reports)
         seconds += solution.seconds
     reports = {name: _joined([audit[name] for audit in audits]) for name in reports}
     return Result(
-        figures={**summarize(pd.DataFrame(sums).sum()), "seconds": seconds},
+        figures={**summarize(_summed(sums)), "seconds": seconds},
         secure=all(report.secure for report in reports.values()),
         nadir={area.name: kept for area in hooks.areas if (kept := _nadir(n, area))},
         reports=reports,
         doubts=[doubt for report in reports.values() for doubt in report.doubts],
     )
+
+
+def _summed(parts: list[pd.Series]) -> pd.Series:
+    """A part may lack a service, but a figure that is unknown in one is unknown for all."""
+    names = pd.concat(parts).index.unique()
+    return pd.DataFrame(part.reindex(names, fill_value=0.0) for part in parts).sum(skipna=False)
 
 
 def _joined(reports: Sequence[Report]) -> Report:
@@ -104,8 +71,12 @@ def _joined(reports: Sequence[Report]) -> Report:
     notes = dict.fromkeys(note for report in reports for note in report.notes)
     doubts = dict.fromkeys(doubt for report in reports for doubt in report.doubts)
     ends = [end for report in reports for end in report.flexible_load or ()]
-    basis = (min(ends), max(ends)), reports[0].cuts, down
+    basis = (min(ends), max(ends)), reports[0].cuts, down, _providers(reports)
     return Report(table, Settings(**scalars), services, tuple(notes), list(doubts), *basis)
+
+
+def _providers(reports: Sequence[Report]) -> pd.DataFrame:
+    return pd.concat([report.providers for report in reports]).fillna(0.0)
 
 
 def _nadir(n: pypsa.Network, area: FrequencySecurity) -> dict[str, Any] | None:

@@ -13,9 +13,9 @@ from pypsa_ffr.network.tables import Tables
 from pypsa_ffr.network.topology import default_area
 from pypsa_ffr.results.report import Report
 from pypsa_ffr.solver import Solution
+from pypsa_ffr.value.cases import BINDING, COST_PARTS
 
-COST_PARTS = ("energy_cost", "commitment_cost", "response_cost", "shedding_cost", "other_cost")
-
+_MEANS = ("data_center_response", "site_response", "units_online", "inertia", *BINDING)
 _DISPATCH = {"Generator": "p", "Link": "p0", "StorageUnit": "p_dispatch", "Store": "p"}
 
 
@@ -27,8 +27,7 @@ def totals(n: pypsa.Network, solution: Solution, reports: Mapping[str, Report]) 
         {
             "cost": solution.cost,
             "lower_bound": solution.lower_bound,
-            **costs,
-            "other_cost": _remainder(solution.cost, sum(costs.values())),
+            **dict(zip(COST_PARTS, [*costs, _remainder(solution.cost, sum(costs))], strict=True)),
             **_energies(tables),
             **_security(tables, reports),
         }
@@ -36,10 +35,10 @@ def totals(n: pypsa.Network, solution: Solution, reports: Mapping[str, Report]) 
 
 
 def summarize(total: pd.Series) -> dict[str, float]:
-    """Summed `totals`, with response as a mean in MW, and the wind share."""
+    """Summed `totals`, with what was summed over hours as a mean, and the wind share."""
     figures = {str(name): float(value) for name, value in total.items()}
     for name in figures:
-        if name == "data_center_response" or name.startswith("response "):
+        if name in _MEANS or name.startswith("response "):
             figures[name] /= figures["hours"] or np.nan
     figures["wind_share"] = figures.pop("wind") / (figures.pop("generation") or np.nan)
     return figures
@@ -59,20 +58,18 @@ def _remainder(cost: float, known: float) -> float:
     return cost - known if abs(cost - known) > 1e-9 * abs(cost) else 0.0
 
 
-def _costs(tables: Tables) -> dict[str, float]:
-    energy = {c: _paid(tables, c, attr, "marginal_cost") for c, attr in _DISPATCH.items()}
+def _costs(tables: Tables) -> list[float]:
+    """Of energy, commitment, response and load shedding."""
+    energy = {c: paid(tables, c, attr, "marginal_cost") for c, attr in _DISPATCH.items()}
     shedding = energy["Generator"][sheds_load(tables)].sum()
     ways = ((c, way) for way in (FALL, RISE) for c in way.providers)
-    response = (_paid(tables, c, way.response, way.cost).sum() for c, way in ways)
-    return {
-        "energy_cost": sum(paid.sum() for paid in energy.values()) - shedding,
-        "commitment_cost": _commitment(tables, "Generator") + _commitment(tables, "Link"),
-        "response_cost": sum(response),
-        "shedding_cost": shedding,
-    }
+    response = (paid(tables, c, way.response, way.cost).sum() for c, way in ways)
+    commitment = _commitment(tables, "Generator") + _commitment(tables, "Link")
+    supply = sum(each.sum() for each in energy.values()) - shedding
+    return [supply, commitment, sum(response), shedding]
 
 
-def _paid(tables: Tables, component: str, attr: str, price: str) -> np.ndarray:
+def paid(tables: Tables, component: str, attr: str, price: str) -> np.ndarray:
     """The linear and quadratic cost of `attr`, for each asset."""
     names = tables.names(component)
     amount, linear, quadratic = (
@@ -93,8 +90,8 @@ def _commitment(tables: Tables, component: str) -> float:
     chances = n.scenario_weightings["weight"].to_numpy() if n.has_scenarios else np.ones(1)
     idling = tables.weights() * read("stand_by_cost") * tables.status(component, names)
     switching = sum(read(attr) * read(f"{attr}_cost") for attr in ("start_up", "shut_down"))
-    paid = idling + chances[:, None, None] * switching
-    return float((paid * tables.active(component, names)).sum())
+    spent = idling + chances[:, None, None] * switching
+    return float((spent * tables.active(component, names)).sum())
 
 
 def _energies(tables: Tables) -> dict[str, float]:

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from sklearn.base import clone
 
 from pypsa_ffr.errors import InputError, listing, raise_faults, suggestion
-from pypsa_ffr.nadir.evidence import EvidenceModel
+from pypsa_ffr.nadir.from_data.evidence import EvidenceModel
+from pypsa_ffr.nadir.from_data.slope_tree import Mask, SlopeTree
 from pypsa_ffr.nadir.problem import NadirProblem
-from pypsa_ffr.nadir.slope_tree import Mask, SlopeTree
 from pypsa_ffr.physics import Array
 
 Simulator = Callable[[pd.DataFrame], ArrayLike]

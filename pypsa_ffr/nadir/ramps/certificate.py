@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from scipy.optimize import linprog
 from scipy.spatial import HalfspaceIntersection, QhullError
 
-from pypsa_ffr.nadir.space import Space
+from pypsa_ffr.nadir.ramps.feature_space import Space
 from pypsa_ffr.physics import Array
 
 # The polytope is enlarged by this share, which covers rounding and a solver's tolerance.

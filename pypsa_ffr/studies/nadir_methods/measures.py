@@ -1,6 +1,6 @@
 """Swapping the nadir method of a hook, and measuring its cuts in a solved model."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import TypeAlias
 
@@ -13,13 +13,11 @@ from pypsa_ffr.constraints.limits import PREFIX, nadir_constraints
 from pypsa_ffr.errors import InputError
 from pypsa_ffr.hooks import Chain
 from pypsa_ffr.nadir import NadirModel
+from pypsa_ffr.results.binding import BINDING, slacks_of
 from pypsa_ffr.results.report import Report
 
 Method: TypeAlias = str | NadirModel
 Methods: TypeAlias = Method | Iterable[Method] | Mapping[str, Method]
-
-# A cut binds if it has less slack than this share of the loss.
-BINDING = 1e-5
 
 
 def by_name(methods: Methods) -> dict[str, Method]:
@@ -51,7 +49,7 @@ def measure_cuts(model: linopy.Model, reports: Mapping[str, Report]) -> pd.Serie
     for name, report in reports.items():
         if (limit := report.settings.nadir_max) is None:
             continue
-        slacks = np.hstack([np.full((len(report.table), 1), np.nan), *_slacks(model, report)])
+        slacks = slacks_of(model, nadir_constraints(model, name), len(report.table))
         binds = (slacks < BINDING * report.table[["loss"]].to_numpy()).any(axis=1)
         unused = 1 - report.table["nadir"].to_numpy()[binds] / limit
         counts["cuts"] += np.isfinite(slacks).sum()
@@ -73,12 +71,3 @@ def cut_figures(counts: pd.Series) -> dict[str, float]:
         "mean_error": counts["error"] / binding,
         "mean_unused": counts["unused"] / binding,
     }
-
-
-def _slacks(model: linopy.Model, report: Report) -> Iterator[np.ndarray]:
-    """MW by which the solution clears each cut, with a row for each of the report's."""
-    for name in nadir_constraints(model, report.settings.name):
-        constraint = model.constraints[name]
-        slack = (constraint.lhs.solution - constraint.rhs).where(constraint.labels >= 0)
-        slack = slack.transpose("scenario", "snapshot", ..., missing_dims="ignore")
-        yield slack.to_numpy().reshape(len(report.table), -1)

@@ -1,9 +1,6 @@
 """What a study records of a scenario's inputs."""
 
-from collections.abc import Iterable
-from dataclasses import asdict, dataclass, replace
 from importlib.metadata import version
-from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -12,13 +9,15 @@ import pypsa
 from pypsa_ffr import __version__
 from pypsa_ffr.dynamics import Governor, NamedService
 from pypsa_ffr.dynamics.services import always_helps
+from pypsa_ffr.errors import listing
 from pypsa_ffr.network.area import Area
-from pypsa_ffr.network.fleet import deferral_links
 from pypsa_ffr.network.retiming import kinds_by_center
 from pypsa_ffr.network.tables import Tables
 from pypsa_ffr.security import FrequencySecurity
-from pypsa_ffr.studies.fingerprint import digest
-from pypsa_ffr.studies.scenario import Scenario
+from pypsa_ffr.studies.solving.scenario import Scenario
+from pypsa_ffr.studies.storage.fingerprint import digest
+from pypsa_ffr.studies.storage.subject import describe
+from pypsa_ffr.value.cases import Inputs
 
 _UNITS = {
     "loss": "MW",
@@ -36,29 +35,6 @@ _UNITS = {
 }
 
 
-@dataclass(frozen=True)
-class Inputs:
-    """Plain values, so that a stored study can be checked and reported without its network."""
-
-    digests: dict[str, str]
-    assumptions: dict[str, str]
-    response_times: list[float]  # all that were asked for; share 0 has a row for each
-    shares_nest: bool  # whether a secure schedule stays secure at a larger share
-    times_nest: bool = True  # and at an earlier time
-
-    def with_times(self, times: Iterable[float]) -> Self:
-        return replace(self, response_times=sorted({*self.response_times, *times}))
-
-    def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
-
-    @classmethod
-    def from_dict(cls, data: dict[str, Any]) -> Self:
-        times = [float(time) for time in data["response_times"]]
-        nests = data["shares_nest"], data.get("times_nest", True)
-        return cls(dict(data["digests"]), dict(data["assumptions"]), times, *nests)
-
-
 def record(scenario: Scenario, centers: pd.Index, times: list[float]) -> Inputs:
     """The inputs of a sweep over the data centres `centers`."""
     parts, hooks = scenario.parts, scenario.hooks
@@ -70,14 +46,14 @@ def record(scenario: Scenario, centers: pd.Index, times: list[float]) -> Inputs:
         "gap": digest(scenario.gap),
     }
     # Work that may be deferred does not damp, so there a larger share takes some damping away.
-    defers = deferral_links(centers).isin(Tables(parts[0].n).names("Link")).any()
+    subject = describe(scenario, centers)
     damps = any(area.damping and area.demand is None for area in hooks.areas)
     # A larger share flattens a governor's curve, and some kinds can make earlier response harm.
     n, areas = parts[0].n, hooks.areas
     own = [kind for area in areas for _, kind in kinds_by_center(n, centers, area).values()]
-    shares_nest = not (defers and damps) and not any(isinstance(k, Governor) for k in own)
+    shares_nest = not ((subject.defers and damps) or any(isinstance(k, Governor) for k in own))
     times_nest = all(always_helps(s.kind) for area in areas for s in _kinds(n, area))
-    return Inputs(digests, _assumptions(scenario, centers), times, shares_nest, times_nest)
+    return Inputs(digests, _assumptions(scenario, centers), times, shares_nest, times_nest, subject)
 
 
 def _kinds(n: pypsa.Network, area: FrequencySecurity) -> list[NamedService]:
@@ -103,7 +79,7 @@ def _assumptions(scenario: Scenario, centers: pd.Index) -> dict[str, str]:
     ]
     lines = {
         "network": f"{n.name}: {sizes}",
-        "data centres": f"{len(centers)}, drawing up to {peak:,.0f} MW",
+        "data centres": f"{listing(centers)}, drawing up to {peak:,.0f} MW",
         "snapshots": f"{sum(len(part.n.snapshots) for part in parts)}: {'; '.join(spans)}",
     }
     for area in areas:

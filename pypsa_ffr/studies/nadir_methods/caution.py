@@ -12,12 +12,12 @@ from pypsa_ffr.constraints.builder import model_options
 from pypsa_ffr.errors import InputError, SolveError
 from pypsa_ffr.hooks import Chain, linearize_costs
 from pypsa_ffr.nadir import Cuts, NadirProblem, outer_cuts
-from pypsa_ffr.nadir.outer import OuterModel
+from pypsa_ffr.nadir.ramps.outer_bound import OuterModel
 from pypsa_ffr.network.area import Area
 from pypsa_ffr.network.tables import Tables, copy_network
 from pypsa_ffr.results.report import Report
 from pypsa_ffr.security import FrequencySecurity, Hook, Snapshots
-from pypsa_ffr.studies.methods import (
+from pypsa_ffr.studies.nadir_methods.measures import (
     Method,
     Methods,
     by_name,
@@ -25,7 +25,7 @@ from pypsa_ffr.studies.methods import (
     measure_cuts,
     with_method,
 )
-from pypsa_ffr.studies.scenario import prepare, quiet
+from pypsa_ffr.studies.solving.scenario import prepare, quiet
 
 MOST_ROUNDS = 8
 # Refinement ends when no new cut is broken by more than this share of the loss.

@@ -1,0 +1,70 @@
+"""Who holds the response: data centres by name, and plant by carrier."""
+
+from collections.abc import Iterator
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from pypsa_ffr.network.area import Area
+from pypsa_ffr.network.attributes import FALL
+from pypsa_ffr.network.data_centers import data_centers
+from pypsa_ffr.network.tables import Tables
+from pypsa_ffr.results.events import Audit
+
+LEVELS = ["direction", "component", "provider", "service"]
+Key: TypeAlias = tuple[str, str, str, str]
+
+# More than this many are told apart only by carrier or component.
+_MOST_NAMED = 4
+
+
+def by_provider(audits: list[Audit]) -> pd.DataFrame:
+    """MW left after the worst contingency of each direction, with the columns of `LEVELS`."""
+    columns: dict[Key, np.ndarray] = {}
+    for audit in audits:
+        left = dict(zip(audit.area.fleets, _left(audit), strict=True))
+        for key, asset in provider_keys(audit.area):
+            columns[key] = columns.get(key, 0.0) + left[key[1]][..., asset].ravel()
+    index = audits[0].area.tables.index
+    values = np.column_stack([np.zeros((len(index), 0)), *columns.values()])
+    return pd.DataFrame(values, index, pd.MultiIndex.from_tuples(columns, names=LEVELS))
+
+
+def provider_keys(area: Area) -> Iterator[tuple[Key, int]]:
+    """For each asset that responds: its column, and its position in its fleet."""
+    direction = "up" if area.direction is FALL else "down"
+    for component, fleet in area.fleets.items():
+        labels = _labels(area.tables, component, fleet.names[fleet.responds])
+        for asset, service in np.argwhere(area.members[component]):
+            name = str(labels[fleet.names[asset]])
+            yield (direction, component, name, area.services[service].label), asset
+
+
+def as_fall(providers: pd.DataFrame) -> pd.DataFrame:
+    """With the directions swapped, as a report on a rise holds them."""
+    return providers.rename(columns={"down": "up", "up": "down"}, level="direction")
+
+
+def _left(audit: Audit) -> list[np.ndarray]:
+    """The response of each fleet, without that of the unit that trips in the worst event."""
+    area, holdings, events = audit
+    outright = events.loss.shape[-1] - len(area.tripping)
+    tripped = np.concatenate([np.full(outright, -1), area.tripping])[events.worst]
+    left, first = [], 0
+    for held in holdings:
+        count = held.response.shape[-1]
+        left.append(held.response * (tripped != first + np.arange(count)))
+        first += count
+    return left
+
+
+def _labels(tables: Tables, component: str, names: pd.Index) -> pd.Series:
+    """PyPSA gives an asset with no carrier that of its bus, which says nothing of the asset."""
+    carriers = tables.static(component).loc[names, "carrier"].fillna("").astype(str)
+    if component == "Load" and len(data_centers(tables.n)) <= _MOST_NAMED:
+        return pd.Series(names, names)
+    unnamed = carriers.isin(["", "AC"])
+    plural = tables.n.components[component].list_name.replace("_", " ")
+    others = plural if unnamed.all() else f"other {plural}"
+    return carriers.mask(unnamed, names if unnamed.sum() <= _MOST_NAMED else others)

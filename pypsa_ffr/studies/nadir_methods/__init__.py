@@ -1,0 +1,1 @@
+"""The nadir methods side by side, and the price of their caution."""

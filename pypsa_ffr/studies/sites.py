@@ -1,0 +1,90 @@
+"""The data centres that a sweep varies, and their response times."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import NamedTuple
+
+import pandas as pd
+import pypsa
+
+from pypsa_ffr.dynamics import Block
+from pypsa_ffr.errors import InputError, listing, raise_faults, suggestion
+from pypsa_ffr.network.attributes import KIND
+from pypsa_ffr.network.data_centers import data_centers, set_data_centers
+from pypsa_ffr.network.retiming import check_block_time, kinds_by_center
+from pypsa_ffr.network.tables import Tables
+from pypsa_ffr.studies.solving.scenario import Scenario
+
+
+class Sites(NamedTuple):
+    names: pd.Index
+    times: list[float]  # s
+    retime: bool  # if not, each keeps its own time, and `times` holds the latest
+
+
+def choose_sites(
+    name: str, scenario: Scenario, wanted: str | Iterable[str] | None, times: list
+) -> Sites:
+    """The sites of the scenario `name`. A time of None stands for their own."""
+    n, where = scenario.parts[0].n, f"Scenario {name!r}" if name else "The network"
+    names = data_centers(n) if wanted is None else _named(n, wanted, where)
+    if names.empty:
+        raise InputError(
+            f"{where} has no data centre to vary; add one with add_data_center, or give a Load "
+            "a flexible_share."
+        )
+    if times == [None]:
+        own = _own_times(scenario, names)
+        return Sites(names, [round(float(own.max()), 12)], retime=own.nunique() == 1)
+    ramps = names[Tables(n).text("Load", KIND, names) == ""]
+    if times[0] <= (delay := _delay(n, ramps)):
+        raise InputError(
+            f"response_time is {times[0]:g} s. {where} has a data centre with a response_delay of "
+            f"{delay:g} s; use only later times."
+        )
+    for area in scenario.hooks.areas:
+        check_block_time(n, names, times[0], area)
+    return Sites(names, times, retime=True)
+
+
+def level(scenario: Scenario, sites: Sites, trips: bool) -> Scenario:
+    """Overwrite what the sweep varies, so that it is no input, and check the rest."""
+    if trips and all(area.zenith_max is None for area in scenario.hooks.areas):
+        raise InputError("trip_share is given, but no area has a zenith_max; set that limit.")
+    for part in scenario.parts:
+        values = {"flexible_share": 1.0} | ({"trip_share": 1.0} if trips else {})
+        if sites.retime:
+            values["response_time"] = _delay(part.n, sites.names) + 1
+        set_data_centers(part.n, sites.names, **values)
+    scenario.check()
+    return replace(scenario, keeps_times=not sites.retime)
+
+
+def _named(n: pypsa.Network, wanted: str | Iterable[str], where: str) -> pd.Index:
+    """In the network's order, so that naming all data centres is the default."""
+    listed: list = list(wanted) if pd.api.types.is_list_like(wanted) else [wanted]
+    names, loads = [str(name) for name in listed], Tables(n).names("Load")
+    known = f"Its data centres are {listing(data_centers(n)) or 'none'}."
+    if not names:
+        raise InputError(f"data_centers is empty; name one or more Loads, or leave it out. {known}")
+    raise_faults(
+        f"data_centers has {name!r}. {where} has no such Load.{suggestion(name, loads)} {known}"
+        for name in names
+        if name not in loads
+    )
+    return loads[loads.isin(names)]
+
+
+def _own_times(scenario: Scenario, names: pd.Index) -> pd.Series:
+    """When each site has delivered in full. That of a droop or a governor is only a label."""
+    scenario.hooks.check(tables := Tables(scenario.parts[0].n))
+    times = pd.Series(tables.read("Load", "response_time", names).max(axis=(0, 1)), names)
+    for area in scenario.hooks.areas:
+        for name, (_, kind) in kinds_by_center(tables.n, names, area).items():
+            if isinstance(kind, Block):
+                times[name] = kind.time
+    return times
+
+
+def _delay(n: pypsa.Network, names: pd.Index) -> float:
+    return float(Tables(n).read("Load", "response_delay", names).max(initial=0))

@@ -1,0 +1,1 @@
+"""Solving many cases: their horizons, their workers and the totals of each."""

@@ -1,0 +1,77 @@
+"""What a study records of the sites that it varies, for its answer."""
+
+import numpy as np
+import pandas as pd
+
+from pypsa_ffr.dynamics import NamedService
+from pypsa_ffr.network.area import Area
+from pypsa_ffr.network.fleet import deferral_links
+from pypsa_ffr.network.tables import Tables
+from pypsa_ffr.results.emissions import states_emissions
+from pypsa_ffr.studies.solving.scenario import Scenario
+from pypsa_ffr.value.cases import Subject
+
+
+def describe(scenario: Scenario, sites: pd.Index) -> Subject:
+    """Hours are weighted as the costs are, so that a saving per MW and hour is like for like."""
+    hours = energy = 0.0
+    for part in scenario.parts:
+        tables = Tables(part.n)
+        drawn = -tables.read("Load", "sign", sites) * tables.read("Load", "p_set", sites)
+        hours += part.weight * tables.weights().sum()
+        energy += (
+            part.weight * (tables.weights() * drawn.clip(0) * tables.active("Load", sites)).sum()
+        )
+    tables = Tables(scenario.parts[0].n)
+    areas = [Area(tables, settings) for settings in scenario.hooks.areas]
+    return Subject(
+        sites=sites.tolist(),
+        consumption=float(energy / hours) if hours else 0.0,
+        hours=float(hours),
+        period=_period(scenario, hours),
+        events=_events(areas),
+        plant_kinds=_kinds(areas, sites, of_sites=False),
+        site_kinds=_kinds(areas, sites, of_sites=True),
+        defers=bool(deferral_links(sites).isin(tables.names("Link")).any()),
+        typical_emissions=not states_emissions(tables),
+    )
+
+
+def _period(scenario: Scenario, hours: float) -> str:
+    n, span = scenario.parts[0].n, f"{hours:,.6g} hour{'s' * bool(hours != 1)}"
+    if n.has_periods:
+        return f"the investment periods {', '.join(map(str, n.snapshots.unique(0)))}"
+    if any(not np.isclose(part.weight, 1) for part in scenario.parts):
+        weeks = len(scenario.parts)
+        return f"{span}, scaled up from {weeks} sample week{'s' * (weeks > 1)}"
+    if isinstance(start := n.snapshots[0], pd.Timestamp):
+        return f"{span} from {start.day} {start:%B %Y}"
+    return span
+
+
+def _events(areas: list[Area]) -> str:
+    words = []
+    for area in areas:
+        if area.settings.loss is not None:
+            low, high = area.loss.min(), area.loss.max()
+            words.append(f"a loss of {'up to ' * bool(low < high)}{high:,.6g} MW")
+        if len(area.tripping):
+            words.append("the trip of any one marked unit")
+        if area.mirror is not None and area.mirror.contingencies:
+            words.append("a loss of demand")
+    return " or ".join(dict.fromkeys(words))
+
+
+def _kinds(areas: list[Area], sites: pd.Index, of_sites: bool) -> list[str]:
+    """The kinds that the sites, or all other providers, respond with; "" is the ramp."""
+    kinds = set()
+    for area in areas:
+        for component, fleet in area.fleets.items():
+            chosen = (fleet.names.isin(sites) & (component == "Load")) == of_sites
+            given = area.members[component][chosen].any(axis=0)
+            for service in (
+                s for s, is_given in zip(area.services, given, strict=True) if is_given
+            ):
+                is_kind = isinstance(service, NamedService)
+                kinds.add(service.label.split(" at ")[0] if is_kind else "")
+    return sorted(kinds)

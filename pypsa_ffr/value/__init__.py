@@ -1,0 +1,1 @@
+"""What flexibility is worth, from solved cases: as tables and in words. Nothing here solves."""
