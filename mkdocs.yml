@@ -6,13 +6,13 @@ nav:
   - Getting started: getting-started.md
   - Using it:
       - Your own network: networks.md
+      - The value of a site: studies.md
       - Kinds of response: response.md
       - Losses of demand: rises.md
       - Checking in ANDES: simulation.md
       - Presets and typical values: presets.md
       - Your own files: files.md
       - Command line: command-line.md
-      - Studies: studies.md
   - How it works:
       - Mathematics: mathematics.md
       - Nadir methods: nadir.md
@@ -37,8 +37,9 @@ markdown_extensions:
   - pymdownx.superfences
   - toc: {permalink: true}
 
-extra_javascript:
-  - https://cdnjs.cloudflare.com/ajax/libs/mathjax/3.2.2/es5/tex-mml-chtml.js
+hooks: [docs/scripts/mathml.py]
+extra_css: [manual.css]
+exclude_docs: scripts/
 
 plugins:
   - search

@@ -1,7 +1,17 @@
 """The 73 thermal units of PGLib-UC's RTS-GMLC case, on one bus or on their grid.
 
 Needs the `networks` extra. Unit data: PGLib-UC (CC BY 4.0). Grid, inertia and hourly series:
-RTS-GMLC (DOE/NREL/ALLIANCE). docs/data.md lists what is changed.
+RTS-GMLC (DOE/NREL/ALLIANCE).
+
+- Units are those of `rts_gmlc/2020-04-03`, with its ramps and minimum times. Costs are quadratic
+  fits, every start costs as the hottest, and all units start online.
+- The must-run nuclear unit is not committable. It is the loss, and gives no response.
+- Renewables are summed by kind and bus, may be curtailed and give no inertia or response.
+  Concentrating solar is left out.
+- Response, shedding and limits are the shipped case's, in place of the instance's reserve rule.
+- The grid has 73 buses, 120 branches at their continuous rating with nominal taps, and the DC link.
+  Each region's load is shared as in the power-flow case.
+- One data centre of 500 MW draws 450 MW, 30 % of it flexible.
 """
 
 import json

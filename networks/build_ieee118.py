@@ -1,4 +1,16 @@
-"""Build the shipped IEEE 118-bus year. docs/data.md explains each assumption.
+"""Build the shipped IEEE 118-bus year. docs/data.md gives the sources and the main assumptions.
+
+- The 11 branches with a tap ratio are Transformers, and all have PGLib's rating A. Nine without
+  resistance get 1e-6 p.u., because PyPSA warns of zero.
+- Running cost is a least-squares quadratic with non-negative coefficients through the four points
+  of the heat-rate curve, at RTS-GMLC's fuel prices. A start costs the fuel of a warm one.
+- Minimum times are rounded up to whole hours. Ramp limits are NaN, because every type crosses its
+  whole range within an hour. Every unit starts on, with its minimum up time served.
+- The data centres stand on the 345 kV grid near the largest plants, where the ratings can supply
+  them. Their response is priced well below energy, since work is interrupted only after a rare
+  fault, and the price rises since the least urgent work is offered first.
+- The ratings alone shed nothing on the days of highest demand (26 August), highest demand less
+  wind (13 August) and most wind (7 January), in either scenario, with relaxed commitment.
 
 pip install ".[networks]" && python networks/build_ieee118.py
 """

@@ -1,5 +1,6 @@
 """The network that ships with the package. docs/data.md gives its sources and assumptions."""
 
+import warnings
 from collections.abc import Iterator
 from importlib.resources import as_file, files
 from math import inf
@@ -47,7 +48,8 @@ def ieee118(
     """
     raise_faults(_faults(str(scenario), flexible_share, response_time))
     check_dynamics(dynamics)
-    with as_file(files("pypsa_ffr") / "data" / "ieee118.nc") as path:
+    with as_file(files("pypsa_ffr") / "data" / "ieee118.nc") as path, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "pandas infers the `str` dtype", FutureWarning)
         n = pypsa.Network(path)
     centers = n.loads.index[n.loads.carrier == "data center"]
     n.loads.loc[centers, "flexible_share"] = float(flexible_share)

@@ -4,8 +4,10 @@ import re
 import runpy
 from pathlib import Path
 
+import nbformat
 import pandas as pd
 import pytest
+from nbclient import NotebookClient
 from pytest import approx
 
 import pypsa_ffr as ffr
@@ -77,3 +79,14 @@ def test_paper_study(example):
     assert shares["cost"][1] < shares["cost"][0]
     assert pd.read_csv("out/shares-methods.csv")["method"].tolist() == ["envelope"]
     assert Path("out/shares.html").is_file() and Path("out/times.html").is_file()
+
+
+def test_the_notebook_runs_quietly_and_shows_each_plot_once(tmp_path):
+    notebook = nbformat.read(EXAMPLES / "value_of_a_site.ipynb", as_version=4)
+    NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert sum("image/png" in output.get("data", {}) for output in outputs) == 2
+    assert [output.text for output in outputs if output.get("name") == "stderr"] == []
+    assert any("'campus' flexible saves" in output.get("text", "") for output in outputs)
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert all(words in page for words in ("nadir limit binds", "CO₂ falls", "would be paid"))

@@ -46,6 +46,20 @@ def read_profile(
     Finer steps are averaged and coarser ones held. The keywords are needed only where
     the file is ambiguous, and the `InputError` then names the one to pass.
 
+    - A row or snapshot lasts until the next. If that is over 1.5 times the median step away, it
+      lasts the median step, so sampled days do not absorb the weeks between them.
+    - Rows may come in any order. Stamps are rounded if nine in ten are within 5 % of a step, and a
+      minute, of a round time.
+    - Energy is spread over its row, or over the time in a header like `kWh/day`. A running total
+      is refused, as are negative values and those above 1.5 per unit.
+    - A header like `utilisation` gets a question, as does `energy` or `consumption` unless the
+      rows are hourly.
+    - A day of 23 or 25 hours needs `timezone`, as do settlement periods in British Summer Time.
+    - `year` matches dates, not weekdays; 29 February repeats the 28th if the file has none.
+    - `repeat` matches times of day and weekdays, on the clock of `timezone`. Bare values are a day
+      if there are 24, 48, 96, 144, 288 or 1440, and a week from Monday if seven times as many.
+    - Either way of filling `gaps` extends the file's ends by up to a day.
+
     Parameters
     ----------
     path

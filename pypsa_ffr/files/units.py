@@ -115,6 +115,7 @@ def _may_be_mw(header: Wording, title: Wording, hourly: bool) -> bool:
 
 
 def _is_ukpn(table: Table) -> bool:
+    """UK Power Networks' standard profiles, whole or cut down, are in % and do not say so."""
     keys = {key(name) for name in table.names if name}
     return {"timestamp", "datacentre"} <= keys and (len(keys) == 11 or len(keys & _UKPN) > 1)
 

@@ -1,8 +1,13 @@
 """Linear cuts, in MW and per MW of loss.
 
-With L' = L - d deadband and D = nadir_max - deadband, the secure set is a cone in (E, R, d, L').
+With M = 2 E / f_nom, L' = L - d deadband and D = nadir_max - deadband, the secure set is a cone in
+(E, R, d, L'), and a loss that varies is only a wider range.
 So a point is described by its *features* ``z = (M D, R_1 ... R_S, d D) / L'``, and a cut by its
 *slopes* a, which accept the point if ``a · z >= 1``. In features, the limit is 1 and the loss 1.
+
+The tree and the envelope share two cuts. After the last ramp the drop is monotone, so
+``L' - sum R <= d D`` is exact for late times. And a loss with no inertia is never secure, so
+``E >= 0.001 s * L``, unless the RoCoF limit or the range implies that.
 """
 
 from collections.abc import Sequence

@@ -3,7 +3,10 @@
 Integrated up to the nadir, at time t and depth x, the swing equation reads
 ``M x + d x w + sum R G(t) = L' t``, where G integrates a ramp and ``w = integral(x) / x``.
 So the limit holds if ``M D + d D w_low(t) + sum R G(t) >= L' t`` for all t, with w_low <= w.
-That curve is a quadratic spline in t, which lies in the hull of its Bézier control points.
+Written through -x'', t - w is a weighted mean of a term for damping, at most t / 3, and of
+``(a² + ab + b²) / 3(a + b)`` for each service that has ramped from a to b. The largest gives w_low.
+It is concave between ramp corners, so a spline through it stays below it. The condition is then a
+quadratic spline in t, which lies in the hull of its Bézier control points. Each is one cut.
 For response that follows the frequency, see `closed_loop.chord`.
 """
 

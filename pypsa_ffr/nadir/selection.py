@@ -34,6 +34,10 @@ def nadir_model(problem: NadirProblem, method: str = "auto", seed: int = 0) -> N
         ``"outer"`` is a relaxation, for lower bounds. If a service follows the frequency,
         ``"auto"`` is the tree, which is then tested against the simulator but not certified.
 
+        The tree and the baselines need a bounded range: loss, demand and every service have an
+        upper bound, and the loss stays above damping × demand × deadband. So a contingency that
+        can be switched off gets the envelope.
+
     Raises
     ------
     InputError

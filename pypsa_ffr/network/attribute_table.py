@@ -31,6 +31,9 @@ Labels = dict[str, pd.DataFrame]  # by component, the `name` and `carrier` of ea
 def load_attributes(n: pypsa.Network, path: FilePath, **options: Any) -> None:
     """Set attributes on `n` from a CSV, TSV or xlsx file. A fault changes nothing.
 
+    Names and `response_kind` stay text. Columns called `notes`, `comment`, `description` or
+    `source` are left out; any other unknown column is refused.
+
     Parameters
     ----------
     n

@@ -2,6 +2,12 @@
 
 A Link that changes its flow changes it at every port. At each port outside the area, other assets
 must make up the difference: supply more fuel, take more heat, or pass the change on.
+The search goes on through other Links, Processes and Lines.
+
+These never answer: load shedding, Loads, anything with a port in the area, and assets that have a
+`p_set`, a delay, a piecewise efficiency, maintenance or a gap in a limit, or that are committable
+and extendable without modules. A Generator keeps enough of its `e_sum_max` back, but global
+constraints are not looked at. A Link has no inertia while nothing could feed one of its inputs.
 """
 
 from collections import defaultdict

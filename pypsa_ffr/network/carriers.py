@@ -1,4 +1,4 @@
-"""What the words of a carrier or a name say about an asset. docs/presets.md lists the rules."""
+"""What the words of a carrier or a name say about an asset."""
 
 import re
 from functools import lru_cache

@@ -29,8 +29,18 @@ Rule = str | Callable[[pd.Series], Any]
 def clustering_strategies(n: pypsa.Network) -> dict[str, dict]:
     """Keyword arguments that let `n.cluster` merge units with inertia and response.
 
-    Inertia and response are weighted by capacity, so their totals are kept. Times and flags take
-    the cautious value of the units that are merged.
+    The merged unit gets:
+
+    - `inertia_constant` and both caps: the mean by capacity, which keeps the totals. Inertia is
+      that of the worst outage of some of the units.
+    - `flexible_share`, `trip_share`: the mean by consumption, where that is least, or most.
+    - Costs: that of sharing response in proportion to what each can give.
+    - Delay, time and duration: the longest.
+    - `always_online` if all machines are; `contingency` or `load_shedding` if any is. The whole
+      merged unit then trips.
+
+    Units that differ in `grid_forming`, `response_kind` or `trip_group` are not merged, nor are
+    governors with different caps. Add data centres that have a `deadline` afterwards.
 
     Returns
     -------

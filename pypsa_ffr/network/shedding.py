@@ -1,4 +1,19 @@
-"""Generators that stand for load shedding, and the load that they take from flexible Loads."""
+"""Generators that stand for load shedding, and the load that they take from flexible Loads.
+
+Where `load_shedding` is not set, a Generator is shedding if:
+
+- its carrier is `load`, or its name or carrier has a word such as *shed*, *VoLL*, *unmet*,
+  *unserved*, *lost load*, *slack* or *shortage*;
+- a MWh costs 2000 or more, and 20 times the median or 10 times the next of the Generators'
+  distinct prices, unless it is a fuel on a bus of its own;
+- it has no sign of a plant (inertia, a minimum output, or a fuel or import in its name or carrier),
+  and a MWh costs 1000 and 3 times that of the dearest plant, or 500 and 20 times the next price;
+- another Generator at the same price is shedding by its price.
+
+Shedding must not fill storage that responds. So if it is marked, or both named and priced from
+1000, it is kept within the load: at a bus behind a Link that draws on storage, and in an area whose
+Loads are all the network's demand. Storage beside a guess from the price alone backs no Link.
+"""
 
 from dataclasses import dataclass
 

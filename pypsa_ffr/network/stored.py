@@ -1,4 +1,17 @@
-"""What the hook leaves in a network: its settings, and the snapshots that it was applied to."""
+"""What the hook leaves in a network: its settings, and the snapshots that it was applied to.
+
+- `n.meta["pypsa_ffr"]` is `{"version": 1, "areas": {name: arguments}}`: plain JSON, with any series
+  and fitted nadir model. Kinds of response or a limit on rises make it version 2, which adds
+  `kinds`, `load_loss` and `zenith_max`, and each area's standing under `"cuts"`. A newer version
+  is refused.
+- `n.buses_t.frequency_constrained` is 1 in the snapshots that the hook was applied to, or 2 with
+  `zenith_max`.
+- `n.buses_t.frequency_pending` is not 0 until a solution comes back, so that older results cannot
+  hide a failed solve.
+
+All three survive netCDF and CSV. So that they export intact, True/False columns with gaps become
+boolean, and `load_shedding` becomes 1, 0 or NaN.
+"""
 
 from dataclasses import fields
 from typing import Any

@@ -3,7 +3,8 @@
 import copy
 import logging
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -221,18 +222,24 @@ def select_snapshots(n: pypsa.Network, snapshots: Sequence | pd.Index | None) ->
     return n.snapshots[np.unique(positions)]
 
 
+@contextmanager
+def without_log(module: str, words: str) -> Iterator[None]:
+    """Hold back the lines with `words` that one of PyPSA's modules logs."""
+
+    def is_other(record: logging.LogRecord) -> bool:
+        return words not in record.getMessage()
+
+    (logger := logging.getLogger(module)).addFilter(is_other)
+    try:
+        yield
+    finally:
+        logger.removeFilter(is_other)
+
+
 def attached_model(n: pypsa.Network) -> "linopy.Model | None":
     """`n.model`, without the warning that PyPSA logs when there is none."""
-    logger = logging.getLogger(pypsa.Network.__module__)
-
-    def silent(record: logging.LogRecord) -> bool:
-        return "model" not in record.getMessage()
-
-    logger.addFilter(silent)
-    try:
+    with without_log(pypsa.Network.__module__, "model"):
         return n.model
-    finally:
-        logger.removeFilter(silent)
 
 
 def copy_network(n: pypsa.Network) -> pypsa.Network:

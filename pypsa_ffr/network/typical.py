@@ -61,7 +61,7 @@ class TypicalAttributes:
         carrier is unknown.
     skipped
         The same for those that get nothing on purpose: wind, solar, load shedding, HVDC,
-        and whatever does not feed an electricity bus.
+        chargers, fuel cells, consumers, and whatever does not feed an electricity bus.
     guessed
         The same for those whose carrier was recognised by a word in it, with what they were
         `taken_as`.
@@ -90,6 +90,16 @@ def set_typical_attributes(
     """Fill in inertia and response by carrier, on Generators, StorageUnits and Links.
 
     It writes `inertia_constant`, `response_max_pu`, `response_delay` and `response_time`.
+
+    Carriers match in any letter case and with any separator. A duration or carbon capture is
+    ignored, as in `4hr_battery_storage` and `CCGT-95CCS`. Any other carrier is guessed from a word
+    in it, as in `Black Coal`; of two words, the more cautious wins. A bare `turbine`, or a
+    Generator of `hydrogen`, is a gas turbine. Nothing is guessed for trade, heat, engines, hybrids
+    or marine energy.
+
+    Only what feeds an electricity bus is filled: one whose carrier is empty, a voltage, or has a
+    word such as `AC`, `electricity` or `power`, or any but a `DC` bus that a Line or Transformer
+    joins. A Link must run to it (`bus1`) from another kind of bus.
 
     Parameters
     ----------

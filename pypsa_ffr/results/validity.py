@@ -1,4 +1,13 @@
-"""Whether the results fit the network as it is now: each asset's limits, and each balance."""
+"""Whether the results fit the network as it is now: each asset's limits, and each balance.
+
+- Each dispatch, storage level and flow must be within its asset's present limits, and a Link's
+  ports must fit its efficiency, to 1e-4 of the value plus the capacity, which counts up to 10 GW.
+- The results must meet the present demand in each sub-network, to 1e-4 of the sum of all flows at
+  its buses, plus any transmission losses.
+
+A snapshot that fails either, or whose last solve failed, has `solved` and `secure` false. Ramp
+limits, up and down times and storage balances are not checked.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

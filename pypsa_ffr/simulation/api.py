@@ -45,6 +45,9 @@ def simulate(
 ) -> Simulation:
     """Simulate the worst contingency of a solved snapshot on its AC network, in ANDES.
 
+    A run goes past the audit's nadir and the end of each block in the first two minutes, and on
+    until neither the deviation nor the swing between machines grows.
+
     Parameters
     ----------
     n

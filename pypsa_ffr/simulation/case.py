@@ -1,4 +1,18 @@
-"""An operating point and its trip as the devices of an ANDES case."""
+"""An operating point and its trip as the devices of an ANDES case.
+
+| In the schedule | In ANDES |
+|---|---|
+| Lines, transformers, shunts | the same, in AC. A branch with no reactance is refused |
+| A unit with inertia | GENROU and SEXS, with no stabiliser. A shunt takes its reactive power |
+| Grid-forming inertia | the same machine, with no current limit |
+| Other plant | constant power. It holds its voltage if running, with rated current at 0.3 pu sag |
+| Links | constant power at each port. A provider that only a Link joins is refused |
+| Loads | constant power, less what is shed, with `damping`; scaled down by the AC losses |
+| A governor | IEEEG1 on its own speed, within what it holds; `pert.py` adds deadband and cap |
+| A ramp, block or other droop | set by `pert.py` from the local frequency |
+| A unit, Link or Load that trips | switched off where it stands |
+| The fixed loss | a step of load, with its inertia taken from all machines alike |
+"""
 
 from typing import Any
 

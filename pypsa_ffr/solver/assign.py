@@ -11,7 +11,7 @@ import xarray as xr
 from pypsa_ffr.constraints.builder import in_order, model_index
 from pypsa_ffr.constraints.objective import Objective
 from pypsa_ffr.network import stored
-from pypsa_ffr.network.tables import Tables
+from pypsa_ffr.network.tables import Tables, without_log
 from pypsa_ffr.results.prices import balance_labels
 from pypsa_ffr.solver.answer import Answer
 
@@ -30,7 +30,8 @@ def assign(tables: Tables, answer: Answer | None, all_duals: bool = False) -> No
     n.optimize.assign_solution()
     earlier = _take_duals(n)
     if is_priced := answer.duals is not None and is_complete:
-        n.optimize.assign_duals(all_duals)
+        with without_log(type(n.optimize).__module__, "were not assigned"):
+            n.optimize.assign_duals(all_duals)
         _assign_branch_duals(tables)
     n.optimize.post_processing()
     if is_priced:

@@ -80,36 +80,43 @@ class Comparison:
         saved, least, most = saving(less, more, self.inputs)
         step = f"{_share(more.flexible_share)} of {self.sites} flexible"
         step += f", in place of {_share(less.flexible_share)}," * bool(less.flexible_share)
-        part = f", or {per_cent(saved / less.cost)} of the system's cost" if less.cost > 0 else ""
-        if saved > 1e-9 * abs(less.cost):
-            yield f"Making {step} saves {amount(saved)} over {self._period}{part}."
-        else:
-            dearer = f": it costs {amount(-saved)} more" * bool(amount(saved) != "0")
+        if saved <= 1e-9 * abs(less.cost):
+            dearer = f": it costs {amount(-saved)} more" * (amount(saved) != "0")
             yield f"Making {step} brings no saving over {self._period}{dearer}."
-        yield from self._per_mw(saved, least, most)
-        if (shedding := less.shedding_cost - more.shedding_cost) > 0.01 * saved > 0:
-            yield f"Less load shedding accounts for {amount(shedding)} of the saving."
-        if saved > 1e-9 * abs(less.cost):
+            yield self._bounds(0.0, max(most, 0.0))
+        else:
+            part = (
+                f", or {per_cent(saved / less.cost)} of the system's cost" if less.cost > 0 else ""
+            )
+            yield f"Making {step} saves {amount(saved)} over {self._period}{part}."
+            yield from self._per_mw(saved)
+            yield self._bounds(least, most)
+            if (shedding := less.shedding_cost - more.shedding_cost) > 0.01 * saved:
+                yield f"Less load shedding accounts for {amount(shedding)} of it."
             yield from self._smaller_shares(saved)
         yield from self._other_lines()
 
-    def _per_mw(self, saved: float, least: float, most: float) -> Iterator[str]:
+    @property
+    def _megawatt_years(self) -> float:
+        """Of the flexibility between the two ends; NaN if that is none, or unknown."""
         (less, more), subject = self.ends, self.inputs.subject
-        bounds = f"The solver's bounds put the saving between {amount(least)} and {amount(most)}"
+        hours = subject.hours if subject else np.nan
+        return (more.flexible_mw - less.flexible_mw) * hours / YEAR or np.nan
+
+    def _per_mw(self, saved: float) -> Iterator[str]:
+        if (subject := self.inputs.subject) and np.isfinite(value := saved / self._megawatt_years):
+            megawatts = self.ends[1].flexible_mw - self.ends[0].flexible_mw
+            short = ", if the whole year is like these hours" * (subject.hours < 0.95 * YEAR)
+            rate = f"{amount(value)} per MW and year"
+            yield f"That is {rate} for {amount(megawatts)} flexible MW{short}."
+
+    def _bounds(self, least: float, most: float) -> str:
         if amount(least) == amount(most):
-            bounds = "The solver's bounds leave no doubt about the saving"
-        megawatts = more.flexible_mw - less.flexible_mw
-        if subject is None or not megawatts > 0:
-            yield f"{bounds}."
-            return
-        scale = YEAR / subject.hours / megawatts
-        short = ", if the whole year is like these hours" * (subject.hours < 0.95 * YEAR)
-        yield (
-            f"That is {amount(saved * scale)} per MW and year for "
-            f"{amount(megawatts)} flexible MW{short}."
-        )
-        spread = f", or {amount(least * scale)} to {amount(most * scale)} per MW and year"
-        yield bounds + spread * (amount(least) != amount(most)) + "."
+            return "The solver's bounds allow no other figure."
+        text = f"The solver's bounds put the saving between {amount(least)} and {amount(most)}"
+        if np.isnan(per := self._megawatt_years):
+            return f"{text}."
+        return f"{text}, or {amount(least / per)} to {amount(most / per)} per MW and year."
 
     def _smaller_shares(self, saved: float) -> Iterator[str]:
         less = self.ends[0]
@@ -160,6 +167,11 @@ class Comparison:
         yield f"This assumes {series([f'that {each}' for each in assumed if each])}."
         if subject.plant_kinds == [""] and len(self.ends) == 2:
             yield "With governors in their place, the saving can be far smaller."
+        if np.isnan(self.ends[0].units_online) and self.ends[0].inertia > 0:
+            yield (
+                "No unit is committable, so a machine that is not always_online spins only as far "
+                "as it produces, which can overstate the cost of security."
+            )
         if subject.defers and len(self.ends) == 2:
             yield "The saving includes what is gained by deferring work."
 

@@ -32,8 +32,10 @@ class Findings:
 
     @property
     def answer(self) -> str:
-        """What the flexibility is worth, in plain sentences."""
-        return "\n\n".join("\n".join(each.answer()) for each in comparisons(self))
+        """What the flexibility is worth, in plain sentences, followed by any doubts."""
+        paragraphs = [each.answer() for each in comparisons(self)]
+        paragraphs.append([f"Doubt: {doubt}" for doubt in self.doubts])
+        return "\n\n".join("\n".join(sentences) for sentences in paragraphs if sentences)
 
     @property
     def failed(self) -> pd.DataFrame:

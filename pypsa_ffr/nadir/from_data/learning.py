@@ -30,6 +30,10 @@ def learn_nadir(
 ) -> EvidenceModel:
     """Fit a slope tree to your own labels. The result is evidence, not a certificate.
 
+    It needs ten secure and ten insecure points. The model refuses a point that is weaker than
+    every secure training point: in inertia, response or loss, or in the standardised sum of any
+    two or of all, demand included. Demand below the lowest in the evidence raises `InputError`.
+
     Parameters
     ----------
     evidence : DataFrame or callable

@@ -38,6 +38,9 @@ class Split:
 class SlopeTree(ClassifierMixin, BaseEstimator):
     """A binary classifier with oblique splits, so that each leaf is a set of linear conditions.
 
+    At each node it tries a regression on all samples, local regressions and the single features,
+    and keeps the purest split.
+
     Parameters
     ----------
     max_depth : int

@@ -1,12 +1,18 @@
 """Prove that no point which the cuts accept breaks the limit.
 
+With damping the secure set is not convex, so the corners of the accepted polytope prove nothing.
+Its edges do:
+
 1. At a fixed decay rate k = d / M the drop is linear in the other features, so the secure set is
    convex. A section of the cuts' polytope at fixed k has its corners on the polytope's edges.
    Hence the polytope is secure if its edges are.
 2. Along a segment k is monotone, and less damping only deepens the nadir. Hence a segment is
-   secure if both ends are, once both are given the smaller of their two k.
+   secure if both ends are, once both are given the smaller of their two k. Edges are halved
+   until every piece passes.
 
-The late cut is exact after the ramps, so only the peak during the ramps is examined.
+The late cut is exact after the ramps, so only the peak during the ramps is examined. The proof
+runs in floating point, with corners from Qhull, on a polytope that is enlarged by one part in a
+million to cover rounding.
 """
 
 from dataclasses import dataclass

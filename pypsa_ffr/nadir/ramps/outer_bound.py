@@ -51,8 +51,10 @@ def outer_cuts(
 ) -> Cuts:
     """One cut a row that keeps every secure point in range, and is tight at the row's point.
 
-    With damping the secure set is not convex, and no valid cut removes an insecure point inside
-    its hull. Refinement should therefore stop when `Cuts.margin` is no longer negative.
+    Undamped, it is the exact tangent. With damping it is moved out by a bound over 256 slices of
+    the inertia range, or counts damping at the full limit if inertia or loss has no upper bound.
+    The secure set is then not convex, and no valid cut removes an insecure point inside its
+    hull. Refinement should therefore stop when `Cuts.margin` is no longer negative.
 
     Parameters
     ----------

@@ -1,4 +1,11 @@
-"""Train the certified tree: one logistic split for each patch of the limit, moved until safe."""
+"""Train the certified tree: one logistic split for each patch of the limit, moved until safe.
+
+1. Points on the limit are grouped into patches by nadir time. A narrow range needs fewer.
+2. Each patch gets a logistic regression on points just either side of the limit. The splits form
+   a chain with one safe leaf, so the optimisation needs no binaries.
+3. A small linear programme tilts each split to give away less.
+4. Splits move inwards until the certificate holds.
+"""
 
 from contextlib import suppress
 

@@ -45,7 +45,8 @@ def compare(
 ) -> pd.DataFrame:
     """Solve a copy of `n` with each nadir method, and audit it.
 
-    Cuts that fail the audit are not tightened, as they are in `solve`.
+    Cuts that fail the audit are not tightened, as they are in `solve`. Compare `seconds` only
+    on an idle machine.
 
     Parameters
     ----------
