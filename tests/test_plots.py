@@ -116,7 +116,9 @@ def test_any_snapshots_and_missed_limits(report, index, ax):
 def test_a_provider_has_one_colour_in_every_plot():
     n = windy(2)
     n.generators.loc[n.generators["committable"], "carrier"] = ["steam"] * 3 + ["gas"] * 5
-    study = ffr.sweep(n, limits(), flexible_share=[0, 0.3], workers=1, progress=False)
+    ffr.add_data_center(n, "depot", "grid", 10, flexible_share=0.5)
+    grid = {"flexible_share": [0, 0.3], "data_centers": "campus"}
+    study = ffr.sweep(n, limits(), workers=1, progress=False, **grid)
     seen = set()
     for report in (study.report(0, 2), study.report(0.3, 2)):
         stack = plots.schedule(report, figure=Figure()).axes[1].collections
@@ -127,8 +129,8 @@ def test_a_provider_has_one_colour_in_every_plot():
         total, _ = (power.pop(name).get_ydata() for name in ("all, with damping", "loss"))
         assert sum(line.get_ydata() for line in power.values()) == pytest.approx(total, abs=relief)
     names, colours = zip(*seen, strict=True)
-    assert sorted(names) == ["all, with damping", "campus", "gas", "loss", "steam"]
-    assert len(set(colours)) == 5
+    assert sorted(names) == ["all, with damping", "campus", "depot", "gas", "loss", "steam"]
+    assert len(set(colours)) == 6
 
 
 def test_the_boundary_has_curves_when_units_are_the_contingency(ax):

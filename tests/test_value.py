@@ -1,6 +1,7 @@
 """A study's answer and its reasons, on systems that can be worked out by hand."""
 
 import logging
+import re
 
 import numpy as np
 import pytest
@@ -11,7 +12,7 @@ from systems import cover, generator, one_bus, short_of_inertia, steady
 import pypsa_ffr as ffr
 from pypsa_ffr.studies import load_study
 from pypsa_ffr.value.findings import comparisons
-from pypsa_ffr.value.why import reasons
+from pypsa_ffr.value.why import why as explain
 from pypsa_ffr.value.words import amount, per_cent
 
 
@@ -20,7 +21,7 @@ def sweep(n, security, shares=(0, 0.25), **options):
 
 
 def why(study):
-    return " ".join(reasons(comparisons(study)[0]))
+    return " ".join(explain(comparisons(study)[0]))
 
 
 def test_the_answer_and_its_reasons(tmp_path, caplog):
@@ -74,6 +75,7 @@ def test_one_site_among_several():
     ffr.add_data_center(n, "other", "grid", 30, flexible_share=0.5, response_time=5)
     study = sweep(n, cover(), data_centers="campus")
     assert study.table["cost"].tolist() == approx([1200, 1000])
+    assert "One other data centre is flexible" in study.answer
     assert study.table["value_per_mw_year"][1] == approx(200 / 10 * 8760)
     assert study.table["site_response"][0] == 0 and study.table["data_center_response"][
         0
@@ -85,7 +87,9 @@ def test_sites_keep_their_own_times():
     ffr.add_data_center(n, "slow", "grid", 8, response_time=5)
     ffr.add_data_center(n, "relay", "grid", 8, response_kind="relay")
     security = cover(kinds={"relay": ffr.Block(0, 0.5, 0.7)})
-    row = sweep(n, security, 0.25).table.iloc[0]
+    study = sweep(n, security, 0.25)
+    assert "in full after 0.7 to 5 s" in study.answer
+    row = study.table.iloc[0]
     assert row["response_time"] == 5 and np.isnan(row["saving"])
     assert row[["response 0.2-2s", "response 0.2-5s", "response relay"]].tolist() == approx(
         [10, 2, 2]
@@ -116,14 +120,14 @@ def test_units_online_and_typical_emissions():
     """RoCoF needs 250 MW·s, which is one of the two units at its minimum of 20 MW."""
     n = one_bus([60.0])
     generator(n, "wind", 200, 0, carrier="wind")
-    unit = {"committable": True, "p_min_pu": 0.4, "inertia_constant": 5.1, "carrier": "CCGT"}
+    unit = {"committable": True, "p_min_pu": 0.4, "inertia_constant": 6, "carrier": "CCGT"}
     for name in "ab":
         generator(n, name, 50, 50, **unit)
     ffr.add_data_center(n, "campus", "grid", 40)
     study = sweep(n, steady(qss_max=None))
     row = study.table.iloc[0]
     figures = ["units_online", "inertia", "rocof_binds", "co2", "security_cost"]
-    assert row[figures].tolist() == approx([1, 255, 1, 20 * 0.38, 20 * 50])
+    assert row[figures].tolist() == approx([1, 300, 1, 20 * 0.38, 20 * 50])
     assert "brings no saving" in study.answer and "by typical factors" in why(study)
 
 
@@ -151,7 +155,7 @@ def test_a_unit_that_trips_is_no_provider_of_its_own_event():
 @pytest.mark.parametrize(
     ("costs", "words"),
     [
-        ({(0, 2): "failed", (0.3, 2): 90}, "No secure schedule was found with 0 % of"),
+        ({(0, 2): "failed", (0.3, 2): 90}, "with 0 % of the data centres flexible failed"),
         ({(0, 2): (9, {"secure": False}), (1, 2): "failed"}, "no saving can be stated"),
         ({(0.3, 2): 90}, "needs a secure case with share 0"),
         ({(0.1, 2): 100, (0.3, 2): 90}, "in place of 10 %, saves 10 over"),
@@ -161,7 +165,9 @@ def test_a_unit_that_trips_is_no_provider_of_its_own_event():
             {(0, 1): 100, (1, 1): 70, (0, 5): 100, (1, 5): 90},
             "in 5 s in place of 1 s costs 20 more",
         ),
-        ({(0, 2): (100, {"shedding_cost": 30}), (1, 2): 60}, "shedding accounts for 30 of"),
+        ({(0, 2): (100, {"shedding_cost": 30}), (1, 2): 60}, "load shedding, the saving is 10."),
+        ({(0, 2): (100, {"shedding_cost": 30}), (1, 2): 60}, "mostly because less load is shed"),
+        ({(0, 2): 100, (0.1, 2): 90, (0.5, 2): "failed"}, "50 % gave no secure schedule"),
         (
             {(0, 2): 100, (0.1, 2): 90, (0.5, 2): 60, (1, 2): 60},
             "25 % of it, and 50 % brings 100 %",
@@ -170,6 +176,31 @@ def test_a_unit_that_trips_is_no_provider_of_its_own_event():
 )
 def test_the_answer_claims_no_more_than_is_known(costs, words):
     assert words in made_up(costs).answer
+
+
+def test_a_larger_share_may_be_dearer():
+    answer = made_up({(0, 2): 100, (0.1, 2): 50, (0.5, 2): 90}, nest=False).answer
+    assert "10 % of the data centres flexible saves 50" in answer and "50 % costs 40 more" in answer
+    answer = made_up({(0, 2): 100, (0.5, 2): 110}, nest=False).answer
+    assert "it costs 10 more" in answer and "between -11 and -9" in answer
+
+
+def test_a_response_time_says_nothing_of_a_droop():
+    n = campus(1)
+    n.loads.loc["campus", "response_kind"] = "curve"
+    security = ffr.FrequencySecurity(
+        loss=20, qss_max=0.5, kinds={"curve": ffr.Droop([(0, 0), (0.5, 1)])}
+    )
+    answer = sweep(n, security, response_time=[1, 5]).answer
+    assert (
+        "saves 400" in answer and "the kind 'curve'" in answer and not re.search(r"\d s\b", answer)
+    )
+
+
+def test_co2_is_unknown_if_a_carrier_is():
+    n = campus(1)
+    n.generators["carrier"] = ["CCGT", "thermal"]
+    assert "CO₂ is unknown" in why(sweep(n, cover()))
 
 
 def test_numbers_in_words():

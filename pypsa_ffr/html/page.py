@@ -12,9 +12,10 @@ from pypsa_ffr.errors import InputError
 from pypsa_ffr.files import atomic_path
 from pypsa_ffr.files.safe_csv import as_csv
 from pypsa_ffr.html import pictures, tables
-from pypsa_ffr.value.answer import Comparison
+from pypsa_ffr.value.answer import answer
+from pypsa_ffr.value.comparison import Comparison
 from pypsa_ffr.value.findings import Findings, comparisons
-from pypsa_ffr.value.why import reasons
+from pypsa_ffr.value.why import why
 
 
 def write_report(
@@ -62,8 +63,8 @@ def _render(study: Findings, exports: dict[str, pd.DataFrame], csv_names: list[s
 def _story(comparison: Comparison) -> dict[str, Any]:
     return {
         "name": comparison.name,
-        "answer": comparison.answer(),
-        "why": reasons(comparison),
+        "answer": answer(comparison),
+        "why": why(comparison),
         "table": tables.side_by_side(comparison.ends),
     }
 

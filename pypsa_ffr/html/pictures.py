@@ -5,7 +5,7 @@ import io
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 from matplotlib import rc_context
@@ -19,7 +19,9 @@ from pypsa_ffr.plots.providers import alike
 from pypsa_ffr.plots.style import SIZE, TALL, TWO_PANELS
 from pypsa_ffr.results.report import Report
 from pypsa_ffr.value.cases import Case
-from pypsa_ffr.value.findings import Findings
+from pypsa_ffr.value.comparison import Comparison
+from pypsa_ffr.value.findings import Findings, comparisons
+from pypsa_ffr.value.words import share
 
 
 class Picture(NamedTuple):
@@ -44,7 +46,7 @@ def of_study(study: Findings) -> dict[str, list[Picture]]:
 
 
 def of_cases(study: Findings) -> dict[str, list[Picture]]:
-    """By heading: each scenario's least and most flexible secure case, over time and at a loss."""
+    """By heading: the cases that each answer compares, over time and at a loss."""
     owners = [
         (heading, area)
         for heading, case in _shown_cases(study).items()
@@ -71,18 +73,22 @@ def of_cuts(study: Findings) -> dict[str, list[Picture]]:
 
 
 def _shown_cases(study: Findings) -> dict[str, Case]:
+    """By heading: those that each answer compares, and the last of them with the largest trip."""
     found = {}
-    for name, rows in _secure(study):
-        order = rows.columns.intersection(["trip_share", "response_time"]).tolist()
-        rows = rows.sort_values(["flexible_share", *order], ascending=[True] + [False] * len(order))
-        for row in (rows if len(rows) < 2 else rows.iloc[[0, -1]]).to_dict("records"):
-            trip = None if pd.isna(row.get("trip_share")) else row["trip_share"]
-            case = Case(name or "", row["flexible_share"], row["response_time"], trip)
-            heading = f"{100 * case.flexible_share:g} % flexible"
-            heading += f" at {case.response_time:g} s" * bool(case.flexible_share)
-            heading += "" if trip is None else f", {100 * trip:g} % may trip"
-            found[f"{name}: {heading}" if name else heading] = case
+    for each in comparisons(study):
+        for row in [*each.ends, *_with_largest_trip(each)]:
+            trip = None if pd.isna(row.trip_share) else row.trip_share
+            heading = f"{each.name}: " * bool(each.name) + f"{share(row.flexible_share)} flexible"
+            heading += f" at {row.response_time:g} s" * bool(row.flexible_share)
+            heading += "" if trip is None else f", {share(trip)} may trip"
+            found[heading] = Case(row.scenario, row.flexible_share, row.response_time, trip)
     return found
+
+
+def _with_largest_trip(cases: Comparison) -> list[Any]:
+    keys = [(row.flexible_share, row.response_time) for row in cases.ends[-1:]]
+    rows = cases.rows[cases.rows["secure"]].itertuples()
+    return [row for row in rows if (row.flexible_share, row.response_time) in keys][-1:]
 
 
 def _key(case: Case) -> tuple[float, float, str, float | None]:

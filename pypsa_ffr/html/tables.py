@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pypsa_ffr.value.cases import BINDING, COST_PARTS
+from pypsa_ffr.value.cases import COST_PARTS, LIMITS
 
 _CASE = ("scenario", "trip_share", "response_time", "flexible_share")
 COSTS = (*_CASE, "cost", "lower_bound", *COST_PARTS, "schedule")
@@ -23,8 +23,8 @@ OPERATION = (
     *(*_CASE, "units_online", "wind_share", "curtailment", "co2", "load_shed"),
     *("data_center_response", "secure_hours", "hours", "status"),
 )
-_REASONS = (
-    *("cost", "security_cost", *BINDING, "units_online", "inertia", "curtailment", "co2"),
+_SIDE_BY_SIDE = (
+    *("cost", "security_cost", *LIMITS, "units_online", "inertia", "curtailment", "co2"),
     *("load_shed", "site_response", "site_revenue"),
 )
 
@@ -83,7 +83,7 @@ _COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "security_cost": ("Cost over no limits", _amount),
     **{
         name: (f"{word[0].upper()}{word[1:]} binds (% of hours)", _per_cent(0))
-        for name, word in BINDING.items()
+        for name, word in LIMITS.items()
     },
     "units_online": ("Units online (mean)", "{:,.1f}".format),
     "inertia": ("Inertia (mean MW·s)", _amount),
@@ -110,7 +110,7 @@ def shown(table: pd.DataFrame, columns: Sequence[str] | None = None) -> Table:
 def side_by_side(rows: Sequence[Any]) -> Table:
     """The figures that explain a saving, with a column for each case."""
     table = pd.DataFrame(row._asdict() for row in rows)
-    table = table.reindex(columns=_REASONS).dropna(axis=1, how="all")
+    table = table.reindex(columns=_SIDE_BY_SIDE).dropna(axis=1, how="all")
     lines = [(_heading(name), *_cells(name, table[name])) for name in table]
     headings = [f"{100 * row.flexible_share:g} % flexible" for row in rows]
     return Table(["", *headings], [False, *(True for _ in rows)], lines)

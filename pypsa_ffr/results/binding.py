@@ -1,12 +1,15 @@
 """Which limits a schedule presses against."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import linopy
 import numpy as np
+import pandas as pd
 
 from pypsa_ffr.constraints.builder import PREFIX, scoped
 from pypsa_ffr.constraints.limits import nadir_constraints
+from pypsa_ffr.network.area import Area
+from pypsa_ffr.network.tables import times
 from pypsa_ffr.results.report import Report
 
 # A constraint is tight if it has less slack than this share of the loss.
@@ -15,25 +18,48 @@ BINDING = 1e-5
 NEAR = 0.05
 
 
-def binding(model: linopy.Model, report: Report) -> dict[str, np.ndarray]:
-    """By limit and snapshot: whether its constraint is tight, or the audit comes near it."""
-    found = _one_way(model, report)
-    if (rise := report.rise) is not None:
-        for name, binds in _one_way(model, rise).items():
-            name = "zenith" if name == "nadir" else name
+def binding(model: linopy.Model, area: Area, report: Report) -> dict[str, np.ndarray]:
+    """By limit and snapshot: whether its constraint is tight, or the audit comes near it.
+
+    RoCoF also binds if it would fail without any one of the committed machines.
+    """
+    found: dict[str, np.ndarray] = {}
+    lightest = _lightest_machine(area)
+    for each, is_rise in ((report, False), (report.rise, True)):
+        for name, binds in _one_way(model, each, lightest) if each is not None else ():
+            name = "zenith" if is_rise and name == "nadir" else name
             found[name] = binds | found.get(name, False)
     return found
 
 
-def _one_way(model: linopy.Model, report: Report) -> dict[str, np.ndarray]:
-    table, area, found = report.table, report.settings.name, {}
+def _one_way(
+    model: linopy.Model, report: Report, lightest: np.ndarray
+) -> Iterator[tuple[str, np.ndarray]]:
+    table, area = report.table, report.settings.name
     constraints = {"nadir": nadir_constraints(model, area), "qss": [scoped(f"{PREFIX}-qss", area)]}
     for name, limit in report.settings.limits.items():
-        slacks = slacks_of(model, constraints.get(name, ()), len(table))
-        is_tight = (slacks < BINDING * table[["loss"]].to_numpy()).any(axis=1)
-        is_near = table[name].to_numpy() > (1 - NEAR) * limit
-        found[name] = (is_tight | is_near) & (table["loss"].to_numpy() > 0)
-    return found
+        binds = is_tight(slacks_of(model, constraints.get(name, ()), len(table)), table)
+        binds |= table[name].to_numpy() > (1 - NEAR) * limit
+        if name == "rocof":
+            needed = table["loss"].to_numpy() * report.settings.f_nom / (2 * limit)
+            binds |= table["inertia"].to_numpy() - lightest < needed
+        yield name, binds & (table["loss"].to_numpy() > 0)
+
+
+def _lightest_machine(area: Area) -> np.ndarray:
+    """The least MW·s of a committed machine, by row of the audit; 0 if there is none."""
+    least = np.full(area.tables.shape, np.inf)
+    for fleet in area.fleets.values():
+        names, inertia = fleet.names[fleet.committable], times(fleet.inertia_constant, fleet.size)
+        inertia = inertia[..., fleet.committable]
+        is_on = (area.tables.status(fleet.component, names) > 0.5) & (inertia > 0)
+        least = np.minimum(least, np.where(is_on, inertia, np.inf).min(axis=-1, initial=np.inf))
+    return np.where(np.isinf(least), 0.0, least).ravel()
+
+
+def is_tight(slacks: np.ndarray, table: pd.DataFrame) -> np.ndarray:
+    """By row of an audit's `table`: whether any of its `slacks` is none, but for rounding."""
+    return (slacks < BINDING * table[["loss"]].to_numpy()).any(axis=1)
 
 
 def slacks_of(model: linopy.Model, names: Iterable[str], rows: int) -> np.ndarray:

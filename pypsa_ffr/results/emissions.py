@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from pypsa_ffr.network.carriers import technology
+from pypsa_ffr.network.carriers import is_no_provider, technology
+from pypsa_ffr.network.shedding import sheds_load
 from pypsa_ffr.network.tables import Tables, divide
 from pypsa_ffr.network.topology import default_area
 
 # Round figures in t per MWh of electricity, for a network that has none of its own.
 _TYPICAL = {"coal": 0.95, "oil": 0.8, "gas turbine": 0.55, "combined cycle": 0.38}
+_MOST_UNKNOWN = 0.02  # of the energy
 
 
 def states_emissions(tables: Tables) -> bool:
@@ -16,7 +18,7 @@ def states_emissions(tables: Tables) -> bool:
 
 
 def emissions(tables: Tables) -> np.ndarray:
-    """Tonnes an hour by scenario and snapshot; NaN if nothing is known to emit."""
+    """Tonnes an hour by scenario and snapshot; NaN if that is unknown."""
     if not states_emissions(tables):
         return _by_technology(tables)
     return sum((_of_fuel(tables, c) for c in ("Generator", "Store")), np.zeros(tables.shape))
@@ -32,13 +34,20 @@ def _of_fuel(tables: Tables, component: str) -> np.ndarray:
 
 
 def _by_technology(tables: Tables) -> np.ndarray:
-    static = tables.static("Generator")
-    static = static[static["bus"].isin(default_area(tables))]
-    matches = map(technology, static["carrier"])
-    factors = np.array([_TYPICAL.get(match.technology, 0.0) if match else 0.0 for match in matches])
-    if not factors.any():
+    """NaN if much comes from Generators of which the carrier says nothing."""
+    grid = default_area(tables)
+    units, links = tables.static("Generator"), tables.static("Link")
+    units = units[units["bus"].isin(grid) & ~sheds_load(tables)]
+    links = links[links["bus1"].isin(grid) & ~links["bus0"].isin(grid)]
+    p, sign = (tables.read("Generator", attr, units.index) for attr in ("p", "sign"))
+    output, infeed = (p * sign).clip(0), (-tables.read("Link", "p1", links.index)).clip(0)
+    of_units, of_links = (np.array([*map(_factor, t["carrier"])]) for t in (units, links))
+    if output[..., np.isnan(of_units)].sum() > _MOST_UNKNOWN * (output.sum() + infeed.sum()):
         return np.full(tables.shape, np.nan)
-    output = tables.read("Generator", "p", static.index) * tables.read(
-        "Generator", "sign", static.index
-    )
-    return output.clip(0) @ factors
+    return output @ np.nan_to_num(of_units) + infeed @ np.nan_to_num(of_links)
+
+
+def _factor(carrier: object) -> float:
+    if match := technology(carrier):
+        return _TYPICAL.get(match.technology, 0.0)
+    return 0.0 if is_no_provider(carrier) else np.nan

@@ -26,7 +26,12 @@ def by_provider(audits: list[Audit]) -> pd.DataFrame:
         left = dict(zip(audit.area.fleets, _left(audit), strict=True))
         for key, asset in provider_keys(audit.area):
             columns[key] = columns.get(key, 0.0) + left[key[1]][..., asset].ravel()
-    index = audits[0].area.tables.index
+    # A rigid data centre is listed too, so that it has the same place in every case of a sweep.
+    tables = audits[0].area.tables
+    listed = {key[2] for key in columns if key[1] == "Load"}
+    for name in sorted({*_labels(tables, "Load", data_centers(tables.n))} - listed):
+        columns["up", "Load", name, ""] = np.zeros(len(tables.index))
+    index = tables.index
     values = np.column_stack([np.zeros((len(index), 0)), *columns.values()])
     return pd.DataFrame(values, index, pd.MultiIndex.from_tuples(columns, names=LEVELS))
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 import pypsa
 
@@ -34,8 +35,10 @@ def choose_sites(
             "a flexible_share."
         )
     if times == [None]:
-        own = _own_times(scenario, names)
-        return Sites(names, [round(float(own.max()), 12)], retime=own.nunique() == 1)
+        scenario.hooks.check(Tables(n))
+        own = own_times(scenario, names).dropna()
+        latest = own.max() if len(own) else Tables(n).read("Load", "response_time", names).max()
+        return Sites(names, [round(float(latest), 12)], retime=own.nunique() <= 1)
     ramps = names[Tables(n).text("Load", KIND, names) == ""]
     if times[0] <= (delay := _delay(n, ramps)):
         raise InputError(
@@ -75,14 +78,13 @@ def _named(n: pypsa.Network, wanted: str | Iterable[str], where: str) -> pd.Inde
     return loads[loads.isin(names)]
 
 
-def _own_times(scenario: Scenario, names: pd.Index) -> pd.Series:
-    """When each site has delivered in full. That of a droop or a governor is only a label."""
-    scenario.hooks.check(tables := Tables(scenario.parts[0].n))
-    times = pd.Series(tables.read("Load", "response_time", names).max(axis=(0, 1)), names)
+def own_times(scenario: Scenario, names: pd.Index) -> pd.Series:
+    """When each site has delivered in full, in s; NaN for a droop or a governor."""
+    n = scenario.parts[0].n
+    times = pd.Series(Tables(n).read("Load", "response_time", names).max(axis=(0, 1)), names)
     for area in scenario.hooks.areas:
-        for name, (_, kind) in kinds_by_center(tables.n, names, area).items():
-            if isinstance(kind, Block):
-                times[name] = kind.time
+        for name, (_, kind) in kinds_by_center(n, names, area).items():
+            times[name] = kind.time if isinstance(kind, Block) else np.nan
     return times
 
 

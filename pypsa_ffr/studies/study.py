@@ -27,7 +27,7 @@ class Study(Findings):
     assumptions : pandas.DataFrame
         The inputs in words, with a column for each scenario.
     seconds : float
-        The time that the solves took, summed over the cases.
+        The time that the cases' own solves took, summed.
     resumed : int
         How many cases the sweep found in its folder, and did not solve again.
     """

@@ -1,203 +1,140 @@
 """The answer of a study in plain sentences."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pypsa_ffr.value.cases import YEAR, Inputs
+from pypsa_ffr.value.assumed import assumed
+from pypsa_ffr.value.cases import YEAR
+from pypsa_ffr.value.comparison import Comparison
 from pypsa_ffr.value.savings import saving
-from pypsa_ffr.value.words import amount, per_cent, series
+from pypsa_ffr.value.words import amount, per_cent, share
 
 # A smaller share that brings this much of the saving is worth a mention.
 _NEARLY_ALL = 0.95
-_MOST_NAMED = 3
+# So is less load shedding, if it makes up this much; above the second, in the first sentence.
+_SOME, _MOST = 0.01, 0.5
 
 
-@dataclass(frozen=True)
-class Comparison:
-    """A scenario's least and most flexible secure case, at its fastest time and least trip share.
+def answer(cases: Comparison) -> list[str]:
+    """The saving, what it is per MW, how sure it is, and what it assumes."""
+    sentences = [*_without_rigid(cases), *(_worth(cases) if len(cases.ends) == 2 else ())]
+    sentences[0] = f"{cases.name}: " * bool(cases.name) + sentences[0]
+    return [*sentences, *_left_out(cases), *assumed(cases)]
 
-    `line` has the rows of that time and trip share, and `rows` all of the scenario.
-    """
 
-    rows: pd.DataFrame
-    line: pd.DataFrame
-    inputs: Inputs
-    name: str  # empty if there is no other scenario
-
-    @property
-    def ends(self) -> list[Any]:
-        """Those two rows; fewer if fewer are secure."""
-        secure = list(self.line[self.line["secure"]].itertuples())
-        return secure if len(secure) < 2 else [secure[0], secure[-1]]
-
-    @property
-    def sites(self) -> str:
-        if (subject := self.inputs.subject) is None:
-            return "the data centres"
-        names = subject.sites
-        return (
-            series([*map(repr, names)])
-            if len(names) <= _MOST_NAMED
-            else f"{len(names)} data centres"
-        )
-
-    def answer(self) -> list[str]:
-        """The saving, what it is per MW, how sure it is, and what it assumes."""
-        sentences = [*self._lacking(), *(self._worth() if len(self.ends) == 2 else ())]
-        sentences[0] = f"{self.name}: " * bool(self.name) + sentences[0]
-        return [*sentences, *self._assumed()]
-
-    def _lacking(self) -> Iterator[str]:
-        """Why there is no saving against rigid sites."""
-        line, ends = self.line, self.ends
-        if not ends:
-            yield "No case has a secure schedule, so no saving can be stated."
-        elif (lower := line[line["flexible_share"] < ends[0].flexible_share]).size:
-            yield (
-                f"No secure schedule was found with {_share(lower['flexible_share'].max())} of "
-                f"{self.sites} flexible. With {_share(ends[0].flexible_share)} there is one, which "
-                f"costs {amount(ends[0].cost)} over {self._period}."
-            )
-        elif len(ends) == 1:
-            other = "a larger share" if not ends[0].flexible_share else "share 0"
-            yield (
-                f"With {_share(ends[0].flexible_share)} of {self.sites} flexible, a secure "
-                f"schedule costs {amount(ends[0].cost)} over {self._period}. A saving needs a "
-                f"secure case with {other} too."
-            )
-
-    @property
-    def _period(self) -> str:
-        subject = self.inputs.subject
-        return subject.period if subject else f"{self.line['hours'].max():,.6g} hours"
-
-    def _worth(self) -> Iterator[str]:
-        less, more = self.ends
-        saved, least, most = saving(less, more, self.inputs)
-        step = f"{_share(more.flexible_share)} of {self.sites} flexible"
-        step += f", in place of {_share(less.flexible_share)}," * bool(less.flexible_share)
-        if saved <= 1e-9 * abs(less.cost):
-            dearer = f": it costs {amount(-saved)} more" * (amount(saved) != "0")
-            yield f"Making {step} brings no saving over {self._period}{dearer}."
-            yield self._bounds(0.0, max(most, 0.0))
-        else:
-            part = (
-                f", or {per_cent(saved / less.cost)} of the system's cost" if less.cost > 0 else ""
-            )
-            yield f"Making {step} saves {amount(saved)} over {self._period}{part}."
-            yield from self._per_mw(saved)
-            yield self._bounds(least, most)
-            if (shedding := less.shedding_cost - more.shedding_cost) > 0.01 * saved:
-                yield f"Less load shedding accounts for {amount(shedding)} of it."
-            yield from self._smaller_shares(saved)
-        yield from self._other_lines()
-
-    @property
-    def _megawatt_years(self) -> float:
-        """Of the flexibility between the two ends; NaN if that is none, or unknown."""
-        (less, more), subject = self.ends, self.inputs.subject
-        hours = subject.hours if subject else np.nan
-        return (more.flexible_mw - less.flexible_mw) * hours / YEAR or np.nan
-
-    def _per_mw(self, saved: float) -> Iterator[str]:
-        if (subject := self.inputs.subject) and np.isfinite(value := saved / self._megawatt_years):
-            megawatts = self.ends[1].flexible_mw - self.ends[0].flexible_mw
-            short = ", if the whole year is like these hours" * (subject.hours < 0.95 * YEAR)
-            rate = f"{amount(value)} per MW and year"
-            yield f"That is {rate} for {amount(megawatts)} flexible MW{short}."
-
-    def _bounds(self, least: float, most: float) -> str:
-        if amount(least) == amount(most):
-            return "The solver's bounds allow no other figure."
-        text = f"The solver's bounds put the saving between {amount(least)} and {amount(most)}"
-        if np.isnan(per := self._megawatt_years):
-            return f"{text}."
-        return f"{text}, or {amount(least / per)} to {amount(most / per)} per MW and year."
-
-    def _smaller_shares(self, saved: float) -> Iterator[str]:
-        less = self.ends[0]
-        rows = self.line[self.line["secure"]].iloc[1:-1]
-        if rows.empty:
-            return
-        brings = (less.cost - rows["cost"]) / saved
-        first, enough = rows.iloc[0], rows[brings >= _NEARLY_ALL]
-        value = first["value_per_mw_year"]
+def _without_rigid(cases: Comparison) -> Iterator[str]:
+    """Why there is no saving against rigid sites."""
+    if not cases.ends:
+        yield "No case has a secure schedule, so no saving can be stated."
+        return
+    least, line = cases.ends[0], cases.line
+    costs = f"a secure schedule costs {amount(least.cost)} over {cases.period}"
+    if len(lower := line[line["flexible_share"] < least.flexible_share]):
+        row = lower.iloc[-1]
+        outcome = "failed" if row["status"] == "failed" else "is not secure"
         yield (
-            f"A share of {_share(first['flexible_share'])} brings {per_cent(brings.iloc[0])} of it"
-            + ("" if np.isnan(value) else f", at {amount(value)} per MW and year")
-            + "".join(
-                f", and {_share(rows.at[i, 'flexible_share'])} brings {per_cent(brings[i])}"
-                for i in enough.index[:1].difference(rows.index[:1])
-            )
-            + "."
+            f"The case with {share(row['flexible_share'])} of {cases.sites} flexible {outcome}. "
+            f"With {share(least.flexible_share)}, {costs}."
+        )
+    elif len(cases.ends) == 1:
+        other = "share 0" if least.flexible_share else "a larger share"
+        yield (
+            f"With {share(least.flexible_share)} of {cases.sites} flexible, {costs}. A saving "
+            f"needs a secure case with {other} too."
         )
 
-    def _other_lines(self) -> Iterator[str]:
-        """The same share at the slowest time, and with the largest trip."""
-        more = self.ends[-1]
-        rows = self.rows[self.rows["flexible_share"] == more.flexible_share]
-        same_trip = np.isclose(rows["trip_share"], more.trip_share, equal_nan=True)
-        slowest = rows[same_trip].sort_values("response_time").iloc[-1]
-        if slowest["response_time"] > more.response_time:
-            times = f"in {slowest['response_time']:g} s in place of {more.response_time:g} s"
-            yield f"Responding {times} {_outcome(slowest, more)}."
-        widest = (
-            rows[rows["response_time"] == more.response_time].sort_values("trip_share").iloc[-1]
-        )
-        if widest["trip_share"] > more.trip_share:
-            trips = f"{_share(widest['trip_share'])} in place of {_share(more.trip_share)}"
-            yield f"Letting {trips} trip at a fault {_outcome(widest, more)}."
 
-    def _assumed(self) -> Iterator[str]:
-        if (subject := self.inputs.subject) is None or not self.ends:
-            return
-        time = self.ends[-1].response_time
-        site = _responding(subject.site_kinds, f"as a ramp that is full after {time:g} s")
-        plant = _responding(subject.plant_kinds, "as ramps on a clock")
-        who = "the site responds" if len(subject.sites) == 1 else "the sites respond"
-        assumed = [
-            f"the grid must survive {subject.events}" * bool(subject.events),
-            f"{who} {site}" * bool(site),
-            f"other providers respond {plant}" if plant else "nothing else responds",
-        ]
-        yield f"This assumes {series([f'that {each}' for each in assumed if each])}."
-        if subject.plant_kinds == [""] and len(self.ends) == 2:
-            yield "With governors in their place, the saving can be far smaller."
-        if np.isnan(self.ends[0].units_online) and self.ends[0].inertia > 0:
-            yield (
-                "No unit is committable, so a machine that is not always_online spins only as far "
-                "as it produces, which can overstate the cost of security."
-            )
-        if subject.defers and len(self.ends) == 2:
-            yield "The saving includes what is gained by deferring work."
+def _worth(cases: Comparison) -> Iterator[str]:
+    less, more = cases.ends
+    saved, least, most = saving(less, more, cases.inputs)
+    step = f"{share(more.flexible_share)} of {cases.sites} flexible"
+    step += f", in place of {share(less.flexible_share)}," * bool(less.flexible_share)
+    if cases.saves:
+        shedding = less.shedding_cost - more.shedding_cost
+        part = f", or {per_cent(saved / less.cost)} of the system's cost" if less.cost > 0 else ""
+        mostly = ", mostly because less load is shed" * (shedding > _MOST * saved)
+        yield f"Making {step} saves {amount(saved)} over {cases.period}{part}{mostly}."
+        yield from _per_mw(cases, saved)
+        yield _bounds(cases, least, most)
+        if shedding > _SOME * saved:
+            yield _without_shedding(cases, saved - shedding)
+        yield from _smaller_shares(cases, saved)
+    else:
+        dearer = f": it costs {amount(-saved)} more" * (amount(saved) != "0")
+        yield f"Making {step} brings no saving over {cases.period}{dearer}."
+        yield _bounds(cases, least, most)
+    yield from _other_lines(cases)
 
 
-def compare_ends(rows: pd.DataFrame, inputs: Inputs, named: bool) -> Comparison:
-    """From one scenario's rows. A line with two secure cases comes before one with fewer."""
-    rows = rows.sort_values(["trip_share", "response_time", "flexible_share"])
-    lines = [line for _, line in rows.groupby(["trip_share", "response_time"], dropna=False)]
-    line = max(lines, key=lambda line: min(line["secure"].sum(), 2))
-    return Comparison(rows, line, inputs, rows["scenario"].iloc[0] if named else "")
+def _per_mw(cases: Comparison, saved: float) -> Iterator[str]:
+    if (subject := cases.inputs.subject) and np.isfinite(value := saved / cases.megawatt_years):
+        megawatts = cases.ends[1].flexible_mw - cases.ends[0].flexible_mw
+        short = ", if the whole year is like these hours" * (subject.hours < 0.95 * YEAR)
+        yield f"That is {amount(value)} per MW and year for {amount(megawatts)} flexible MW{short}."
 
 
-def _share(share: float) -> str:
-    return f"{100 * share:.6g} %"
+def _bounds(cases: Comparison, least: float, most: float) -> str:
+    if amount(least) == amount(most):
+        return "The solver's bounds allow no other figure."
+    text = f"The solver's bounds put the saving between {amount(least)} and {amount(most)}"
+    if np.isnan(per := cases.megawatt_years):
+        return f"{text}."
+    return f"{text}, or {amount(least / per)} to {amount(most / per)} per MW and year."
+
+
+def _without_shedding(cases: Comparison, rest: float) -> str:
+    text = f"Leaving out the cost of load shedding, the saving is {amount(rest)}"
+    per = cases.megawatt_years
+    return f"{text}." if np.isnan(per) else f"{text}, or {amount(rest / per)} per MW and year."
+
+
+def _smaller_shares(cases: Comparison, saved: float) -> Iterator[str]:
+    """The first step, and the least share that brings nearly all."""
+    (less, more), line = cases.ends, cases.line
+    between = line["flexible_share"].between(less.flexible_share, more.flexible_share, "neither")
+    if (rows := line[line["secure"] & between]).empty:
+        return
+    brings = (less.cost - rows["cost"]) / saved
+    first = rows.iloc[0]
+    text = f"A share of {share(first['flexible_share'])} brings {per_cent(brings.iloc[0])} of it"
+    if np.isfinite(value := first["value_per_mw_year"]):
+        text += f", at {amount(value)} per MW and year"
+    if brings.iloc[0] < _NEARLY_ALL <= brings.max():
+        enough = (brings >= _NEARLY_ALL).idxmax()
+        text += f", and {share(rows['flexible_share'][enough])} brings {per_cent(brings[enough])}"
+    yield f"{text}."
+
+
+def _other_lines(cases: Comparison) -> Iterator[str]:
+    """The same share at the slowest time, and with the largest trip."""
+    more, subject = cases.ends[-1], cases.inputs.subject
+    rows = cases.rows[cases.rows["flexible_share"] == more.flexible_share]
+    slowest = rows[np.isclose(rows["trip_share"], more.trip_share, equal_nan=True)].iloc[-1]
+    if slowest["response_time"] > more.response_time and (subject is None or subject.timed):
+        times = f"in {slowest['response_time']:g} s in place of {more.response_time:g} s"
+        yield f"Responding {times} {_outcome(slowest, more)}."
+    widest = rows[rows["response_time"] == more.response_time].iloc[-1]
+    if widest["trip_share"] > more.trip_share:
+        trips = f"{share(widest['trip_share'])} in place of {share(more.trip_share)}"
+        left = widest["saving"]
+        then = f"; flexibility then saves {amount(left)}" if np.isfinite(left) else ""
+        yield f"Letting {trips} trip at a fault {_outcome(widest, more)}{then}."
 
 
 def _outcome(row: pd.Series, base: Any) -> str:
     if not row["secure"]:
-        return "leaves no secure schedule"
-    extra = row["cost"] - base.cost
-    if amount(extra) == "0":
+        return "gave no secure schedule"
+    if amount(extra := row["cost"] - base.cost) == "0":
         return "costs no more"
     return f"costs {amount(abs(extra))} {'more' if extra > 0 else 'less'}"
 
 
-def _responding(kinds: list[str], ramp: str) -> str:
-    named = [repr(kind) for kind in kinds if kind]
-    as_kinds = f"as the kind{'s' * (len(named) > 1)} {series(named)}" * bool(named)
-    return " or ".join(filter(None, [as_kinds, ramp * ("" in kinds)]))
+def _left_out(cases: Comparison) -> Iterator[str]:
+    """Larger shares than the answer's, if they are dearer or have no secure schedule."""
+    if cases.ends:
+        larger = cases.line[cases.line["flexible_share"] > cases.ends[-1].flexible_share]
+        for _, row in larger.tail(1).iterrows():
+            yield f"A share of {share(row['flexible_share'])} {_outcome(row, cases.ends[-1])}."

@@ -8,7 +8,7 @@ from pypsa_ffr.results.report import Report
 
 COST_PARTS = ("energy_cost", "commitment_cost", "response_cost", "shedding_cost", "other_cost")
 # The columns with the share of the hours in which a limit binds, and that limit in words.
-BINDING = {
+LIMITS = {
     "rocof_binds": "RoCoF",
     "nadir_binds": "nadir",
     "qss_binds": "QSS",
@@ -63,6 +63,10 @@ class Subject:
     site_kinds: list[str]
     defers: bool  # whether the sites may also shift work, which saves money without any limit
     typical_emissions: bool
+    timed: bool = True  # whether a response time applies to any of them
+    own_times: list[float] = field(default_factory=list)  # s, if they differ and are kept
+    other_sites: int = 0  # that are flexible, and not varied
+    spins_by_dispatch: bool = False  # whether most inertia counts only while it produces
 
 
 @dataclass(frozen=True)

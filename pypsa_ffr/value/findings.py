@@ -8,8 +8,9 @@ import pandas as pd
 from pypsa_ffr.errors import InputError, listing
 from pypsa_ffr.nadir import NadirModel, NadirProblem, model_from_dict
 from pypsa_ffr.results.report import CombinedReport, Report
-from pypsa_ffr.value.answer import Comparison, compare_ends
+from pypsa_ffr.value.answer import answer
 from pypsa_ffr.value.cases import Case, Inputs, Result
+from pypsa_ffr.value.comparison import Comparison
 from pypsa_ffr.value.savings import marginal_values, tabulate
 
 
@@ -33,7 +34,7 @@ class Findings:
     @property
     def answer(self) -> str:
         """What the flexibility is worth, in plain sentences, followed by any doubts."""
-        paragraphs = [each.answer() for each in comparisons(self)]
+        paragraphs = [answer(each) for each in comparisons(self)]
         paragraphs.append([f"Doubt: {doubt}" for doubt in self.doubts])
         return "\n\n".join("\n".join(sentences) for sentences in paragraphs if sentences)
 
@@ -121,10 +122,10 @@ class Findings:
 
 def comparisons(study: Findings) -> list[Comparison]:
     """For each scenario, the two cases that its answer rests on."""
-    table, inputs = study._table, study._inputs
+    table = study._table.sort_values(["trip_share", "response_time", "flexible_share"])
     return [
-        compare_ends(table[table["scenario"] == name], each, named=len(inputs) > 1)
-        for name, each in inputs.items()
+        Comparison(table[table["scenario"] == name], inputs, name * (len(study._inputs) > 1))
+        for name, inputs in study._inputs.items()
     ]
 
 

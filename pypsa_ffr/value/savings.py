@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pypsa_ffr.value.cases import BINDING, COST_PARTS, YEAR, Case, Inputs, Result
+from pypsa_ffr.value.cases import COST_PARTS, LIMITS, YEAR, Case, Inputs, Result
 
 _FIGURES = (
     *("cost", "lower_bound", *COST_PARTS, "wind_share", "curtailment", "load_shed"),
     *("secure_hours", "hours", "data_center_response"),
 )
 _VALUES = ("saving", "saving_low", "saving_high", "flexible_mw", "value_per_mw_year")
-_REASONS = ("security_cost", *BINDING, "units_online", "inertia", "co2", "site_response")
+_REASONS = ("security_cost", *LIMITS, "units_online", "inertia", "co2", "site_response")
 _PAYMENTS = ("site_revenue", "site_response_cost")
 _ORIGIN = ("secure", "status", "schedule_share", "schedule_time", "solved_cost", "solved_bound")
 _LINE = ["scenario", "response_time", "trip_share"]

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from pypsa_ffr.value.answer import Comparison
-from pypsa_ffr.value.cases import BINDING, COST_PARTS, YEAR, Subject
-from pypsa_ffr.value.words import amount, per_cent, series
+from pypsa_ffr.value.cases import COST_PARTS, LIMITS, YEAR, Subject
+from pypsa_ffr.value.comparison import Comparison
+from pypsa_ffr.value.words import amount, per_cent, series, share
 
 _PARTS = ("energy", "starts and stand-by", "holding response", "load shedding", "other costs")
 
 
-def reasons(comparison: Comparison) -> list[str]:
+def why(comparison: Comparison) -> list[str]:
     """Sentences on the two ends of `comparison`. What a stored study lacks is left out."""
     if len(comparison.ends) < 2:
         return []
@@ -23,27 +23,32 @@ def reasons(comparison: Comparison) -> list[str]:
         *_parts(less, more),
         *_security(less, more),
         *_pay(more, subject),
+        *_weightings(more, subject),
     ]
 
 
 def _limits(less: Any, more: Any) -> Iterator[str]:
-    if before := _binding(less):
-        lesser = "With less flexibility" if less.flexible_share else "Without flexibility"
-        yield f"{lesser}, {before}."
-    if after := _binding(more):
-        yield f"With {'more' if less.flexible_share else 'it'}, {after}."
+    for row in (less, more):
+        case = (
+            f"With {share(row.flexible_share)} flexible"
+            if row.flexible_share
+            else "Without flexibility"
+        )
+        if words := _binding(row):
+            yield f"{case}, {words}."
 
 
 def _binding(row: Any) -> str:
-    shares = {word: getattr(row, column) for column, word in BINDING.items()}
+    shares = {word: getattr(row, column) for column, word in LIMITS.items()}
     if np.isnan([*shares.values()]).all():
         return ""
     ranked = sorted((item for item in shares.items() if item[1] > 0), key=lambda item: -item[1])
     if not ranked:
-        return "no limit binds"
-    (word, share), *rest = ranked
-    first = f"the {word} limit binds in {per_cent(share)} of the hours"
-    return series([first, *(f"the {word} limit in {per_cent(share)}" for word, share in rest)])
+        costly = row.security_cost > 0.01 * abs(row.cost)
+        return "no limit is met closely, since units come whole" if costly else "no limit binds"
+    (word, part), *rest = ranked
+    first = f"the {word} limit binds in {per_cent(part)} of the hours"
+    return series([first, *(f"the {word} limit in {per_cent(part)}" for word, part in rest)])
 
 
 def _operation(less: Any, more: Any, subject: Subject | None) -> Iterator[str]:
@@ -55,7 +60,7 @@ def _operation(less: Any, more: Any, subject: Subject | None) -> Iterator[str]:
         basis = ", by typical factors for each technology" * subject.typical_emissions
         yield f"CO₂ {_change(less.co2, more.co2)} tonnes{basis}."
     elif np.isfinite(less.inertia):
-        yield "CO₂ is unknown, since no carrier has co2_emissions."
+        yield "CO₂ is unknown; give the carriers co2_emissions."
 
 
 def _change(before: float, after: float) -> str:
@@ -86,6 +91,9 @@ def _parts(less: Any, more: Any) -> Iterator[str]:
 def _security(less: Any, more: Any) -> Iterator[str]:
     if np.isnan(less.security_cost):
         return
+    if amount(less.security_cost) == "0":
+        yield "Security costs no more than a schedule with no frequency limits."
+        return
     unlimited = less.cost - less.security_cost
     part = f" ({per_cent(less.security_cost / unlimited)})" if unlimited > 0 else ""
     left = (
@@ -101,6 +109,9 @@ def _pay(more: Any, subject: Subject | None) -> Iterator[str]:
     if subject is None or np.isnan(more.site_revenue):
         return
     one = len(subject.sites) == 1
+    if amount(more.site_response) == "0":
+        yield f"The {'site holds' if one else 'sites hold'} no response, and would be paid nothing."
+        return
     megawatt_years = more.flexible_mw * subject.hours / YEAR
     rate = amount(more.site_revenue / megawatt_years) if megawatt_years > 0 else "0"
     cost = f", against a cost of {amount(more.site_response_cost)} for holding it"
@@ -111,3 +122,11 @@ def _pay(more: Any, subject: Subject | None) -> Iterator[str]:
         f"{cost * (more.site_response_cost > 0)}. These prices are those of the last MW with the "
         "commitment fixed, so they do not pay for units that stay off."
     )
+
+
+def _weightings(row: Any, subject: Subject | None) -> Iterator[str]:
+    if subject is not None and abs(row.hours - subject.hours) > 0.01 * subject.hours:
+        yield (
+            f"By the network's weightings, MWh and tonnes are over {amount(row.hours)} hours, and "
+            f"money over {amount(subject.hours)}."
+        )

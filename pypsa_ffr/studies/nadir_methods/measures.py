@@ -13,7 +13,7 @@ from pypsa_ffr.constraints.limits import PREFIX, nadir_constraints
 from pypsa_ffr.errors import InputError
 from pypsa_ffr.hooks import Chain
 from pypsa_ffr.nadir import NadirModel
-from pypsa_ffr.results.binding import BINDING, slacks_of
+from pypsa_ffr.results.binding import is_tight, slacks_of
 from pypsa_ffr.results.report import Report
 
 Method: TypeAlias = str | NadirModel
@@ -50,7 +50,7 @@ def measure_cuts(model: linopy.Model, reports: Mapping[str, Report]) -> pd.Serie
         if (limit := report.settings.nadir_max) is None:
             continue
         slacks = slacks_of(model, nadir_constraints(model, name), len(report.table))
-        binds = (slacks < BINDING * report.table[["loss"]].to_numpy()).any(axis=1)
+        binds = is_tight(slacks, report.table)
         unused = 1 - report.table["nadir"].to_numpy()[binds] / limit
         counts["cuts"] += np.isfinite(slacks).sum()
         counts["binding"] += binds.sum()

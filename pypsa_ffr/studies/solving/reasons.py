@@ -9,6 +9,7 @@ import pypsa
 from pypsa_ffr.constraints.limits import limit_constraints
 from pypsa_ffr.errors import InputError, SolveError
 from pypsa_ffr.hooks import Chain
+from pypsa_ffr.network.area import Area
 from pypsa_ffr.network.attributes import FALL
 from pypsa_ffr.network.shedding import sheds_load
 from pypsa_ffr.network.tables import Tables
@@ -30,8 +31,8 @@ def reasons(
         "co2": emissions(tables),
         "site_response": tables.read("Load", FALL.response, sites).sum(axis=-1),
     }
-    for report in reports.values():
-        for limit, binds in binding(n.model, report).items():
+    for area in hooks.areas:
+        for limit, binds in binding(n.model, Area(tables, area), reports[area.name]).items():
             by_snapshot[f"{limit}_binds"] = np.logical_or(
                 binds, by_snapshot.get(f"{limit}_binds", 0)
             )

@@ -13,9 +13,9 @@ from pypsa_ffr.network.tables import Tables
 from pypsa_ffr.network.topology import default_area
 from pypsa_ffr.results.report import Report
 from pypsa_ffr.solver import Solution
-from pypsa_ffr.value.cases import BINDING, COST_PARTS
+from pypsa_ffr.value.cases import COST_PARTS, LIMITS
 
-_MEANS = ("data_center_response", "site_response", "units_online", "inertia", *BINDING)
+_MEANS = ("data_center_response", "site_response", "units_online", "inertia", *LIMITS)
 _DISPATCH = {"Generator": "p", "Link": "p0", "StorageUnit": "p_dispatch", "Store": "p"}
 
 

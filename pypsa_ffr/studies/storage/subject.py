@@ -1,13 +1,18 @@
 """What a study records of the sites that it varies, for its answer."""
 
+import re
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
 from pypsa_ffr.dynamics import NamedService
 from pypsa_ffr.network.area import Area
+from pypsa_ffr.network.data_centers import data_centers
 from pypsa_ffr.network.fleet import deferral_links
-from pypsa_ffr.network.tables import Tables
+from pypsa_ffr.network.tables import Tables, anywhere
 from pypsa_ffr.results.emissions import states_emissions
+from pypsa_ffr.studies.sites import own_times
 from pypsa_ffr.studies.solving.scenario import Scenario
 from pypsa_ffr.value.cases import Subject
 
@@ -34,7 +39,21 @@ def describe(scenario: Scenario, sites: pd.Index) -> Subject:
         site_kinds=_kinds(areas, sites, of_sites=True),
         defers=bool(deferral_links(sites).isin(tables.names("Link")).any()),
         typical_emissions=not states_emissions(tables),
+        timed=bool(len(times := own_times(scenario, sites).dropna())),
+        own_times=times.tolist() if scenario.keeps_times else [],
+        other_sites=_flexible(tables, data_centers(tables.n).difference(sites)),
+        spins_by_dispatch=_spins_by_dispatch(areas),
     )
+
+
+def _flexible(tables: Tables, loads: pd.Index) -> int:
+    return int(anywhere(tables.read("Load", "flexible_share", loads) > 0).sum())
+
+
+def _spins_by_dispatch(areas: list[Area]) -> bool:
+    fleets = [fleet for area in areas for fleet in area.fleets.values()]
+    machines = np.concatenate([[], *(f.follows_dispatch[f.has_inertia] for f in fleets)])
+    return bool(machines.sum() > len(machines) / 2)
 
 
 def _period(scenario: Scenario, hours: float) -> str:
@@ -50,16 +69,22 @@ def _period(scenario: Scenario, hours: float) -> str:
 
 
 def _events(areas: list[Area]) -> str:
-    words = []
-    for area in areas:
-        if area.settings.loss is not None:
-            low, high = area.loss.min(), area.loss.max()
-            words.append(f"a loss of {'up to ' * bool(low < high)}{high:,.6g} MW")
-        if len(area.tripping):
-            words.append("the trip of any one marked unit")
-        if area.mirror is not None and area.mirror.contingencies:
-            words.append("a loss of demand")
-    return " or ".join(dict.fromkeys(words))
+    named = len(areas) > 1
+    return " or ".join(
+        event + f" in {area.settings.name!r}" * named
+        for area in areas
+        for event in _events_of(area)
+    )
+
+
+def _events_of(area: Area) -> Iterator[str]:
+    if area.settings.loss is not None:
+        low, high = area.loss.min(), area.loss.max()
+        yield f"a loss of {'up to ' * bool(low < high)}{high:,.6g} MW"
+    if len(area.tripping):
+        yield "the trip of any one marked unit"
+    if area.mirror is not None and area.mirror.contingencies:
+        yield "a loss of demand"
 
 
 def _kinds(areas: list[Area], sites: pd.Index, of_sites: bool) -> list[str]:
@@ -73,5 +98,5 @@ def _kinds(areas: list[Area], sites: pd.Index, of_sites: bool) -> list[str]:
                 s for s, is_given in zip(area.services, given, strict=True) if is_given
             ):
                 is_kind = isinstance(service, NamedService)
-                kinds.add(service.label.split(" at ")[0] if is_kind else "")
+                kinds.add(re.sub(r" at [\d.e-]+$", "", service.label) if is_kind else "")
     return sorted(kinds)
