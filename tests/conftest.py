@@ -2,13 +2,19 @@
 
 import gc
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import pypsa
 import pytest
 
 import pypsa_ffr as ffr
+from pypsa_ffr.constraints.builder import model_snapshots
+from pypsa_ffr.constraints.objective import Objective
+from pypsa_ffr.network.tables import Tables
 from pypsa_ffr.solver import horizon, routes, search
+from pypsa_ffr.solver.control import Control
+from pypsa_ffr.solver.routing import Routing
 
 
 def pytest_collection_finish() -> None:
@@ -61,13 +67,28 @@ def _with_solve(n: pypsa.Network, hook: Callable, **kwargs: Any) -> float:
     return ffr.solve(n, hook, gap=1e-7, workers=1, progress=False, **kwargs).cost
 
 
-@pytest.fixture(params=[_with_pypsa, _with_solve], ids=["optimize", "solve"])
-def secure_cost(request: pytest.FixtureRequest, in_windows: None) -> Callable[..., float]:
-    """As `optimize`, once by PyPSA and once by `ffr.solve`. The schedule must pass `verify`."""
-    optimize = request.param
+def _with_both(n: pypsa.Network, hook: Callable, **kwargs: Any) -> float:
+    """By PyPSA. The windows must reach the same cost on its model, which spares a second build."""
+    cost, model = _with_pypsa(n, hook, **kwargs), n.model
+    answer = Routing(model, Tables(n, model_snapshots(n, model)), partial(Control, 1e-7, 1)).solve()
+    assert Objective(model).value(answer.values) == pytest.approx(model.objective.value, 1e-4, 1e-6)
+    return cost
+
+
+def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
+    """Where `ffr.solve` may build or repair a model in its own way, it gets a run of its own."""
+    if "solver" in metafunc.fixturenames:
+        apart = metafunc.module.__name__ in ("test_hook_models", "test_kinds", "test_data_centers")
+        solvers = {"optimize": _with_pypsa, "solve": _with_solve} if apart else {"both": _with_both}
+        metafunc.parametrize("solver", [*solvers.values()], ids=[*solvers])
+
+
+@pytest.fixture
+def secure_cost(solver: Callable[..., float], in_windows: None) -> Callable[..., float]:
+    """As `optimize`, by PyPSA and in `solve`'s windows. The schedule must pass `verify`."""
 
     def solve(n: pypsa.Network, hook: Callable, **kwargs: Any) -> float:
-        cost = optimize(n, hook, **kwargs)
+        cost = solver(n, hook, **kwargs)
         report = ffr.chain(hook).verify(n)
         assert report.secure, report
         return cost

@@ -1,6 +1,8 @@
 """Tiny networks whose optimum can be worked out by hand."""
 
+import copy
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -13,11 +15,18 @@ import pypsa_ffr as ffr
 QUIET = {"include_objective_constant": True, "log_to_console": False, "io_api": "direct"}
 
 
+@cache
+def _bare(snapshots: int, freq: str) -> pypsa.Network:
+    """A copy takes a tenth of the time of a new network."""
+    n = pypsa.Network(snapshots=pd.date_range("2030-01-01", periods=snapshots, freq=freq))
+    n.add("Bus", "grid")
+    return n
+
+
 def one_bus(demand: float | Sequence[float] = 100.0, freq: str = "h") -> pypsa.Network:
     """The bus `grid`, with a snapshot for each value of `demand` in MW."""
     values = np.atleast_1d(demand).astype(float)
-    n = pypsa.Network(snapshots=pd.date_range("2030-01-01", periods=len(values), freq=freq))
-    n.add("Bus", "grid")
+    n = copy.deepcopy(_bare(len(values), freq))
     n.add("Load", "town", bus="grid", p_set=pd.Series(values, n.snapshots))
     return n
 

@@ -110,11 +110,14 @@ def after_the_loss(n, loss, way):
     for component in ("Load", "Generator", "StorageUnit", "Store", "Link"):
         if not n.components[component].static.active.any():
             continue
+        copies = []
         for i, event in events.items():
             static = frozen(n, component, *event, way).add_suffix(f"#{i}", axis=0)
             for bus in static.filter(like="bus"):
                 static[bus] = static[bus].where(static[bus] == "", static[bus] + f"#{i}")
-            m.add(component, static.index, **static)
+            copies.append(static)
+        static = pd.concat(copies)
+        m.add(component, static.index, **static)
     return m
 
 

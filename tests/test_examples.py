@@ -76,7 +76,10 @@ def test_paper_study(example):
     example("paper_study")(["--size", "tiny", "--workers", "1", "--output", "out"])
     shares, times = (pd.read_csv(f"out/{name}-cases.csv") for name in ("shares", "times"))
     assert shares["secure"].all() and times["secure"].all()
-    assert shares["cost"][1] < shares["cost"][0]
+    ramps, governors = (
+        shares[shares["scenario"] == f"benchmark, {d}"] for d in ("ramps", "governors")
+    )
+    assert ramps["cost"].diff().iloc[1] < 0 and len(governors) == 1
     assert pd.read_csv("out/shares-methods.csv")["method"].tolist() == ["envelope"]
     assert Path("out/shares.html").is_file() and Path("out/times.html").is_file()
 

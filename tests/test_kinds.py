@@ -313,14 +313,14 @@ def test_gb_services_deliver_the_energy_of_the_slowest_ramp(name, start, full):
     assert np.trapezoid(1 - share, times) == approx((start + full) / 2, abs=2e-3)
 
 
-def test_trace_shows_each_services_power_and_the_recovery(optimize):
+def test_trace_shows_each_providers_power_and_the_recovery(optimize):
     n = stiff(response_kind="gas turbine")
     security = ffr.FrequencySecurity(loss=100, qss_max=0.3)
     optimize(n, security)
     ax = ffr.plots.trace(security.verify(n), ax=Figure().subplots())
     _, below = ax.figure.axes
     assert ax.lines[0].get_ydata()[-1] == approx(49.7, abs=1e-3)
-    power = {line.get_label(): line.get_ydata() for line in below.lines}["gas turbine"]
+    power = {line.get_label(): line.get_ydata() for line in below.lines}["plant"]
     assert (power[0], power[-1]) == approx((0, 100), abs=0.1)
 
 
