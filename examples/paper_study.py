@@ -17,7 +17,7 @@ from pypsa_ffr.studies import load_study
 class Size:
     scenarios: tuple[str, ...] = ("benchmark", "2030")
     shares: tuple[float, ...] = (0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.75, 1)
-    shares_with_governors: tuple[float, ...] = (0, 0.1, 0.3, 1)
+    shares_with_governors: tuple[float, ...] = (0, 0.3)
     times: tuple[float, ...] = (1, 2, 5, 10)  # s
     shares_by_time: tuple[float, ...] = (0, 0.3, 1)
     methods: tuple[str, ...] = ("pla", "kmeans", "tree", "envelope")
