@@ -22,7 +22,7 @@ class Size:
     shares_by_time: tuple[float, ...] = (0, 0.3, 1)
     methods: tuple[str, ...] = ("pla", "kmeans", "tree", "envelope")
     hours: int = 8760
-    gap: float = 0.01  # of the shares; the default takes nearly twice as long
+    gap: float = 0.01  # for the shares, whose twenty years would take much longer by default
     weeks: int | None = 4  # sampled for the response times and the methods
 
 

@@ -1,5 +1,6 @@
 """A service is all response of one shape: a ramp on the area's clock, or a named kind."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from math import inf
@@ -38,6 +39,11 @@ class NamedService:
 
 
 AnyService: TypeAlias = Service | NamedService
+
+
+def kind_name(service: AnyService) -> str:
+    """Without the cap that a governor's label ends in; empty for a ramp."""
+    return re.sub(r" at [\d.e-]+$", "", service.label) if isinstance(service, NamedService) else ""
 
 
 def only_ramps(services: Iterable[AnyService]) -> bool:

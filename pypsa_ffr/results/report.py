@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from pypsa_ffr.dynamics import AnyService, NamedService
+from pypsa_ffr.dynamics import AnyService
+from pypsa_ffr.dynamics.services import kind_name
 from pypsa_ffr.errors import listing
 from pypsa_ffr.network.attributes import FALL, RISE
 from pypsa_ffr.network.settings import Settings
@@ -128,8 +129,8 @@ class Report:
         if self.flexible_load is not None:
             yield f"{_megawatts(*self.flexible_load)} of flexible load"
         if services := (*self.services, *self.services_down):
-            kinds = (s.label if isinstance(s, NamedService) else "ramps" for s in services)
-            yield f"response by {', '.join(dict.fromkeys(k.split(' at ')[0] for k in kinds))}"
+            kinds = dict.fromkeys(kind_name(service) or "ramps" for service in services)
+            yield f"response by {', '.join(kinds)}"
 
     def _losses(self, fixed_name: str, text: str) -> Iterator[str]:
         loss, event = self.table["loss"], self.table["contingency"]

@@ -29,13 +29,9 @@ def why(comparison: Comparison) -> list[str]:
 
 def _limits(less: Any, more: Any) -> Iterator[str]:
     for row in (less, more):
-        case = (
-            f"With {share(row.flexible_share)} flexible"
-            if row.flexible_share
-            else "Without flexibility"
-        )
         if words := _binding(row):
-            yield f"{case}, {words}."
+            flexible = f"With {share(row.flexible_share)} flexible"
+            yield f"{flexible if row.flexible_share else 'Without flexibility'}, {words}."
 
 
 def _binding(row: Any) -> str:
@@ -70,22 +66,14 @@ def _change(before: float, after: float) -> str:
 
 
 def _parts(less: Any, more: Any) -> Iterator[str]:
-    saved = {
-        w: getattr(less, c) - getattr(more, c) for c, w in zip(COST_PARTS, _PARTS, strict=True)
-    }
-    least = max(0.005 * abs(less.cost - more.cost), 1e-9 * abs(less.cost))
-    clauses = [
-        series(
-            [
-                f"{amount(sign * v)} {word} on {part}"
-                for part, v in saved.items()
-                if sign * v > least
-            ]
-        )
-        for sign, word in ((1, "less"), (-1, "more"))
-    ]
-    if any(clauses):
-        yield f"The system spends {', but '.join(filter(None, clauses))}."
+    noticeable = max(0.005 * abs(less.cost - more.cost), 1e-9 * abs(less.cost))
+    spent: dict[str, list[str]] = {"less": [], "more": []}
+    for column, part in zip(COST_PARTS, _PARTS, strict=True):
+        if abs(saved := getattr(less, column) - getattr(more, column)) > noticeable:
+            way = "less" if saved > 0 else "more"
+            spent[way].append(f"{amount(abs(saved))} {way} on {part}")
+    if clauses := [series(parts) for parts in spent.values() if parts]:
+        yield f"The system spends {', but '.join(clauses)}."
 
 
 def _security(less: Any, more: Any) -> Iterator[str]:
@@ -96,9 +84,7 @@ def _security(less: Any, more: Any) -> Iterator[str]:
         return
     unlimited = less.cost - less.security_cost
     part = f" ({per_cent(less.security_cost / unlimited)})" if unlimited > 0 else ""
-    left = (
-        f"; with flexibility, {amount(more.security_cost)} more" if more.security_cost >= 0 else ""
-    )
+    left = f"; with flexibility, {amount(more.security_cost)} more" * (more.security_cost >= 0)
     yield (
         f"Security costs {amount(less.security_cost)}{part} more than a schedule with no frequency "
         f"limits{left}."

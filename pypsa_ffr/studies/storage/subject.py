@@ -1,12 +1,12 @@
 """What a study records of the sites that it varies, for its answer."""
 
-import re
 from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
-from pypsa_ffr.dynamics import NamedService
+from pypsa_ffr.dynamics.services import kind_name
 from pypsa_ffr.network.area import Area
 from pypsa_ffr.network.data_centers import data_centers
 from pypsa_ffr.network.fleet import deferral_links
@@ -22,13 +22,13 @@ def describe(scenario: Scenario, sites: pd.Index) -> Subject:
     hours = energy = 0.0
     for part in scenario.parts:
         tables = Tables(part.n)
-        drawn = -tables.read("Load", "sign", sites) * tables.read("Load", "p_set", sites)
+        sign, p_set = (tables.read("Load", attr, sites) for attr in ("sign", "p_set"))
+        drawn = (-sign * p_set).clip(0) * tables.active("Load", sites)
         hours += part.weight * tables.weights().sum()
-        energy += (
-            part.weight * (tables.weights() * drawn.clip(0) * tables.active("Load", sites)).sum()
-        )
+        energy += part.weight * (tables.weights() * drawn).sum()
     tables = Tables(scenario.parts[0].n)
     areas = [Area(tables, settings) for settings in scenario.hooks.areas]
+    times = own_times(scenario, sites).dropna()
     return Subject(
         sites=sites.tolist(),
         consumption=float(energy / hours) if hours else 0.0,
@@ -39,7 +39,7 @@ def describe(scenario: Scenario, sites: pd.Index) -> Subject:
         site_kinds=_kinds(areas, sites, of_sites=True),
         defers=bool(deferral_links(sites).isin(tables.names("Link")).any()),
         typical_emissions=not states_emissions(tables),
-        timed=bool(len(times := own_times(scenario, sites).dropna())),
+        timed=not times.empty,
         own_times=times.tolist() if scenario.keeps_times else [],
         other_sites=_flexible(tables, data_centers(tables.n).difference(sites)),
         spins_by_dispatch=_spins_by_dispatch(areas),
@@ -89,14 +89,10 @@ def _events_of(area: Area) -> Iterator[str]:
 
 def _kinds(areas: list[Area], sites: pd.Index, of_sites: bool) -> list[str]:
     """The kinds that the sites, or all other providers, respond with; "" is the ramp."""
-    kinds = set()
+    kinds: set[str] = set()
     for area in areas:
         for component, fleet in area.fleets.items():
             chosen = (fleet.names.isin(sites) & (component == "Load")) == of_sites
             given = area.members[component][chosen].any(axis=0)
-            for service in (
-                s for s, is_given in zip(area.services, given, strict=True) if is_given
-            ):
-                is_kind = isinstance(service, NamedService)
-                kinds.add(re.sub(r" at [\d.e-]+$", "", service.label) if is_kind else "")
+            kinds.update(map(kind_name, compress(area.services, given)))
     return sorted(kinds)
