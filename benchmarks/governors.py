@@ -1,7 +1,7 @@
 """The shipped case under ramps and under governors, in one run.
 
-    python benchmarks/governors.py speed    # the year at share 0.3; about 5 minutes
-    python benchmarks/governors.py value    # the saving from share 0 to 0.3; about 3 minutes
+    python benchmarks/governors.py speed    # the year at share 0.3; about 10 minutes
+    python benchmarks/governors.py value    # the saving from share 0 to 0.3; about 6 minutes
 
 Run it with nothing else on the machine.
 """

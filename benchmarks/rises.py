@@ -1,6 +1,6 @@
 """The shipped week with and without limits on the rise in frequency, in one run.
 
-    python benchmarks/rises.py    # about 2 minutes
+    python benchmarks/rises.py    # about 3 minutes
 
 The downward providers are those of examples/ride_through.py, and each site may trip whole. Run it
 with nothing else on the machine.

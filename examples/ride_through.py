@@ -1,7 +1,7 @@
 """What does ride-through save, and does a site that responds fast but trips help or harm?
 
 The shipped case is secured against the loss of a plant and against the trip of either data centre.
-A week takes about a minute.
+A week takes about two minutes.
 """
 
 import argparse

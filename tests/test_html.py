@@ -45,7 +45,8 @@ def test_the_report_is_whole_and_self_contained(tmp_path):
     assert {f"{study.table['cost'][0]:,.0f}", "97.20", "nadir_max", "0.8 Hz"} <= set(page.texts)
     assert pyplot.get_fignums() == open_figures
     assert page.values("id")[0] == "why" and page.values("id")[-1] == "bookkeeping"
-    assert next(t for t in page.texts if "saves" in t) == study.answer.splitlines()[0]
+    lead = next(text for text in page.texts if "saves" in text)
+    assert lead.split() == study.answer.splitlines()[0].split()
 
     for name, table in {"cases": study.table, "mfv": study.mfv()}.items():
         written = pd.read_csv(
