@@ -79,8 +79,11 @@ def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
     """Where `ffr.solve` may build or repair a model in its own way, it gets a run of its own."""
     if "solver" in metafunc.fixturenames:
         apart = metafunc.module.__name__ in ("test_hook_models", "test_kinds", "test_data_centers")
-        solvers = {"optimize": _with_pypsa, "solve": _with_solve} if apart else {"both": _with_both}
-        metafunc.parametrize("solver", [*solvers.values()], ids=[*solvers])
+        each = [
+            pytest.param(_with_pypsa, id="optimize"),
+            pytest.param(_with_solve, id="solve", marks=pytest.mark.slow),
+        ]
+        metafunc.parametrize("solver", each if apart else [pytest.param(_with_both, id="both")])
 
 
 @pytest.fixture

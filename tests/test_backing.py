@@ -33,53 +33,50 @@ def credit(optimize, n):
     return held
 
 
+WELL = {"p_nom": 99}
+# By name: the component behind a Link of efficiency 0.5, and the MW that the Link can then hold.
 SOURCES = {
-    "nothing": (lambda n: None, 0),
-    "supply": (lambda n: generator(n, "well", 12, 0, bus="far"), 6),
-    "supply in kW": (lambda n: generator(n, "well", 12_000, 0, bus="far", sign=1e-3), 6),
-    "endless supply": (lambda n: generator(n, "well", np.inf, 0, bus="far"), 20),
-    "planned supply": (lambda n: generator(n, "well", 0, 0, bus="far", p_nom_extendable=True), 20),
-    "inactive supply": (lambda n: generator(n, "well", 99, 0, bus="far", active=False), 0),
-    "solar at night": (lambda n: generator(n, "well", 99, 0, bus="far", p_max_pu=0.0), 0),
-    "supply on a set point": (lambda n: generator(n, "well", 99, 0, bus="far", p_set=0.0), 0),
-    "supply on a budget": (lambda n: generator(n, "well", 99, 0, bus="far", e_sum_max=3.0), 6),
-    "import in yen": (lambda n: generator(n, "gas import", 12, 400, bus="far", sign=0.9), 5.4),
-    "sink": (lambda n: generator(n, "flare", 99, 0, bus="far", sign=-1), 0),
-    "shedding": (lambda n: generator(n, "unmet", 99, 1, bus="far"), 0),
-    "store": (lambda n: n.add("Store", "tank", bus="far", e_nom=9, e_initial=3), 6),
-    "store in kWh": (
-        lambda n: n.add("Store", "tank", bus="far", e_nom=9e3, e_initial=3e3, sign=1e-3),
-        6,
-    ),
-    "store that counts what it has given": (
-        lambda n: n.add("Store", "tank", bus="far", e_nom=9, e_initial=6, sign=-1),
-        6,
-    ),
-    "inactive store": (lambda n: n.add("Store", "tank", bus="far", active=False, **FULL), 0),
+    "nothing": (None, {}, 0),
+    "supply": ("Generator", {"p_nom": 12}, 6),
+    "supply in kW": ("Generator", {"p_nom": 12_000, "sign": 1e-3}, 6),
+    "endless supply": ("Generator", {"p_nom": np.inf}, 20),
+    "planned supply": ("Generator", {"p_nom_extendable": True}, 20),
+    "inactive supply": ("Generator", WELL | {"active": False}, 0),
+    "solar at night": ("Generator", WELL | {"p_max_pu": 0.0}, 0),
+    "supply on a set point": ("Generator", WELL | {"p_set": 0.0}, 0),
+    "supply on a budget": ("Generator", WELL | {"e_sum_max": 3.0}, 6),
+    "gas import": ("Generator", {"p_nom": 12, "marginal_cost": 400, "sign": 0.9}, 5.4),
+    "flare": ("Generator", WELL | {"sign": -1}, 0),
+    "unmet": ("Generator", WELL | {"marginal_cost": 1}, 0),
+    "store": ("Store", {"e_nom": 9, "e_initial": 3}, 6),
+    "store in kWh": ("Store", {"e_nom": 9e3, "e_initial": 3e3, "sign": 1e-3}, 6),
+    "store that counts what it has given": ("Store", {"e_nom": 9, "e_initial": 6, "sign": -1}, 6),
+    "inactive store": ("Store", FULL | {"active": False}, 0),
     "storage unit short of energy": (
-        lambda n: n.add(
-            "StorageUnit",
-            "cells",
-            bus="far",
-            p_nom=99,
-            state_of_charge_initial=4,
-            efficiency_dispatch=0.75,
-        ),
+        "StorageUnit",
+        {"p_nom": 99, "state_of_charge_initial": 4, "efficiency_dispatch": 0.75},
         6,
     ),
-    "storage unit short of power": (
-        lambda n: n.add("StorageUnit", "cells", bus="far", p_nom=12, state_of_charge_initial=12),
-        6,
-    ),
+    "storage unit short of power": ("StorageUnit", {"p_nom": 12, "state_of_charge_initial": 12}, 6),
 }
 
 
-@pytest.mark.parametrize("source", SOURCES)
-def test_link_holds_what_its_source_can_give(optimize, source):
-    add, expected = SOURCES[source]
-    n = with_link(efficiency=0.5)
-    add(n)
-    assert credit(optimize, n) == approx(expected, abs=1e-6)
+def test_link_holds_what_its_source_can_give(optimize):
+    """Each source has its own bus and Link, and the loss has a use for all that they give."""
+    n, names, security = short_of_response(200), list(SOURCES), cover(150)
+    n.generators["p_nom"] = 200.0
+    n.add("Bus", names, carrier="other")
+    link = {"p_nom": 40, "efficiency": 0.5, "marginal_cost": 90, "response_max_pu": 1.0}
+    n.add("Link", names, bus0=names, bus1="grid", **link)
+    for name, (component, attributes, _) in SOURCES.items():
+        if component:
+            n.add(component, name, bus=name, **attributes)
+    optimize(n, security)
+    expected = {name: held for name, (*_, held) in SOURCES.items()}
+    assert n.links_t.response.iloc[0].to_dict() == approx(expected, abs=1e-6)
+    assert security.verify(n).secure
+    n.links_t.response.loc[:, :], n.generators_t.response["cheap"] = 20.0, 0.0
+    assert security.verify(n).table["response"].item() == approx(sum(expected.values()))
 
 
 def test_supply_and_store_add_up(optimize):

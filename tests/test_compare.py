@@ -11,6 +11,7 @@ from pypsa_ffr.studies import nadir_lower_bound
 HERE = {"workers": 1, "progress": False}
 
 
+@pytest.mark.slow
 def test_the_method_table():
     n = windy()
     table = ffr.compare(n, limits(), **HERE)
@@ -47,6 +48,7 @@ def test_the_bound_meets_a_known_optimum():
     assert row["caution"] == pytest.approx(row["cost"] / row["lower_bound"] - 1)
 
 
+@pytest.mark.slow
 def test_the_tree_is_just_above_the_bound_with_damping():
     row = nadir_lower_bound(windy(2), limits(nadir_method="tree")).loc["tree"]
     assert 0 < row["caution"] < 0.003 and 0 < row["mean_unused"] < 0.005

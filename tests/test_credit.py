@@ -14,7 +14,6 @@ from pypsa_ffr.network.topology import islands
 SPINNING = {"p_nom": 100, "marginal_cost": 99, "inertia_constant": 5.0}
 
 
-@pytest.mark.parametrize("lapse", [0.0, np.nan])
 @pytest.mark.parametrize(
     ("component", "attributes"),
     [
@@ -24,14 +23,14 @@ SPINNING = {"p_nom": 100, "marginal_cost": 99, "inertia_constant": 5.0}
         ("Link", {"bus0": "fuel", "bus1": "grid", "always_online": True}),
     ],
 )
-def test_outage_or_gap_takes_the_inertia_away(optimize, component, attributes, lapse):
-    n = short_of_inertia([100, 100])
+def test_outage_or_gap_takes_the_inertia_away(optimize, component, attributes):
+    n = short_of_inertia([100] * 3)
     n.add("Bus", "fuel", carrier="gas")
     generator(n, "well", 99, 0, bus="fuel")
-    available = pd.Series([1.0, lapse], n.snapshots)
+    available = pd.Series([1.0, 0.0, np.nan], n.snapshots)
     n.add(component, "machine", p_max_pu=available, **SPINNING, **attributes)
-    assert optimize(n, steady()) == approx(0 + 2500)
-    assert steady().verify(n).table["inertia"].tolist() == approx([500, 250])
+    assert optimize(n, steady()) == approx(0 + 2500 + 2500)
+    assert steady().verify(n).table["inertia"].tolist() == approx([500, 250, 250])
 
 
 def test_gap_means_the_same_to_solve(secure_cost):

@@ -136,5 +136,6 @@ def check(seed):
 
 
 @pytest.mark.parametrize("seeds", [(0, 1), (23, 102)])
+@pytest.mark.slow
 def test_plain_pypsa_delivers_the_response_of_a_secure_schedule(seeds):
     assert sum(map(check, seeds)).min() > 1

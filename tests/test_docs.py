@@ -32,11 +32,14 @@ def command_lines(page: Path) -> Iterator[str]:
 
 
 COMMANDS = {f"{page.name}:{line}": line for page in PAGES for line in command_lines(page)}
+WITH_PYTHON = [
+    pytest.param(page, id=page.name, marks=() if page.name == "README.md" else pytest.mark.slow)
+    for page in PAGES
+    if any(blocks(page, "python"))
+]
 
 
-@pytest.mark.parametrize(
-    "page", [p for p in PAGES if any(blocks(p, "python"))], ids=lambda p: p.name
-)
+@pytest.mark.parametrize("page", WITH_PYTHON)
 def test_python_runs_from_top_to_bottom(page, tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
     matplotlib.use("agg")

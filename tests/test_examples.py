@@ -58,6 +58,7 @@ def test_learn_from_logs(example, capsys):
     assert "not a certificate" in printed and "system: secure" in printed
 
 
+@pytest.mark.slow
 def test_learn_from_andes(example, capsys):
     result = example("learn_from_andes")(points=24)
     audit, andes = map(
@@ -66,12 +67,14 @@ def test_learn_from_andes(example, capsys):
     assert andes < audit and result.holds
 
 
+@pytest.mark.slow
 def test_ride_through(example, capsys):
     cost = example("ride_through")(["--hours", "1", "--workers", "1"])
     assert cost.notna().all(axis=None) and cost.loc[0, 0] < cost.loc[0, 1]
     assert "on balance" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_paper_study(example):
     example("paper_study")(["--size", "tiny", "--workers", "1", "--output", "out"])
     shares, times = (pd.read_csv(f"out/{name}-cases.csv") for name in ("shares", "times"))

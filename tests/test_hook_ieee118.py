@@ -1,5 +1,7 @@
 """A windy day of the shipped case, with and without the hook."""
 
+import pytest
+
 import pypsa_ffr as ffr
 
 OPTIONS = {"gap": 0.02, "workers": 1, "progress": False}
@@ -26,6 +28,7 @@ def test_day_is_secure_and_flexible_load_is_cheaper():
     assert flexible.cost < rigid.lower_bound
 
 
+@pytest.mark.slow
 def test_pypsa_solves_the_first_hours_with_and_without_the_hook(optimize):
     n, security = windy_day(0.3)
     for hook, secure in ((security, True), (ffr.linearize_costs, False)):

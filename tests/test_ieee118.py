@@ -101,6 +101,7 @@ def test_reactances_are_those_of_the_matpower_case(n, future):
 
 
 @pytest.mark.parametrize("scenario", ["benchmark", "2030"])
+@pytest.mark.slow
 def test_ratings_shed_no_load_on_the_hardest_day(scenario):
     n = ieee118(scenario)
     wind = (n.generators_t.p_max_pu * n.generators.p_nom).sum(axis=1)

@@ -37,6 +37,7 @@ def test_nadir_prices_match_finite_differences(optimize):
     assert prices["0-7s"] > prices["0-10s"] == approx(19 - 18)
 
 
+@pytest.mark.slow
 def test_fixed_and_relaxed_commitment_before_and_after_a_file(optimize, tmp_path):
     n = short_of_inertia(committable=True, p_min_pu=0.4, stand_by_cost=1000)
     cost = optimize(n, steady())

@@ -117,6 +117,7 @@ def twin(sign, kind, seed):
 
 
 @pytest.mark.parametrize(("kind", "seed"), [("", 0), ("gas turbine", 1), ("relay", 2)])
+@pytest.mark.slow
 def test_downward_twin_mirrors_the_upward_one(secure_cost, kind, seed):
     shared = {"rocof_max": 1.0, "qss_max": 0.5, "deadband": 0.02}
     shared["kinds"] = {"relay": ffr.Block(0.2, 0.1, 2)} if kind == "relay" else None
@@ -321,6 +322,7 @@ def test_plots_show_the_rise(optimize):
         ffr.plots.survivable_load_loss(replace(security, zenith_max=None, loss=1).verify(n))
 
 
+@pytest.mark.slow
 def test_sweep_over_the_trip_share(tmp_path):
     n = base(60)
     ffr.add_data_center(n, "campus", "grid", 40)

@@ -262,6 +262,7 @@ def test_run_goes_on_while_a_deeper_dip_may_come():
     assert not may_end([0.1, 0.0], point=uncovered)  # The audit is still on its way down.
 
 
+@pytest.mark.slow
 def test_suggested_limits_make_the_trips_hold(tmp_path, monkeypatch, capsys, optimize):
     monkeypatch.chdir(tmp_path)
     n = triangle("")

@@ -16,7 +16,11 @@ import pypsa_ffr as ffr
 from pypsa_ffr.solver import control, dispatch, duals, horizon, lp, march
 
 
-@pytest.mark.parametrize(("days", "workers"), [(3, 1), (9, 3)], ids=["guided", "stitched"])
+@pytest.mark.parametrize(
+    ("days", "workers"),
+    [(3, 1), pytest.param(9, 3, marks=pytest.mark.slow)],
+    ids=["guided", "stitched"],
+)
 def test_no_constraint_of_the_full_model_is_broken(days, workers, in_stretches):
     n = triangle(days, storage=True)
     solution = solve(n, workers=workers)
@@ -26,6 +30,7 @@ def test_no_constraint_of_the_full_model_is_broken(days, workers, in_stretches):
 
 
 @pytest.mark.parametrize(("exact_days", "share"), [(3, 0.995), (8, 1 - 1e-9)])
+@pytest.mark.slow
 def test_bound_lies_just_below_the_relaxation(exact_days, share, in_stretches, monkeypatch):
     monkeypatch.setattr(horizon, "MOST_DAYS_EXACT", exact_days)
     n = triangle(6, seed=1)
@@ -37,6 +42,7 @@ def test_bound_lies_just_below_the_relaxation(exact_days, share, in_stretches, m
     assert share * least < solution.lower_bound <= least * (1 + 1e-9) <= solution.cost
 
 
+@pytest.mark.slow
 def test_short_horizon_reaches_the_gap_and_fills_pypsas_tables(in_windows):
     n, reference = triangle(1), triangle(1)
     solution = solve(n, gap=1e-3)
@@ -54,6 +60,7 @@ def test_short_horizon_reaches_the_gap_and_fills_pypsas_tables(in_windows):
     pd.testing.assert_frame_equal(n.lines_t.p0, flows, atol=1e-6, check_names=False)
 
 
+@pytest.mark.slow
 def test_workers_do_not_change_the_result(in_stretches):
     first, second = triangle(10, storage=True), triangle(10, storage=True)
     one, three = solve(first, workers=1, gap=0.03), solve(second, workers=3, gap=0.03)
@@ -71,6 +78,7 @@ def capped(days):
 
 
 @pytest.mark.parametrize("route", ["guided", "steered", "steered, dispatched in parts"])
+@pytest.mark.slow
 def test_budgets_and_long_storage_hold_over_the_horizon(route, in_stretches, monkeypatch, caplog):
     days = 3 if route == "guided" else 10
     if "parts" in route:
@@ -217,6 +225,7 @@ def test_only_a_gap_that_was_given_is_warned_of(gap, no_final_search, caplog):
     assert ("was asked for" in caplog.text) == (gap is not None)
 
 
+@pytest.mark.slow
 def test_smaller_gap_buys_a_better_schedule_unless_time_is_up(no_final_search):
     def cost(**options):
         n = triangle(3, seed=3)

@@ -38,6 +38,7 @@ def weighted(days):
 
 
 @pytest.mark.parametrize("days", [1, 5], ids=["one piece", "windows"])
+@pytest.mark.slow
 def test_duals_are_those_of_the_fixed_commitment(days, in_stretches):
     n = weighted(days)
     solve(n, extra_functionality=gas_pipeline)
@@ -67,6 +68,7 @@ def test_duals_are_those_of_the_fixed_commitment(days, in_stretches):
     assert -costs[1] * 0.999 <= 3 * prices["c"] @ step <= costs[0] * 1.001
 
 
+@pytest.mark.slow
 def test_parts_of_a_long_dispatch_give_the_same_prices(in_stretches, monkeypatch):
     whole, parts = triangle(10, storage=True), triangle(10, storage=True)
     solve(whole)

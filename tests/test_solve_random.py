@@ -6,6 +6,7 @@ from random_models import ROUTES, compare
 
 # Seed 21 has fractional statuses, and 43 needs branch-and-bound in parts.
 @pytest.mark.parametrize(("seed", "route"), [*zip([12, 21, 6, 43], ROUTES, strict=True)])
+@pytest.mark.slow
 def test_same_answer_as_pypsa(seed, route):
     outcome = compare(seed, route)
     assert not outcome.faults and outcome.excess <= 0.005

@@ -101,6 +101,7 @@ def stop_halfway(stop):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
+@pytest.mark.slow
 def test_a_killed_or_interrupted_run_leaves_no_worker_and_resumes(tmp_path, monkeypatch, reference):
     monkeypatch.chdir(tmp_path)
     Path("script.py").write_text(SCRIPT)
@@ -120,6 +121,7 @@ def test_a_killed_or_interrupted_run_leaves_no_worker_and_resumes(tmp_path, monk
     assert started() == [0.1, 0.2]
 
 
+@pytest.mark.slow
 def test_a_death_or_an_error_costs_only_its_own_case(reference):
     def misbehave(n, snapshots):
         share = n.loads.flexible_share["campus"]
@@ -154,6 +156,7 @@ def test_a_scheduler_that_is_not_there(monkeypatch):
                 ffr.sweep(campus(), cover(), scheduler=address, **GRID)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_table(tmp_path, reference):
     distributed = pytest.importorskip("distributed")
     local = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(tmp_path)}

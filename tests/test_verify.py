@@ -109,28 +109,27 @@ def test_results_beyond_an_assets_present_limits_are_outdated(
     assert message in str(report)
 
 
-@pytest.mark.parametrize(
-    ("table", "column", "value", "message"),
-    [
-        ("links", "efficiency", 0.9, "Link 'plant': p1 is at odds with its efficiency"),
-        ("links", "p_nom", 5.0, "Link 'plant': p is above"),
-        ("stores", "e_nom", 1.0, "Store 'tank': e is above"),
-        ("stores", "active", False, "around the bus 'fuel'"),
-        ("lines", "s_nom", 1.0, "Line 'spur': its flow is"),
-        ("lines", "active", False, "around the bus 'grid', 'north'"),
-    ],
-)
-def test_results_behind_links_and_lines_are_checked_too(optimize, table, column, value, message):
+def test_results_behind_links_and_lines_are_checked_too(optimize):
     n = short_of_response()
     n.add("Bus", ["north", "fuel"], carrier=["AC", "gas"])
     n.add("Line", "spur", bus0="north", bus1="grid", x=0.1, s_nom=50)
     n.add("Store", "tank", bus="fuel", e_nom=100, e_initial=100)
     n.add("Link", "plant", bus0="fuel", bus1="north", p_nom=20, efficiency=0.5)
     optimize(n, cover())
-    assert cover().verify(n).secure
-    getattr(n, table)[column] = value
-    report = cover().verify(n)
-    assert not report.secure and message in str(report)
+    for table, column, value, message in [
+        ("links", "efficiency", 0.9, "Link 'plant': p1 is at odds with its efficiency"),
+        ("links", "p_nom", 5.0, "Link 'plant': p is above"),
+        ("stores", "e_nom", 1.0, "Store 'tank': e is above"),
+        ("stores", "active", False, "around the bus 'fuel'"),
+        ("lines", "s_nom", 1.0, "Line 'spur': its flow is"),
+        ("lines", "active", False, "around the bus 'grid', 'north'"),
+    ]:
+        assert cover().verify(n).secure
+        solved_with = getattr(n, table)[column].copy()
+        getattr(n, table)[column] = value
+        report = cover().verify(n)
+        assert not report.secure and message in str(report)
+        getattr(n, table)[column] = solved_with
 
 
 def test_tolerance_is_a_millionth(n):
