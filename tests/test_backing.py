@@ -71,12 +71,13 @@ def test_link_holds_what_its_source_can_give(optimize):
     for name, (component, attributes, _) in SOURCES.items():
         if component:
             n.add(component, name, bus=name, **attributes)
-    optimize(n, security)
     expected = {name: held for name, (*_, held) in SOURCES.items()}
+    total = sum(expected.values())
+    assert optimize(n, security) == approx(200 * 10 + (150 - total) * 40, abs=40e-6)
     assert n.links_t.response.iloc[0].to_dict() == approx(expected, abs=1e-6)
     assert security.verify(n).secure
     n.links_t.response.loc[:, :], n.generators_t.response["cheap"] = 20.0, 0.0
-    assert security.verify(n).table["response"].item() == approx(sum(expected.values()))
+    assert security.verify(n).table["response"].item() == approx(total, abs=1e-6)
 
 
 def test_supply_and_store_add_up(optimize):

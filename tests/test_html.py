@@ -46,7 +46,7 @@ def test_the_report_is_whole_and_self_contained(tmp_path):
     assert pyplot.get_fignums() == open_figures
     assert page.values("id")[0] == "why" and page.values("id")[-1] == "bookkeeping"
     lead = next(text for text in page.texts if "saves" in text)
-    assert lead.split() == study.answer.splitlines()[0].split()
+    assert lead == study.answer.splitlines()[0].replace(" %", "\N{NO-BREAK SPACE}%")
 
     for name, table in {"cases": study.table, "mfv": study.mfv()}.items():
         written = pd.read_csv(
