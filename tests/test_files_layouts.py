@@ -85,6 +85,15 @@ def test_a_row_for_each_day_takes_its_unit_from_the_headers_or_a_column(read):
     assert_allclose(read(wide(CLOCKS, energy, **DATES, UOM="kWh"), p_nom=200), LOAD)
 
 
+@pytest.mark.parametrize("beside", [{}, {"Unit": "兆瓦时"}])
+def test_half_hours_in_a_row_with_no_unit_may_be_energy(read, beside):
+    file = wide(CLOCKS, FINE * 250, **DATES, **beside)
+    with pytest.raises(InputError, match="or an energy per step"):
+        read(file, p_nom=500)
+    assert_allclose(read(file, p_nom=500, unit="MWh"), LOAD)
+    assert_allclose(read(wide(range(24), LOAD * 500, **DATES, **beside), p_nom=500), LOAD)
+
+
 def test_numbered_sites_are_not_hours(read):
     sites = {"time": HOURS} | dict.fromkeys(range(1, 25), LOAD)
     assert_allclose(read(sites, column="5"), LOAD)
@@ -216,6 +225,11 @@ def test_a_year_from_april_to_march(read):
         ({"date": HOURS.date[:3], "period": [1, 2, 3], "load": 0.5}, {}, "counts 3 periods"),
         ({"date": HOURS.date, "hour": range(48), "load": LOAD}, {}, "beyond the end of a day"),
         ({"day": HOURS.day, "hour": HOURS.hour, "load": LOAD}, {"repeat": True}, "days by name"),
+        (
+            {"day": np.repeat(["Weekdya", "Weekend"], 24), "hour": HOURS.hour, "load": LOAD},
+            {"repeat": True},
+            "'Weekdya' is no day",
+        ),
         ({"hour": range(20), "load": 0.5}, {"repeat": True}, "gaps.*2030-01-18 20:00"),
         ({"time": HOURS[:30], "load": 0.5}, {"repeat": True}, "one whole day or whole weeks"),
         (TYPICAL_DAYS["dated"], {"repeat": True, "year": 2019}, "only one"),

@@ -52,8 +52,8 @@ def read_profile(
       minute, of a round time.
     - Energy is spread over its row, or over the time in a header like `kWh/day`. A running total
       is refused, as are negative values and those above 1.5 per unit.
-    - A header like `utilisation` gets a question, as does `energy` or `consumption` unless the
-      rows are hourly.
+    - A header like `utilisation` gets a question. Unless the steps are hourly, so do `energy`,
+      `consumption`, and a row for each day with values above 1 and no unit.
     - A day of 23 or 25 hours needs `timezone`, as do settlement periods in British Summer Time.
     - `year` matches dates, not weekdays; 29 February repeats the 28th if the file has none.
     - `repeat` matches times of day and weekdays, on the clock of `timezone`. Bare values are a day
@@ -74,7 +74,7 @@ def read_profile(
         default what the header or the cells say; unmarked values of at most 1 are per unit.
     p_nom
         The capacity in MW that a power is divided by. Unmarked values above 1 are then MW,
-        unless the header suggests a share or an energy.
+        unless the header or the layout suggests a share or an energy.
     time_column
         The column of times, if there are several.
     dayfirst
@@ -104,7 +104,8 @@ def read_profile(
         raise InputError(f"The snapshots have a time zone, but {path} has none. Pass timezone=.")
     name = _value_column(timeline) if timeline.column is None else timeline.column
     hours = spans(timeline.times, timeline.backwards).lengths / HOUR
-    values = per_unit(timeline.table, name, unit, p_nom, hours)
+    was_wide = column is None and timeline.column is not None
+    values = per_unit(timeline.table, name, unit, p_nom, hours, was_wide)
     means = _on_snapshots(timeline, name, values, wanted, told, gaps)
     return pd.Series(means, index=snapshots, name=name if column is None else column)
 

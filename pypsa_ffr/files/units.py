@@ -1,5 +1,7 @@
 """From a column of shares, powers or energies to per-unit values."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -24,12 +26,19 @@ class UnitNeeded(InputError):
 
 
 def per_unit(
-    table: Table, name: str, unit: str | None, p_nom: float | None, hours: np.ndarray
+    table: Table,
+    name: str,
+    unit: str | None,
+    p_nom: float | None,
+    hours: np.ndarray,
+    was_wide: bool = False,
 ) -> pd.Series:
     """Convert rows that last `hours`, by the unit that the caller, cells or header give."""
     signs = table.per_cent(name)
     unit = unit_key(unit) if unit else "%" if signs.any() else None
     wording = read_wording(name if unit else _with_unit_column(table, name))
+    if was_wide:  # Meters export their energy in that layout.
+        wording = replace(wording, energy=True)
     stated = {unit or wording.firm} - {None} or wording.units
     values = table.numbers(name, small=stated <= SHARES.keys() if stated else p_nom is None)
     if values.isna().all():

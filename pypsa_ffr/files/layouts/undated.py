@@ -28,7 +28,8 @@ _STEPS = (3600, 1800, 900, 600, 300, 60)  # s
 def without_dates(
     table: Table, counter: str | None, values: str | None, told: Timing, snapshots: pd.DatetimeIndex
 ) -> Timeline:
-    day = next((name for name in table.names if weekdays(table.cells[name].iloc[0])), None)
+    ends = table.cells.iloc[[0, -1]]
+    day = next((name for name in table.names if any(map(weekdays, ends[name]))), None)
     if counter and (day is not None or not _runs_on(table, counter, told.repeat)):
         return _typical(table, counter, day, told)
     if day is not None and len(table.cells) <= 7:
