@@ -1,6 +1,6 @@
 """The audit beside ANDES: the tables, the trips and the picture of docs/simulation.md.
 
-    python benchmarks/validation.py    # about 11 minutes on one core
+    python benchmarks/validation.py    # about 6 minutes on one core
 
 Needs the extras `andes` and `networks`. It rewrites the two files in docs/validation.
 """
