@@ -78,6 +78,10 @@ def test_link_holds_what_its_source_can_give(optimize):
     assert security.verify(n).secure
     n.links_t.response.loc[:, :], n.generators_t.response["cheap"] = 20.0, 0.0
     assert security.verify(n).table["response"].item() == approx(total, abs=1e-6)
+    for name, held in expected.items():
+        n.links_t.response.loc[:, :] = 0.0
+        n.links_t.response[name] = 20.0
+        assert security.verify(n).table["response"].item() == approx(held, abs=1e-6), name
 
 
 def test_supply_and_store_add_up(optimize):

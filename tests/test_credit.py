@@ -27,7 +27,7 @@ def test_outage_or_gap_takes_the_inertia_away(optimize, component, attributes):
     n = short_of_inertia([100] * 3)
     n.add("Bus", "fuel", carrier="gas")
     generator(n, "well", 99, 0, bus="fuel")
-    available = pd.Series([1.0, 0.0, np.nan], n.snapshots)
+    available = pd.Series([1.0, np.nan, 0.0], n.snapshots)
     n.add(component, "machine", p_max_pu=available, **SPINNING, **attributes)
     assert optimize(n, steady()) == approx(0 + 2500 + 2500)
     assert steady().verify(n).table["inertia"].tolist() == approx([500, 250, 250])
