@@ -8,13 +8,13 @@ if TYPE_CHECKING:
     from pypsa_ffr.dynamics import Block, Droop, Governor
     from pypsa_ffr.errors import InputError, SimulationError, SolveError
     from pypsa_ffr.files import read_log, read_profile
-    from pypsa_ffr.hooks import chain, linearize_costs, stored_areas
-    from pypsa_ffr.network.attribute_table import load_attributes
-    from pypsa_ffr.network.clustering import clustering_strategies
-    from pypsa_ffr.network.data_centers import add_data_center
-    from pypsa_ffr.network.typical import set_typical_attributes
+    from pypsa_ffr.hooks import chain, linearize_costs
+    from pypsa_ffr.network.edit.attribute_table import load_attributes
+    from pypsa_ffr.network.edit.clustering import clustering_strategies
+    from pypsa_ffr.network.edit.data_centers import add_data_center
+    from pypsa_ffr.network.edit.typical import set_typical_attributes
     from pypsa_ffr.presets import preset
-    from pypsa_ffr.security import FrequencySecurity
+    from pypsa_ffr.security import FrequencySecurity, stored_areas
     from pypsa_ffr.simulation import simulate
     from pypsa_ffr.solver import solve
     from pypsa_ffr.studies import compare, sweep
@@ -61,19 +61,19 @@ _HOMES = {
     "InputError": "errors",
     "SimulationError": "errors",
     "SolveError": "errors",
-    "add_data_center": "network.data_centers",
+    "add_data_center": "network.edit.data_centers",
     "chain": "hooks",
-    "clustering_strategies": "network.clustering",
+    "clustering_strategies": "network.edit.clustering",
     "compare": "studies",
     "linearize_costs": "hooks",
-    "load_attributes": "network.attribute_table",
+    "load_attributes": "network.edit.attribute_table",
     "preset": "presets",
     "read_log": "files",
     "read_profile": "files",
-    "set_typical_attributes": "network.typical",
+    "set_typical_attributes": "network.edit.typical",
     "simulate": "simulation",
     "solve": "solver",
-    "stored_areas": "hooks",
+    "stored_areas": "security",
     "sweep": "studies",
 }
 

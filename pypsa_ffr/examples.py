@@ -9,7 +9,7 @@ from numbers import Real
 import pypsa
 
 from pypsa_ffr.errors import listing, raise_faults, suggestion
-from pypsa_ffr.network.typical import check_dynamics, set_governors
+from pypsa_ffr.network.edit.typical import check_dynamics, set_governors
 
 SCENARIOS = ("benchmark", "2030")
 

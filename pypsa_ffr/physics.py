@@ -174,17 +174,34 @@ def survivable_loss(
     if nadir_max <= deadband:
         return np.where(inertia <= 0, 0.0, damping * nadir_max)
     mass, limit = _mass(inertia, f_nom), nadir_max - deadband
-    loss = total + damping * limit
-    # The peak is convex in the loss, so Newton's method descends to the root from this bound.
-    for _ in range(100):
-        depth, time = ramp_peak(mass, loss, response, services, damping)
-        step = np.where(
-            depth > limit, _ratio((depth - limit) * mass, held_step(time, damping / mass)), 0.0
-        )
-        loss = loss - step
-        if not (step > 1e-12 * loss).any():
-            break
+    most = total + damping * limit  # any more, and the drop would settle beyond the limit
+    loss = loss_at_peak(limit, mass, response, services, damping, start=most, most=most)
     return np.where(inertia <= 0, 0.0, loss + damping * deadband)
+
+
+def loss_at_peak(
+    depth: float,
+    mass: Array,
+    response: Array,
+    services: Sequence[Service],
+    damping: Array,
+    start: Array,
+    most: ArrayLike = np.inf,
+    precision: float = 1e-12,
+) -> Array:
+    """The loss in MW, up to `most`, at which `ramp_peak` is `depth` Hz, by Newton's method.
+
+    The peak is convex in the loss, so after one step from `start` the method descends to the root.
+    """
+    loss = start
+    for _ in range(100):
+        peak, time = ramp_peak(mass, loss, response, services, damping)
+        slope = held_step(time, damping / mass)
+        step = np.where(slope > 0, _ratio((peak - depth) * mass, slope), 0.0)
+        before, loss = loss, np.minimum(loss - step, most)
+        if not (abs(before - loss) > precision * loss).any():
+            break
+    return loss
 
 
 def ramp_peak(

@@ -1,41 +1,29 @@
 """The hook that makes a PyPSA model frequency-secure."""
 
-import hashlib
-import json
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any, Literal, NamedTuple, Self, TypeAlias
+from dataclasses import dataclass
+from typing import Any, Literal, Self
 
 import linopy
-import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_ffr.constraints.builder import Builder, model_options, model_snapshots
-from pypsa_ffr.constraints.formulation import applied_areas, formulate
-from pypsa_ffr.constraints.providers import check_model
-from pypsa_ffr.constraints.regions import model_for, regions_for
-from pypsa_ffr.errors import InputError, SolveError, collect, listing
-from pypsa_ffr.nadir import Cuts, NadirModel, NadirProblem
+from pypsa_ffr.constraints.builder import model_snapshots
+from pypsa_ffr.constraints.formulation import applied_areas
+from pypsa_ffr.constraints.regions import model_for
+from pypsa_ffr.errors import InputError, listing
+from pypsa_ffr.hooks import Chain, Hook, Snapshots, apply_areas, chain, diagnose, fingerprint
+from pypsa_ffr.nadir import NadirModel, NadirProblem
 from pypsa_ffr.network import stored
-from pypsa_ffr.network.area import Area
-from pypsa_ffr.network.checks import check_area
-from pypsa_ffr.network.doubts import input_doubts, log_once
-from pypsa_ffr.network.reach import nadir_problem
+from pypsa_ffr.network.checks.faults import check_area
+from pypsa_ffr.network.model.area import Area
+from pypsa_ffr.network.model.ranges import nadir_problem
 from pypsa_ffr.network.settings import Settings
-from pypsa_ffr.network.tables import Tables, attached_model, copy_network, select_snapshots
-from pypsa_ffr.results.feasibility import check_attainable
+from pypsa_ffr.network.tables import Tables, attached_model
+from pypsa_ffr.results.audit.validity import breaches
+from pypsa_ffr.results.audit.verify import audited, is_current, read_holdings, verify
 from pypsa_ffr.results.prices import Prices, price
 from pypsa_ffr.results.report import Report
-from pypsa_ffr.results.validity import breaches
-from pypsa_ffr.results.verify import audited, is_current, read_holdings, verify
-
-Hook = Callable[[pypsa.Network, pd.Index], None]
-Snapshots: TypeAlias = Sequence | pd.Index | None
-
-# For each MW or MW·s and hour: far above the cost of any fuel or start.
-DIAGNOSIS_COST = 1e5
+from pypsa_ffr.solver.pricing import duals_of_rebuilt, duals_of_solved
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -91,23 +79,6 @@ class FrequencySecurity(Settings):
         """Add the limits to `n.model`. Applying the same settings again does nothing."""
         apply_areas(n, snapshots, [self])
 
-    def _plan(
-        self, n: pypsa.Network, snapshots: Snapshots, others: tuple[Settings, ...]
-    ) -> "_Plan":
-        """Check and train. Nothing is changed."""
-        builder = Builder(n, self.name)
-        area = Area(builder.tables, self, others)
-        rows = area.tables.snapshots.isin(select_snapshots(n, snapshots))[None, :, None]
-        fingerprint = f"{self._fingerprint()} {hashlib.sha256(rows.tobytes()).hexdigest()}"
-        if self.name in applied_areas(builder.model):
-            return _Plan(builder, area, [], rows, fingerprint, "")
-        check_area(area)
-        check_model(builder, area)
-        check_attainable(area, rows)
-        regions, standings = zip(*map(regions_for, area.both_ways), strict=True)
-        weakest = max(standings, key=("", "proven", "tested", "unchecked").index)
-        return _Plan(builder, area, list(regions), rows, fingerprint, weakest)
-
     @classmethod
     def from_network(cls, n: pypsa.Network, name: str | None = None) -> Self:
         """The settings that were last applied to `n`; `name` picks one of several areas."""
@@ -141,17 +112,7 @@ class FrequencySecurity(Settings):
 
         It solves a copy of `n` with a high `shortfall_cost`. Further arguments go to `optimize`.
         """
-        soft, trial = replace(self, shortfall_cost=DIAGNOSIS_COST), copy_network(n)
-        snapshots = select_snapshots(n, snapshots)
-        condition = _optimize(trial, snapshots, [soft, extra_functionality], **optimize_kwargs)
-        if "infeasible" in condition:
-            raise SolveError(
-                f"The network is {condition} even without frequency limits; check its capacities, "
-                "commitment and other constraints."
-            )
-        if condition != "optimal":
-            raise SolveError(f"The diagnosis ended as {condition!r}; try fewer snapshots.")
-        return soft.verify(trial, snapshots)
+        return diagnose(n, self, snapshots, extra_functionality, **optimize_kwargs)
 
     def prices(
         self,
@@ -188,9 +149,6 @@ class FrequencySecurity(Settings):
                 f"The snapshots {listing(sns[~solved], 3)} have no results, or outdated ones; "
                 "solve them again."
             )
-        # The solver builds on this module, so it is loaded only now.
-        from pypsa_ffr.solver.pricing import duals_of_rebuilt, duals_of_solved
-
         if model is not None and self._is_solved_in(n, model, sns):
             duals = duals_of_solved(model, area.tables, commitment == "fixed")
         else:
@@ -219,12 +177,9 @@ class FrequencySecurity(Settings):
         check_area(whole)
         return whole.both_ways[rise]
 
-    def _fingerprint(self) -> str:
-        return hashlib.sha256(json.dumps(stored.to_json(self)).encode()).hexdigest()
-
     def _is_solved_in(self, n: pypsa.Network, model: linopy.Model, snapshots: pd.Index) -> bool:
         same_snapshots = model_snapshots(n, model).equals(snapshots)
-        same_settings = applied_areas(model).get(self.name, "").startswith(self._fingerprint())
+        same_settings = applied_areas(model).get(self.name, "").startswith(fingerprint(self))
         return model.status == "ok" and same_snapshots and same_settings
 
     def _with_other_areas(self, n: pypsa.Network) -> list[Hook]:
@@ -233,60 +188,11 @@ class FrequencySecurity(Settings):
         return [self, *(type(self)(**arguments) for arguments in others.values())]
 
 
-class _Plan(NamedTuple):
-    """An area that is ready to be added to a model."""
-
-    builder: Builder
-    area: Area
-    regions: list[list[Cuts] | None]  # for each direction
-    rows: np.ndarray
-    fingerprint: str
-    standing: str  # of the cuts
+def stored_areas(n: pypsa.Network) -> Chain:
+    """All the areas that were last applied to `n`, as one hook."""
+    return chain(*(FrequencySecurity(**arguments) for arguments in stored.load(n).values()))
 
 
-def apply_areas(
-    n: pypsa.Network,
-    snapshots: Snapshots,
-    areas: Sequence[FrequencySecurity],
-    later: Sequence[FrequencySecurity] = (),
-) -> None:
-    """Add `areas` to `n.model`, once they and those to be added `later` have passed all checks."""
-    if (model := attached_model(n)) is None:
-        raise InputError(
-            "The network has no model yet; pass this hook to n.optimize as "
-            "extra_functionality, or call n.optimize.create_model() first."
-        )
-    known = (*areas, *later)
-    plans = collect(partial(area._plan, n, snapshots, known) for area in known)
-    taken = applied_areas(model)
-    for plan in plans:
-        if taken.setdefault(name := plan.builder.area, plan.fingerprint) != plan.fingerprint:
-            raise InputError(
-                f"The model has an area named {name!r} with other settings or snapshots; "
-                "give each FrequencySecurity its own name=."
-            )
-    for plan in plans[: len(areas)]:
-        if plan.builder.area not in applied_areas(model):
-            _apply(n, plan)
-
-
-def _apply(n: pypsa.Network, plan: _Plan) -> None:
-    area = plan.area
-    log_once(n, input_doubts(area))
-    stored.store(n, area.settings, plan.standing, keep_others=bool(applied_areas(n.model)))
-    stored.mark(area.tables, area.buses, plan.rows, len(area.both_ways))
-    stored.tidy_flags(area.tables)
-    formulate(plan.builder, area, plan.regions, plan.rows, plan.fingerprint)
-
-
-def _optimize(
-    n: pypsa.Network, snapshots: pd.Index, hooks: list[Hook | None], **kwargs: Any
-) -> str:
-    """Solve quietly and return the termination condition."""
-
-    def hook(n: pypsa.Network, snapshots: pd.Index) -> None:
-        for each in filter(None, hooks):
-            each(n, snapshots)
-
-    defaults = {**model_options(n), "log_to_console": False}
-    return n.optimize(snapshots, extra_functionality=hook, **{**defaults, **kwargs})[1]
+def areas_of(hooks: Chain) -> list[FrequencySecurity]:
+    """The areas of a chain, for callers that need more of them than their settings."""
+    return [hook for hook in hooks.hooks if isinstance(hook, FrequencySecurity)]

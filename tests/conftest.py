@@ -7,12 +7,12 @@ from typing import Any
 
 import pypsa
 import pytest
+from solve_systems import IN_WINDOWS, solve_tuned
 
 import pypsa_ffr as ffr
 from pypsa_ffr.constraints.builder import model_snapshots
 from pypsa_ffr.constraints.objective import Objective
 from pypsa_ffr.network.tables import Tables
-from pypsa_ffr.solver import horizon, routes, search
 from pypsa_ffr.solver.control import Control
 from pypsa_ffr.solver.routing import Routing
 
@@ -40,37 +40,16 @@ def optimize() -> Callable[..., float]:
     return _with_pypsa
 
 
-@pytest.fixture
-def in_windows(monkeypatch: pytest.MonkeyPatch) -> None:
-    """Make `ffr.solve` split even the smallest model, as it does a large one."""
-    monkeypatch.setattr(routes, "MOST_MIXED_VARIABLES", 0)
-    monkeypatch.setattr(routes, "MOST_CONTINUOUS_VARIABLES", 0)
-
-
-@pytest.fixture
-def no_final_search(monkeypatch):
-    """What the windows give, as in a model too large for branch-and-bound."""
-    monkeypatch.setattr(search, "MOST_STATUSES_SEARCHED", 0)
-    monkeypatch.setattr(search, "FEW_STATUSES_A_DAY", 0)
-
-
-@pytest.fixture
-def in_stretches(monkeypatch, no_final_search):
-    """As a horizon that is too long to relax as a whole."""
-    monkeypatch.setattr(horizon, "MOST_DAYS_EXACT", 3)
-    monkeypatch.setattr(horizon, "MOST_COLUMNS_EXACT", 0)
-    monkeypatch.setattr(horizon, "STRETCH_DAYS", 3)
-
-
 def _with_solve(n: pypsa.Network, hook: Callable, **kwargs: Any) -> float:
     kwargs.pop("assign_all_duals", None)
-    return ffr.solve(n, hook, gap=1e-7, workers=1, progress=False, **kwargs).cost
+    return solve_tuned(n, hook, IN_WINDOWS, gap=1e-7, **kwargs).cost
 
 
 def _with_both(n: pypsa.Network, hook: Callable, **kwargs: Any) -> float:
     """By PyPSA. The windows must reach the same cost on its model, which spares a second build."""
     cost, model = _with_pypsa(n, hook, **kwargs), n.model
-    answer = Routing(model, Tables(n, model_snapshots(n, model)), partial(Control, 1e-7, 1)).solve()
+    control = partial(Control, 1e-7, 1, tuning=IN_WINDOWS)
+    answer = Routing(model, Tables(n, model_snapshots(n, model)), control).solve()
     assert Objective(model).value(answer.values) == pytest.approx(model.objective.value, 1e-4, 1e-6)
     return cost
 
@@ -78,7 +57,7 @@ def _with_both(n: pypsa.Network, hook: Callable, **kwargs: Any) -> float:
 def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
     """Where `ffr.solve` may build or repair a model in its own way, it gets a run of its own."""
     if "solver" in metafunc.fixturenames:
-        apart = metafunc.module.__name__ in ("test_hook_models", "test_kinds", "test_data_centers")
+        apart = metafunc.definition.path.stem in ("test_models", "test_kinds", "test_data_centers")
         each = [
             pytest.param(_with_pypsa, id="optimize"),
             pytest.param(_with_solve, id="solve", marks=pytest.mark.slow),
@@ -87,7 +66,7 @@ def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
 
 
 @pytest.fixture
-def secure_cost(solver: Callable[..., float], in_windows: None) -> Callable[..., float]:
+def secure_cost(solver: Callable[..., float]) -> Callable[..., float]:
     """As `optimize`, by PyPSA and in `solve`'s windows. The schedule must pass `verify`."""
 
     def solve(n: pypsa.Network, hook: Callable, **kwargs: Any) -> float:

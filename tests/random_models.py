@@ -1,29 +1,21 @@
 """Seeded small networks with PyPSA's features mixed at random, and `solve` beside `n.optimize`."""
 
 import time
-from contextlib import ExitStack
+from dataclasses import replace
 from typing import NamedTuple
-from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 import pypsa
-from solve_systems import duality_gap, worst_breach
+from solve_systems import IN_WINDOWS, duality_gap, solve_tuned, worst_breach
 from systems import QUIET
 
 import pypsa_ffr as ffr
-from pypsa_ffr.solver import horizon, routes, search
+from pypsa_ffr.solver.tuning import Tuning
 
-# Settings that send a small model down the routes of a large one.
-ROUTES = {
-    "as it comes": {},
-    "windows": {(routes, "MOST_MIXED_VARIABLES"): 0, (routes, "MOST_CONTINUOUS_VARIABLES"): 0},
-}
-ROUTES["stretches"] = ROUTES["windows"] | {
-    (horizon, "MOST_DAYS_EXACT"): 0,
-    (horizon, "MOST_COLUMNS_EXACT"): 0,
-}
-ROUTES["no whole search"] = ROUTES["stretches"] | {(search, "MOST_STATUSES_SEARCHED"): 0}
+ROUTES = {"as it comes": Tuning(), "windows": IN_WINDOWS}
+ROUTES["stretches"] = replace(IN_WINDOWS, whole_relaxation_days=0, whole_relaxation_columns=0)
+ROUTES["no whole search"] = replace(ROUTES["stretches"], whole_search_statuses=0)
 
 
 def random_model(seed):
@@ -181,13 +173,10 @@ def compare(seed, route):
         condition = "infeasible"
     pypsa_seconds = time.perf_counter() - started
     n, hooks, options = random_model(seed)
-    with ExitStack() as stack:
-        for (module, name), value in ROUTES[route].items():
-            stack.enter_context(patch.object(module, name, value))
-        try:
-            solution = ffr.solve(n, hooks, workers=1, progress=False, **options)
-        except (ffr.SolveError, ffr.InputError) as error:
-            return Outcome([f"false error: {error}"] * (condition == "optimal"))
+    try:
+        solution = solve_tuned(n, hooks, ROUTES[route], **options)
+    except (ffr.SolveError, ffr.InputError) as error:
+        return Outcome([f"false error: {error}"] * (condition == "optimal"))
     if condition != "optimal":
         return Outcome([f"a schedule where PyPSA says {condition}"])
     optimum = reference.objective

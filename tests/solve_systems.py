@@ -1,13 +1,25 @@
 """A small grid for the tests of `solve`, and checks of a solution against a model."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pypsa
 import pytest
 
 import pypsa_ffr as ffr
+from pypsa_ffr.solver.api import Options, solve_with
+from pypsa_ffr.solver.control import DEFAULT_GAP
+from pypsa_ffr.solver.tuning import Tuning
 
 SECURITY = ffr.FrequencySecurity(loss=25, rocof_max=1.0, nadir_max=0.8, qss_max=0.5, damping=0.01)
+
+# Tunings that send a small model down the routes of a large one.
+IN_WINDOWS = Tuning(one_piece_mip_variables=0, one_piece_lp_variables=0)
+NO_BRANCHING = Tuning(whole_search_statuses=0, few_statuses_a_day=0)
+IN_STRETCHES = replace(
+    NO_BRANCHING, whole_relaxation_days=3, whole_relaxation_columns=0, stretch_days=3
+)
 
 
 def triangle(days, seed=0, storage=False):
@@ -53,8 +65,20 @@ def triangle(days, seed=0, storage=False):
     return n
 
 
-def solve(n, security=SECURITY, **kwargs):
-    return ffr.solve(n, security, progress=False, **{"gap": 0.1} | kwargs)
+def solve(n, security=SECURITY, tuning=None, **kwargs):
+    kwargs = {"gap": 0.1} | kwargs
+    if tuning is None:
+        return ffr.solve(n, security, progress=False, **kwargs)
+    return solve_tuned(n, security, tuning, **kwargs)
+
+
+def solve_tuned(n, security, tuning, gap=None, workers=1, extra_functionality=None, **kwargs):
+    """As `ffr.solve`, which always takes the default tuning."""
+    names = kwargs.keys() & {"snapshots", "time_limit", "assign_all_duals"}
+    own = {name: kwargs.pop(name) for name in names} | {"warn_of_gap": gap is not None}
+    aim = DEFAULT_GAP if gap is None else gap
+    options = Options(aim, workers, model_kwargs=kwargs, tuning=tuning, **own)
+    return solve_with(n, ffr.chain(security, extra_functionality), options)
 
 
 def full_model(n, *hooks):

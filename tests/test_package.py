@@ -1,14 +1,18 @@
 """The package as a whole: its layers, its dependencies, and what importing it does."""
 
 import ast
+import doctest
 import re
 import subprocess
 import sys
 import tomllib
+from collections import Counter
 from collections.abc import Iterator
 from importlib import import_module
 from importlib.metadata import packages_distributions
 from pathlib import Path
+
+import pytest
 
 import pypsa_ffr as ffr
 
@@ -22,8 +26,10 @@ LAYERS = [
     ("network", "presets", "examples"),
     ("constraints",),
     ("results",),
-    ("security", "hooks"),
-    ("solver", "simulation"),
+    ("hooks",),
+    ("solver",),
+    ("security",),
+    ("simulation",),
     ("value",),
     ("plots",),
     ("html",),
@@ -84,18 +90,38 @@ def test_layers_import_only_downwards():
         if file != "__init__.py" and name.startswith("pypsa_ffr.") and "__version__" not in name
         if RANK[name.split(".")[1]] > RANK[re.split(r"[/.]", file)[0]]
     }
-    assert upwards == {
-        ("security.py", "pypsa_ffr.solver.pricing.duals_of_rebuilt"),  # FrequencySecurity.prices
-        ("security.py", "pypsa_ffr.solver.pricing.duals_of_solved"),
-    }
+    assert upwards == set()
+
+
+def test_no_two_classes_share_a_name():
+    trees = (ast.parse(path.read_text("utf-8")) for path in PACKAGE.rglob("*.py"))
+    nodes = (node for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ClassDef))
+    counts = Counter(node.name.lstrip("_") for node in nodes)
+    assert [name for name, count in counts.items() if count > 1] == []
+
+
+WITH_EXAMPLES = sorted(
+    ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts)
+    for path in PACKAGE.rglob("*.py")
+    if ">>> " in path.read_text("utf-8")
+)
+
+
+@pytest.mark.parametrize("module", WITH_EXAMPLES)
+def test_examples_in_docstrings_run(module):
+    result = doctest.testmod(import_module(module))
+    assert result.attempted and not result.failed
 
 
 def test_released_import_paths_work():
     for line in (Path(__file__).parent / "samples" / "released-paths.txt").read_text().splitlines():
         path, *names = line.split()
-        assert set(names) <= set(vars(import_module(path))), path
+        module = import_module(path)
+        assert all(hasattr(module, name) for name in names), path
     assert import_module("pypsa_ffr.nadir.slope_tree").SlopeTree is ffr.nadir.SlopeTree
     assert ffr.studies.running is import_module("pypsa_ffr.studies.solving.workers")
+    assert import_module("pypsa_ffr.hooks").stored_areas is ffr.stored_areas
+    assert import_module("pypsa_ffr.files.layouts.wide").__name__.endswith("profiles.layouts.wide")
     assert not hasattr(ffr.studies, "nothing") and not hasattr(ffr.nadir, "nothing")
 
 

@@ -18,12 +18,17 @@ from pypsa_ffr.cli.period import WEEK, choose_snapshots, span
 from pypsa_ffr.cli.values import positive
 from pypsa_ffr.errors import InputError, listing
 from pypsa_ffr.examples import ieee118
-from pypsa_ffr.files.units import SizeNeeded, UnitNeeded
+from pypsa_ffr.files.profiles.units import SizeNeeded, UnitNeeded
 from pypsa_ffr.hooks import Chain
-from pypsa_ffr.network.data_centers import add_data_center, data_centers, set_data_centers, sizes
-from pypsa_ffr.network.retiming import retime_blocks
+from pypsa_ffr.network.edit.data_centers import (
+    add_data_center,
+    data_centers,
+    set_data_centers,
+    sizes,
+)
+from pypsa_ffr.network.edit.retiming import retime_blocks
+from pypsa_ffr.network.edit.typical import set_governors, set_typical_attributes
 from pypsa_ffr.network.tables import Tables
-from pypsa_ffr.network.typical import set_governors, set_typical_attributes
 from pypsa_ffr.studies.solving.sample_weeks import labelled, split
 
 logger = logging.getLogger(__name__)

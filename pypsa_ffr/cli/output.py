@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from pypsa_ffr import plots
 from pypsa_ffr.errors import InputError
 from pypsa_ffr.files import atomic_path
-from pypsa_ffr.files.safe_csv import as_csv
+from pypsa_ffr.files.writing.safe_csv import as_csv
 from pypsa_ffr.plots.frequency import columns_of
 from pypsa_ffr.plots.style import TALL, TWO_PANELS
 from pypsa_ffr.results.report import CombinedReport, Report

@@ -13,9 +13,9 @@ from pypsa_ffr.cli.console import with_options
 from pypsa_ffr.cli.values import count, number, several
 from pypsa_ffr.errors import InputError, listing, raise_faults, suggestion
 from pypsa_ffr.files import read_profile
-from pypsa_ffr.files.table import read_table
-from pypsa_ffr.files.times import TIME_NAMES
-from pypsa_ffr.network.attribute_table import load_attributes
+from pypsa_ffr.files.profiles.times import TIME_NAMES
+from pypsa_ffr.files.tables.table import read_table
+from pypsa_ffr.network.edit.attribute_table import load_attributes
 
 _DATA_CENTER_COLUMN = "datacentre"  # as UK Power Networks call it
 

@@ -11,7 +11,7 @@ from pypsa_ffr.cli import case, console, output
 from pypsa_ffr.cli.period import named_snapshots
 from pypsa_ffr.plots.style import SIZE
 from pypsa_ffr.simulation import Survey, survey
-from pypsa_ffr.simulation.engine import load_andes
+from pypsa_ffr.simulation.andes.engine import load_andes
 from pypsa_ffr.simulation.result import CASE_FILES, write_case
 
 _FILES = ("trips.csv", "trip.png", *CASE_FILES)

@@ -17,9 +17,9 @@ from pypsa_ffr.constraints.providers import (
     keep_shedding_within_load,
 )
 from pypsa_ffr.constraints.terms import Terms, concatenate
-from pypsa_ffr.network.backing import AREA_NODE, NO_NODE, Backing, Movers, Tap
-from pypsa_ffr.network.fleet import Fleet, fleet_of
-from pypsa_ffr.network.topology import PASSIVE_BRANCHES
+from pypsa_ffr.network.model.backing import AREA_NODE, NO_NODE, Backing, Movers, Tap
+from pypsa_ffr.network.model.fleet import Fleet, fleet_of
+from pypsa_ffr.network.model.topology import PASSIVE_BRANCHES
 
 _ENERGY_LIMITS = {
     "Generator": energy.limit_budgets,

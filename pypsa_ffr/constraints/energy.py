@@ -13,7 +13,7 @@ import pandas as pd
 from pypsa_ffr.constraints.builder import Builder, name_axis, scoped
 from pypsa_ffr.constraints.terms import Terms
 from pypsa_ffr.network.attributes import DEFERRAL
-from pypsa_ffr.network.deferral import period_ends
+from pypsa_ffr.network.edit.deferral import period_ends
 from pypsa_ffr.network.tables import Tables, anywhere, divide, times
 
 

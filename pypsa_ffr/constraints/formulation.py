@@ -20,10 +20,10 @@ from pypsa_ffr.constraints.providers import (
 from pypsa_ffr.constraints.quadratic import add_tangents, needs_tangents
 from pypsa_ffr.nadir import Cuts
 from pypsa_ffr.network import stored
-from pypsa_ffr.network.area import Area
 from pypsa_ffr.network.attributes import FALL, RESULTS, RISE, Direction
-from pypsa_ffr.network.fleet import Fleet, read_fleet
-from pypsa_ffr.network.shedding import shedding_beyond_demand
+from pypsa_ffr.network.model.area import Area
+from pypsa_ffr.network.model.fleet import Fleet, read_fleet
+from pypsa_ffr.network.model.shedding import shedding_beyond_demand
 from pypsa_ffr.network.tables import anywhere, divide
 
 _APPLIED = "pypsa_ffr:"

@@ -15,9 +15,9 @@ from pypsa_ffr.constraints.terms import Terms, concatenate
 from pypsa_ffr.dynamics import sustained
 from pypsa_ffr.dynamics.services import always_helps, kinds_of
 from pypsa_ffr.nadir import Cuts
-from pypsa_ffr.network.area import Area
-from pypsa_ffr.network.fleet import deferral_links
-from pypsa_ffr.network.reach import reach
+from pypsa_ffr.network.model.area import Area
+from pypsa_ffr.network.model.fleet import deferral_links
+from pypsa_ffr.network.model.ranges import reach
 from pypsa_ffr.network.tables import times
 
 

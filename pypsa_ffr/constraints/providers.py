@@ -7,10 +7,10 @@ import numpy as np
 from pypsa_ffr.constraints.builder import PREFIX, Builder, has_integers, name_axis, scoped
 from pypsa_ffr.constraints.terms import Terms
 from pypsa_ffr.errors import listing, raise_faults
-from pypsa_ffr.network.area import Area
 from pypsa_ffr.network.attributes import RISE
-from pypsa_ffr.network.fleet import Fleet, deferral_links
-from pypsa_ffr.network.shedding import Shedding
+from pypsa_ffr.network.model.area import Area
+from pypsa_ffr.network.model.fleet import Fleet, deferral_links
+from pypsa_ffr.network.model.shedding import Shedding
 from pypsa_ffr.network.tables import anywhere, times
 
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from pypsa_ffr.errors import InputError
 from pypsa_ffr.nadir import Cuts, NadirModel, NadirProblem, nadir_model
-from pypsa_ffr.network.area import Area
-from pypsa_ffr.network.reach import nadir_problem
+from pypsa_ffr.network.model.area import Area
+from pypsa_ffr.network.model.ranges import nadir_problem
 
 
 def model_for(area: Area, problem: NadirProblem | None = None) -> NadirModel:

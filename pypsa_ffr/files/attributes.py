@@ -5,9 +5,9 @@ from collections.abc import Collection, Iterator, Mapping
 import pandas as pd
 
 from pypsa_ffr.errors import InputError, listing, raise_faults, suggestion
-from pypsa_ffr.files.header import split_unit, unit_key
-from pypsa_ffr.files.table import Table, read_table
-from pypsa_ffr.files.text import FilePath
+from pypsa_ffr.files.tables.header import split_unit, unit_key
+from pypsa_ffr.files.tables.table import Table, read_table
+from pypsa_ffr.files.tables.text import FilePath
 
 _KEYS = ["component", "name", "carrier"]
 _REMARKS = ("", "note", "notes", "comment", "comments", "remarks", "description", "source")

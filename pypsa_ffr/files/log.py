@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from pypsa_ffr.errors import InputError, listing, raise_faults
-from pypsa_ffr.files.header import key, split_unit
-from pypsa_ffr.files.table import Table, read_table
-from pypsa_ffr.files.text import FilePath
+from pypsa_ffr.files.tables.header import key, split_unit
+from pypsa_ffr.files.tables.table import Table, read_table
+from pypsa_ffr.files.tables.text import FilePath
 
 _KNOWN = ("inertia", "loss", "demand", "response", "secure")
 _SERVICE = re.compile(

@@ -5,8 +5,8 @@ from collections.abc import Collection
 from typing import Any
 
 from pypsa_ffr.errors import InputError, listing, raise_faults, suggestion
-from pypsa_ffr.files.header import key
-from pypsa_ffr.files.text import FilePath, decode, read_bytes
+from pypsa_ffr.files.tables.header import key
+from pypsa_ffr.files.tables.text import FilePath, decode, read_bytes
 
 MAX_MB = 1
 VERSION = 1

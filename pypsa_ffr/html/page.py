@@ -10,7 +10,7 @@ import pandas as pd
 
 from pypsa_ffr.errors import InputError
 from pypsa_ffr.files import atomic_path
-from pypsa_ffr.files.safe_csv import as_csv
+from pypsa_ffr.files.writing.safe_csv import as_csv
 from pypsa_ffr.html import pictures, tables
 from pypsa_ffr.value.answer import answer
 from pypsa_ffr.value.comparison import Comparison

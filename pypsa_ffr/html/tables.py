@@ -29,7 +29,7 @@ _SIDE_BY_SIDE = (
 )
 
 
-class Table(NamedTuple):
+class ShownTable(NamedTuple):
     headings: list[str]
     numeric: list[bool]
     rows: list[tuple[str, ...]]
@@ -93,7 +93,7 @@ _COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
 }
 
 
-def shown(table: pd.DataFrame, columns: Sequence[str] | None = None) -> Table:
+def shown(table: pd.DataFrame, columns: Sequence[str] | None = None) -> ShownTable:
     """`table`, or those of `columns` that have any value."""
     if "schedule_share" in table:
         table = table.assign(schedule=[_origin(row) for row in table.itertuples()])
@@ -104,21 +104,21 @@ def shown(table: pd.DataFrame, columns: Sequence[str] | None = None) -> Table:
     table = table.loc[:, [name != "error" or (table[name] != "").any() for name in table]]
     numeric = [table[name].dtype.kind in "iuf" for name in table]
     cells = [_cells(name, table[name]) for name in table]
-    return Table([_heading(name) for name in table], numeric, list(zip(*cells, strict=True)))
+    return ShownTable([_heading(name) for name in table], numeric, list(zip(*cells, strict=True)))
 
 
-def side_by_side(rows: Sequence[Any]) -> Table:
+def side_by_side(rows: Sequence[Any]) -> ShownTable:
     """The figures that explain a saving, with a column for each case."""
     table = pd.DataFrame(row._asdict() for row in rows)
     table = table.reindex(columns=_SIDE_BY_SIDE).dropna(axis=1, how="all")
     lines = [(_heading(name), *_cells(name, table[name])) for name in table]
     headings = [f"{100 * row.flexible_share:g} % flexible" for row in rows]
-    return Table(["", *headings], [False, *(True for _ in rows)], lines)
+    return ShownTable(["", *headings], [False, *(True for _ in rows)], lines)
 
 
-def assumptions(table: pd.DataFrame) -> Table:
+def assumptions(table: pd.DataFrame) -> ShownTable:
     rows = list(table.itertuples(name=None))
-    return Table(["Input", *table.columns], [False] * (1 + table.shape[1]), rows)
+    return ShownTable(["Input", *table.columns], [False] * (1 + table.shape[1]), rows)
 
 
 def _origin(row: Any) -> str:

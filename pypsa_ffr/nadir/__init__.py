@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from pypsa_ffr.moved import submodule
+from pypsa_ffr.moved import attribute
 from pypsa_ffr.nadir.cuts import Cuts
 from pypsa_ffr.nadir.envelope import Envelope
 from pypsa_ffr.nadir.model import NadirModel
@@ -34,5 +34,5 @@ _LAZY = {"SlopeTree": "from_data.slope_tree", "learn_nadir": "from_data.learning
 
 def __getattr__(name: str) -> Any:
     if name not in _LAZY:
-        return submodule(__name__, name)
+        return attribute(__name__, name)
     return getattr(import_module(f"{__name__}.{_LAZY[name]}"), name)

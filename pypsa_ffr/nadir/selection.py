@@ -10,11 +10,11 @@ from pypsa_ffr.errors import InputError, listing, suggestion
 from pypsa_ffr.nadir.closed_loop.chord import require_helpful
 from pypsa_ffr.nadir.closed_loop.fitting import fit_simulated
 from pypsa_ffr.nadir.envelope import Envelope, envelope_slopes
+from pypsa_ffr.nadir.fitted import FittedModel
 from pypsa_ffr.nadir.model import NadirModel
 from pypsa_ffr.nadir.problem import NadirProblem
 from pypsa_ffr.nadir.ramps.certificate import CertificateError
 from pypsa_ffr.nadir.ramps.feature_space import Space, obstacles
-from pypsa_ffr.nadir.ramps.fitted import FittedModel
 from pypsa_ffr.nadir.ramps.outer_bound import OuterModel, require_ramps
 
 METHODS = ("auto", "tree", "envelope", "pla", "kmeans")

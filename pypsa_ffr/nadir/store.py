@@ -9,14 +9,13 @@ import numpy as np
 
 from pypsa_ffr.dynamics import only_ramps
 from pypsa_ffr.errors import InputError
-from pypsa_ffr.nadir.closed_loop.model import SimulatedModel
 from pypsa_ffr.nadir.envelope import Envelope
+from pypsa_ffr.nadir.fitted import FittedModel
 from pypsa_ffr.nadir.from_data.evidence import EvidenceModel
 from pypsa_ffr.nadir.model import FORMAT, MOST_BYTES, VERSION, NadirModel
 from pypsa_ffr.nadir.problem import NadirProblem
 from pypsa_ffr.nadir.ramps.certificate import certify
 from pypsa_ffr.nadir.ramps.feature_space import Space, obstacles
-from pypsa_ffr.nadir.ramps.fitted import FittedModel
 from pypsa_ffr.nadir.ramps.outer_bound import OuterModel
 from pypsa_ffr.physics import Array
 
@@ -108,7 +107,7 @@ def _fitted(data: dict[str, Any], problem: NadirProblem) -> NadirModel:
     if len(slopes) > MOST_CUTS:
         raise ValueError(f"it has {len(slopes)} cuts, and {MOST_CUTS} is the most")
     if not only_ramps(problem.services):
-        return SimulatedModel(problem, slopes, data["method"])
+        return FittedModel(problem, slopes, data["method"])
     if reasons := obstacles(problem, data["method"]):
         raise ValueError("; ".join(reasons))
     if is_tree and not certify(Space.of(problem), slopes):

@@ -24,7 +24,7 @@ from pypsa_ffr.dynamics import kind_to_dict
 from pypsa_ffr.errors import InputError, listing, raise_faults, suggestion
 from pypsa_ffr.nadir import model_from_dict
 from pypsa_ffr.network.attributes import PROVIDERS, attributes_of, texts_of
-from pypsa_ffr.network.kinds import has_kinds
+from pypsa_ffr.network.model.services import has_kinds
 from pypsa_ffr.network.settings import MEGAWATTS, Settings
 from pypsa_ffr.network.tables import Tables, as_numbers, as_text
 

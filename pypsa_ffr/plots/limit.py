@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from pypsa_ffr import dynamics
 from pypsa_ffr.errors import InputError
 from pypsa_ffr.nadir import NadirModel, NadirProblem
-from pypsa_ffr.network.area import Area
+from pypsa_ffr.network.model.area import Area
 from pypsa_ffr.network.tables import Tables
 from pypsa_ffr.plots.style import LIMIT, axes, color, finish, plain, service_name
 from pypsa_ffr.results.providers import Key, provider_keys

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pypsa_ffr.constraints.builder import PREFIX, scoped
 from pypsa_ffr.constraints.limits import nadir_constraints
-from pypsa_ffr.network.area import Area
+from pypsa_ffr.network.model.area import Area
 from pypsa_ffr.network.tables import times
 from pypsa_ffr.results.report import Report
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from pypsa_ffr.network.carriers import is_no_provider, technology
-from pypsa_ffr.network.shedding import sheds_load
+from pypsa_ffr.network.model.carriers import is_no_provider, technology
+from pypsa_ffr.network.model.shedding import sheds_load
+from pypsa_ffr.network.model.topology import default_area
 from pypsa_ffr.network.tables import Tables, divide
-from pypsa_ffr.network.topology import default_area
 
 # Round figures in t per MWh of electricity, for a network that has none of its own.
 _TYPICAL = {"coal": 0.95, "oil": 0.8, "gas turbine": 0.55, "combined cycle": 0.38}

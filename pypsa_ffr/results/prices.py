@@ -8,9 +8,9 @@ import pandas as pd
 
 from pypsa_ffr.constraints.builder import PREFIX, in_order, scoped
 from pypsa_ffr.constraints.periods import weights_periods
-from pypsa_ffr.network.area import Area
+from pypsa_ffr.network.model.area import Area
 from pypsa_ffr.network.tables import Tables, divide
-from pypsa_ffr.results.schedule import Holding
+from pypsa_ffr.results.audit.holdings import Holding
 
 
 class Prices(pd.DataFrame):

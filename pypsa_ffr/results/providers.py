@@ -6,11 +6,11 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from pypsa_ffr.network.area import Area
 from pypsa_ffr.network.attributes import FALL
-from pypsa_ffr.network.data_centers import data_centers
+from pypsa_ffr.network.edit.data_centers import data_centers
+from pypsa_ffr.network.model.area import Area
 from pypsa_ffr.network.tables import Tables
-from pypsa_ffr.results.events import Audit
+from pypsa_ffr.results.audit.contingencies import Audit
 
 LEVELS = ["direction", "component", "provider", "service"]
 Key: TypeAlias = tuple[str, str, str, str]

@@ -11,7 +11,7 @@ from pypsa_ffr.dynamics.services import kind_name
 from pypsa_ffr.errors import listing
 from pypsa_ffr.network.attributes import FALL, RISE
 from pypsa_ffr.network.settings import Settings
-from pypsa_ffr.results.metrics import SHORTFALL_UNITS
+from pypsa_ffr.results.audit.metrics import SHORTFALL_UNITS
 from pypsa_ffr.results.providers import as_fall
 
 _METRICS = {"rocof": ("RoCoF", "Hz/s"), "nadir": ("nadir", "Hz"), "qss": ("QSS", "Hz")}

@@ -10,9 +10,12 @@ import pypsa
 from tqdm.auto import tqdm
 
 from pypsa_ffr.errors import InputError, SimulationError, raise_faults
-from pypsa_ffr.hooks import Chain
-from pypsa_ffr.security import FrequencySecurity, Snapshots
-from pypsa_ffr.simulation.case import build_case
+from pypsa_ffr.hooks import Chain, Snapshots
+from pypsa_ffr.security import FrequencySecurity
+from pypsa_ffr.simulation.andes.case import build_case
+from pypsa_ffr.simulation.andes.ending import ending_notes
+from pypsa_ffr.simulation.andes.engine import load_andes, new_system
+from pypsa_ffr.simulation.andes.integration import further_losses, integrate
 from pypsa_ffr.simulation.choice import (
     alone,
     choose_trip,
@@ -21,13 +24,10 @@ from pypsa_ffr.simulation.choice import (
     with_rivals,
     worst_places,
 )
-from pypsa_ffr.simulation.ending import ending_notes
-from pypsa_ffr.simulation.engine import load_andes, new_system
-from pypsa_ffr.simulation.machines import MachineData
-from pypsa_ffr.simulation.point import OperatingPoint, read_points
-from pypsa_ffr.simulation.power_flow import settle
+from pypsa_ffr.simulation.operating_point.machines import MachineData
+from pypsa_ffr.simulation.operating_point.point import OperatingPoint, read_points
+from pypsa_ffr.simulation.operating_point.power_flow import settle
 from pypsa_ffr.simulation.result import Simulation
-from pypsa_ffr.simulation.run import further_losses, integrate
 from pypsa_ffr.simulation.trip import area_name
 from pypsa_ffr.simulation.verdict import TRIP_COLUMNS, Survey, tightest_limits
 

@@ -8,13 +8,13 @@ import numpy as np
 import pypsa
 
 from pypsa_ffr.errors import InputError, listing, suggestion
-from pypsa_ffr.hooks import Chain, chain
-from pypsa_ffr.results.events import Audit
-from pypsa_ffr.results.validity import breaches
-from pypsa_ffr.results.verify import audited, is_current, read_holdings
-from pypsa_ffr.security import FrequencySecurity, Snapshots
-from pypsa_ffr.simulation.assets import connected_capacity
-from pypsa_ffr.simulation.point import OperatingPoint
+from pypsa_ffr.hooks import Chain, Snapshots, chain
+from pypsa_ffr.results.audit.contingencies import Audit
+from pypsa_ffr.results.audit.validity import breaches
+from pypsa_ffr.results.audit.verify import audited, is_current, read_holdings
+from pypsa_ffr.security import FrequencySecurity
+from pypsa_ffr.simulation.operating_point.assets import connected_capacity
+from pypsa_ffr.simulation.operating_point.point import OperatingPoint
 from pypsa_ffr.simulation.trip import Trip
 
 _NEARLY = 0.8

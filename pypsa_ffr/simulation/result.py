@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from pypsa_ffr.files import atomic_path
-from pypsa_ffr.simulation import pert
-from pypsa_ffr.simulation.coupling import ROCOF_WINDOW
+from pypsa_ffr.simulation.andes import pert
+from pypsa_ffr.simulation.operating_point.coupling import ROCOF_WINDOW
 from pypsa_ffr.simulation.trip import moment
 
 CASE_FILES = ("case.json", pert.CONTROLS_FILE, "pert.py")

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from pypsa_ffr import dynamics
-from pypsa_ffr.network.area import Area
 from pypsa_ffr.network.attributes import RISE
-from pypsa_ffr.results.events import Audit
+from pypsa_ffr.network.model.area import Area
+from pypsa_ffr.results.audit.contingencies import Audit
 
 
 def area_name(area: Area) -> str:

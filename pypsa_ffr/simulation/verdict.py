@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from pypsa_ffr.network.attributes import RISE
-from pypsa_ffr.results.events import Audit
-from pypsa_ffr.results.feasibility import at_best
+from pypsa_ffr.results.audit.contingencies import Audit
+from pypsa_ffr.results.audit.feasibility import at_best
 from pypsa_ffr.simulation.result import Simulation
 from pypsa_ffr.simulation.trip import area_name, moment
 
@@ -19,7 +19,7 @@ _ALLOWANCE = 1.25  # A machine's excess over the audit falls more slowly than th
 _CAUTION_OF_CUTS = 1.03  # Nadir cuts leave a few per cent of the limit unused.
 
 
-class _Reading(NamedTuple):
+class _Measurement(NamedTuple):
     """Of one trip, in Hz or Hz/s."""
 
     limit: float
@@ -93,14 +93,14 @@ class Survey:
         return tighter
 
     @property
-    def _passed(self) -> dict[tuple[str, str], list[_Reading]]:
+    def _passed(self) -> dict[tuple[str, str], list[_Measurement]]:
         """By area and limit that a machine passed, the figures of all trips."""
-        readings: dict[tuple[str, str], list[_Reading]] = {}
+        readings: dict[tuple[str, str], list[_Measurement]] = {}
         for each in self.simulations:
             for name, limit in each.limits.items():
                 local, audit = (getattr(each, f"{whose}_{name}") for whose in ("local", "audit"))
                 key = each.area, _argument(name, each.rise)
-                readings.setdefault(key, []).append(_Reading(limit, audit, local))
+                readings.setdefault(key, []).append(_Measurement(limit, audit, local))
         return {key: own for key, own in readings.items() if any(r.local > r.limit for r in own)}
 
     def _reachable(self, area: str, argument: str) -> float:
@@ -178,7 +178,7 @@ def tightest_limits(audits: Iterable[Audit]) -> dict[tuple[str, str], float]:
     return {key: limit for key, limit in tightest.items() if isfinite(limit)}
 
 
-def _covering(readings: list[_Reading]) -> float:
+def _covering(readings: list[_Measurement]) -> float:
     """Where the audit sees no deviation at all, no limit on it has any hold."""
     excess = max((each.local / each.audit - 1 for each in readings if each.audit > 0), default=0.0)
     return _two_digits(readings[0].limit / (1 + _ALLOWANCE * max(excess, 0)), floor)

@@ -12,7 +12,7 @@
 4. **Search**, first where the cost is furthest from the bound. Moves switch one to three units over
    a run of hours; planes from earlier dispatches screen them, and a dispatch confirms them.
    Branch-and-bound follows in a small model, for a small `gap`, or if the cost is still far off.
-   Limits count trials and nodes, so results repeat.
+   SingletonRows count trials and nodes, so results repeat.
 5. **Dispatch** with the commitment fixed, for the prices.
 6. **Audit.** With kinds of response, a snapshot whose nadir fails has its cuts moved past the
    failing point, and is solved again with its neighbours, up to six times. The bound is that of
@@ -26,6 +26,13 @@ A simplex run that stalls is repeated from cold, and then by interior points. If
 in doubt, the model is solved in one piece.
 """
 
+from typing import Any
+
+from pypsa_ffr.moved import attribute
 from pypsa_ffr.solver.api import Solution, solve
 
 __all__ = ["Solution", "solve"]
+
+
+def __getattr__(name: str) -> Any:
+    return attribute(__name__, name)

@@ -16,21 +16,20 @@ from tqdm.auto import tqdm
 
 from pypsa_ffr.constraints.quadratic import understated_cost
 from pypsa_ffr.errors import SolveError, raise_faults, suggestion
-from pypsa_ffr.hooks import Chain, chain
+from pypsa_ffr.hooks import Chain, Hook, Snapshots, chain
 from pypsa_ffr.network.tables import Tables, select_snapshots
 from pypsa_ffr.results.report import CombinedReport, Report
-from pypsa_ffr.security import FrequencySecurity, Hook, Snapshots
-from pypsa_ffr.solver.answer import Route
 from pypsa_ffr.solver.assign import assign
 from pypsa_ffr.solver.build import build
+from pypsa_ffr.solver.commitment.relax_and_fix import Infeasible
 from pypsa_ffr.solver.control import DEFAULT_GAP, Control, cores
 from pypsa_ffr.solver.failure import fail
-from pypsa_ffr.solver.lp import Undecided
-from pypsa_ffr.solver.march import Infeasible
+from pypsa_ffr.solver.linear.relaxation import Undecided
+from pypsa_ffr.solver.one_piece import Unbounded
+from pypsa_ffr.solver.presolve.unswitchable import warn_of_unswitchable_units
 from pypsa_ffr.solver.repair import repair
-from pypsa_ffr.solver.routing import Routing
-from pypsa_ffr.solver.stuck import warn_of_stuck_units
-from pypsa_ffr.solver.whole import Unbounded
+from pypsa_ffr.solver.routing import Route, Routing
+from pypsa_ffr.solver.tuning import Tuning
 
 logger = logging.getLogger(__name__)
 
@@ -81,21 +80,23 @@ class Solution:
 
 @dataclass(frozen=True)
 class Options:
-    """The arguments of `solve`, and whether to tighten cuts that fail the audit."""
+    """The arguments of `solve`, and those that only studies and tests set."""
 
     gap: float
     workers: int
     progress: bool = False
     snapshots: Snapshots = None
     model_kwargs: dict[str, Any] = field(default_factory=dict)
-    repair: bool = True
     time_limit: float | None = None
     assign_all_duals: bool = False
+    repair: bool = True  # whether to tighten cuts that fail the audit
+    warn_of_gap: bool = False  # whether to log a warning if `gap` is missed
+    tuning: Tuning = field(default_factory=Tuning)
 
 
 def solve(
     n: pypsa.Network,
-    security: FrequencySecurity | Chain | None,
+    security: Hook | None,
     *,
     snapshots: Snapshots = None,
     gap: float | None = None,
@@ -145,12 +146,17 @@ def solve(
     """
     hooks = chain(security, extra_functionality)
     raise_faults(_argument_faults(n, gap, workers, time_limit, model_kwargs))
-    aim, more = DEFAULT_GAP if gap is None else gap, (time_limit, assign_all_duals)
-    options = Options(aim, workers or cores(), progress, snapshots, model_kwargs, True, *more)
-    solution = solve_with(n, hooks, options)
-    if gap is not None and not solution.gap_reached:
-        logger.warning("The gap is %.2f %%; %.2f %% was asked for.", 100 * solution.gap, 100 * gap)
-    return solution
+    options = Options(
+        gap=DEFAULT_GAP if gap is None else gap,
+        workers=workers or cores(),
+        progress=progress,
+        snapshots=snapshots,
+        model_kwargs=model_kwargs,
+        time_limit=time_limit,
+        assign_all_duals=assign_all_duals,
+        warn_of_gap=gap is not None,
+    )
+    return solve_with(n, hooks, options)
 
 
 def solve_with(n: pypsa.Network, hooks: Chain, options: Options) -> Solution:
@@ -160,7 +166,7 @@ def solve_with(n: pypsa.Network, hooks: Chain, options: Options) -> Solution:
     hooks.check(tables)
     _tell_of_period_weights(n, options.model_kwargs)
     model = build(tables, hooks, options.model_kwargs)
-    warn_of_stuck_units(model, tables)
+    warn_of_unswitchable_units(model, tables)
     route, bound = _first_schedule(tables, hooks, options, started)
     _check_bound(bound, model)
 
@@ -169,11 +175,15 @@ def solve_with(n: pypsa.Network, hooks: Chain, options: Options) -> Solution:
 
     report = hooks.verify(n, tables.snapshots) if hooks.areas else None
     if report is not None and options.repair:
-        report = repair(tables, hooks, report, solve_again)
+        report = repair(tables, hooks, report, solve_again, options.tuning)
     if report is not None and not report.secure:
         logger.warning("%r", report)
     cost = _exact_cost(model)
-    return Solution(cost, min(bound, cost), report, options.gap, time.perf_counter() - started)
+    solution = Solution(cost, min(bound, cost), report, options.gap, time.perf_counter() - started)
+    if options.warn_of_gap and not solution.gap_reached:
+        gaps = 100 * solution.gap, 100 * options.gap
+        logger.warning("The gap is %.2f %%; %.2f %% was asked for.", *gaps)
+    return solution
 
 
 def cost_of_model(n: pypsa.Network, hooks: Chain, options: Options) -> float:
@@ -199,13 +209,15 @@ def _first_schedule(
             def advance(share: float) -> None:
                 bar.update(max(min(share, 0.99 - bar.n), 0.0))
 
-            control = partial(Control, options.gap, options.workers, deadline, advance)
+            control = partial(
+                Control, options.gap, options.workers, deadline, advance, options.tuning
+            )
             routing = Routing(tables.n.model, tables, control)
             answer = routing.solve()
             bar.update(1.0 - bar.n)
     except (KeyboardInterrupt, Infeasible, Unbounded, Undecided) as trouble:
         assign(tables, kept := routing.so_far())
-        fail(trouble, kept.done if kept else 0, tables, hooks, options.model_kwargs)
+        fail(trouble, kept.done if kept else 0, tables, hooks, options.model_kwargs, options.tuning)
     assign(tables, answer, options.assign_all_duals)
     assert routing.route is not None
     return routing.route, answer.bound

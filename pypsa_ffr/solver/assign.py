@@ -1,6 +1,7 @@
 """From an answer back to the linopy model and PyPSA's result tables."""
 
 import re
+from typing import NamedTuple
 
 import linopy
 import numpy as np
@@ -13,10 +14,18 @@ from pypsa_ffr.constraints.objective import Objective
 from pypsa_ffr.network import stored
 from pypsa_ffr.network.tables import Tables, without_log
 from pypsa_ffr.results.prices import balance_labels
-from pypsa_ffr.solver.answer import Answer
 
 _RATING = re.compile(r"(Line|Transformer|Link)-(?:fix|ext|com)-[sp]-(lower|upper)")
 _PRICED = "pypsa_ffr priced at"
+
+
+class Answer(NamedTuple):
+    """Arrays are by linopy's labels, and without its scaling."""
+
+    values: np.ndarray  # valid for the first `done` snapshots
+    duals: np.ndarray | None  # with the integers fixed; None if they are not known
+    done: int
+    bound: float
 
 
 def assign(tables: Tables, answer: Answer | None, all_duals: bool = False) -> None:

@@ -11,12 +11,12 @@ from typing import Self, TypeVar
 import highspy
 from threadpoolctl import threadpool_limits
 
+from pypsa_ffr.solver.tuning import Tuning
+
 _T = TypeVar("_T")
 _Item = TypeVar("_Item")
 
 DEFAULT_GAP = 0.005
-# Seconds for which Ctrl-C waits for HiGHS. A run that takes longer ends in the background.
-PATIENCE = 2.0
 
 
 class Stopped(Exception):
@@ -29,6 +29,7 @@ class Control:
     workers: int = 1
     deadline: float = float("inf")  # on the clock of `time.perf_counter`
     advance: Callable[[float], object] = lambda share: None  # told each share of the work done
+    tuning: Tuning = field(default_factory=Tuning)
     stop: threading.Event = field(default_factory=threading.Event)
 
     @property
@@ -79,7 +80,7 @@ class Control:
                     pass
             except BaseException:
                 self.stop.set()
-                wait([running], timeout=PATIENCE)
+                wait([running], timeout=self.tuning.interrupt_seconds)
                 raise
             finally:
                 pool.shutdown(wait=False)

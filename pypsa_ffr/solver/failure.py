@@ -9,27 +9,29 @@ import pypsa
 
 from pypsa_ffr.constraints.builder import model_index
 from pypsa_ffr.errors import InputError, SolveError
-from pypsa_ffr.hooks import Chain
+from pypsa_ffr.hooks import DIAGNOSIS_COST, Chain, diagnose
 from pypsa_ffr.network.tables import Tables, copy_network
 from pypsa_ffr.results.report import describe_shortfalls
-from pypsa_ffr.security import DIAGNOSIS_COST
-from pypsa_ffr.solver import routes
 from pypsa_ffr.solver.build import build
+from pypsa_ffr.solver.commitment.relax_and_fix import Infeasible, is_hopeless
 from pypsa_ffr.solver.control import Control
-from pypsa_ffr.solver.extract import extract
-from pypsa_ffr.solver.lp import Undecided
-from pypsa_ffr.solver.march import Infeasible, is_hopeless
-from pypsa_ffr.solver.stuck import impossible_switches
-from pypsa_ffr.solver.whole import InOnePiece, Unbounded
+from pypsa_ffr.solver.linear.relaxation import Undecided
+from pypsa_ffr.solver.one_piece import InOnePiece, Unbounded
+from pypsa_ffr.solver.presolve.extract import extract
+from pypsa_ffr.solver.presolve.unswitchable import impossible_switches
+from pypsa_ffr.solver.routing import reason_for_one_piece
+from pypsa_ffr.solver.tuning import Tuning
 
 logger = logging.getLogger(__name__)
 
-# Snapshots up to which a failure is traced to a frequency limit, by one more solve.
-MOST_SNAPSHOTS_DIAGNOSED = 200
-
 
 def fail(
-    trouble: BaseException, done: int, tables: Tables, hooks: Chain, model_kwargs: dict[str, Any]
+    trouble: BaseException,
+    done: int,
+    tables: Tables,
+    hooks: Chain,
+    model_kwargs: dict[str, Any],
+    tuning: Tuning,
 ) -> NoReturn:
     """Raise for a solve that got through the first `done` snapshots of `tables`."""
     solved = tables.snapshots[:done]
@@ -44,8 +46,8 @@ def fail(
         ) from None
     if isinstance(trouble, Infeasible):
         failed = tables.snapshots[trouble.start : trouble.stop]
-        if hooks.areas and not _fails_anyway(trouble, tables, hooks, model_kwargs):
-            cause = f".{_missed_limits(tables.n, hooks, failed)}"
+        if hooks.areas and not _fails_anyway(trouble, tables, hooks, model_kwargs, tuning):
+            cause = f".{_missed_limits(tables.n, hooks, failed, tuning)}"
         else:
             cause = ", even without frequency limits" if hooks.areas else ""
             cause += ". Check the capacities, commitment and other constraints."
@@ -58,29 +60,30 @@ def _span(snapshots: pd.Index) -> str:
 
 
 def _fails_anyway(
-    trouble: Infeasible, tables: Tables, hooks: Chain, model_kwargs: dict[str, Any]
+    trouble: Infeasible, tables: Tables, hooks: Chain, model_kwargs: dict[str, Any], tuning: Tuning
 ) -> bool:
     """Whether the same snapshots have no schedule without the frequency limits either."""
     tables, steps = Tables(copy_network(tables.n), tables.snapshots), len(tables.snapshots)
     # The limits are made soft, not dropped, as the hooks of the user may use their variables.
     soft = hooks.with_areas(lambda area: replace(area, shortfall_cost=DIAGNOSIS_COST))
     model = build(tables, soft, model_kwargs)
-    control = Control()
-    if trouble.stop - trouble.start == steps or routes.reason_for_one_piece(model, tables):
+    control = Control(tuning=tuning)
+    if trouble.stop - trouble.start == steps or reason_for_one_piece(model, tables, tuning):
         return not InOnePiece(model, steps, control).is_feasible()
-    problem = extract(model, model_index(model), impossible_switches(model, tables)).problem
+    zeros = impossible_switches(model, tables)
+    problem = extract(model, model_index(model), tuning, zeros).problem
     try:
         return control.supervise(lambda: is_hopeless(problem, control, trouble.start, trouble.stop))
     except Undecided:
         return False
 
 
-def _missed_limits(n: pypsa.Network, hooks: Chain, snapshots: pd.Index) -> str:
+def _missed_limits(n: pypsa.Network, hooks: Chain, snapshots: pd.Index, tuning: Tuning) -> str:
     hint = " The frequency limits are the cause; security.diagnose(n) shows which, and by how much."
-    if len(snapshots) > MOST_SNAPSHOTS_DIAGNOSED:
+    if len(snapshots) > tuning.diagnosed_snapshots:
         return hint
     try:
-        reports = [area.diagnose(n, snapshots, mip_rel_gap=0.01) for area in hooks.areas]
+        reports = [diagnose(n, area, snapshots, mip_rel_gap=0.01) for area in hooks.areas]
     except (SolveError, InputError):
         # On their own, these snapshots get the whole horizon's budgets and initial state.
         return hint

@@ -10,17 +10,16 @@ import pypsa
 from pypsa_ffr.constraints.builder import Builder, has_integers
 from pypsa_ffr.constraints.commitment import has_fractional_status, hold_commitment
 from pypsa_ffr.errors import SolveError
-from pypsa_ffr.hooks import chain
+from pypsa_ffr.hooks import Hook, chain
 from pypsa_ffr.network.tables import Tables, copy_network
-from pypsa_ffr.security import Hook
 from pypsa_ffr.solver.assign import has_dispatch_duals
 from pypsa_ffr.solver.build import build
+from pypsa_ffr.solver.commitment.relax_and_fix import Infeasible
 from pypsa_ffr.solver.control import DEFAULT_GAP, Control, cores
-from pypsa_ffr.solver.lp import Undecided
-from pypsa_ffr.solver.march import Infeasible
-from pypsa_ffr.solver.reading import by_label
+from pypsa_ffr.solver.linear.relaxation import Undecided
+from pypsa_ffr.solver.one_piece import Unbounded
+from pypsa_ffr.solver.presolve.linopy_arrays import by_label
 from pypsa_ffr.solver.routing import Routing
-from pypsa_ffr.solver.whole import Unbounded
 
 
 def duals_of_solved(model: linopy.Model, tables: Tables, fixed: bool) -> np.ndarray:

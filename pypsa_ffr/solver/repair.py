@@ -15,15 +15,12 @@ from pypsa_ffr.errors import listing
 from pypsa_ffr.hooks import Chain
 from pypsa_ffr.network.tables import Tables
 from pypsa_ffr.results.report import CombinedReport, Report
-from pypsa_ffr.solver.lp import Undecided
-from pypsa_ffr.solver.march import Infeasible
-from pypsa_ffr.solver.reading import by_label
+from pypsa_ffr.solver.commitment.relax_and_fix import Infeasible
+from pypsa_ffr.solver.linear.relaxation import Undecided
+from pypsa_ffr.solver.presolve.linopy_arrays import by_label
+from pypsa_ffr.solver.tuning import Tuning
 
 logger = logging.getLogger(__name__)
-
-MOST_ROUNDS = 6
-# Of what a cut credits, the share that is added beyond the shortfall. It doubles in each round.
-FIRST_MARGIN = 0.004
 
 
 def repair(
@@ -31,10 +28,11 @@ def repair(
     hooks: Chain,
     report: Report | CombinedReport,
     solve_again: Callable[[np.ndarray], None],
+    tuning: Tuning,
 ) -> Report | CombinedReport:
     """Tighten the cuts until the audit passes, or no schedule is left. Return the last audit."""
     model = tables.n.model
-    tightening = Tightening(model, tables.shape)
+    tightening = Tightening(model, tables.shape, tuning)
     while len(failing := tightening.tighten(report.areas)):
         when = listing(tables.snapshots[failing], 3)
         logger.info("The nadir fails its audit in %s; solving again with tighter cuts.", when)
@@ -53,6 +51,7 @@ class Tightening:
 
     model: linopy.Model
     shape: tuple[int, int]  # scenarios and snapshots
+    tuning: Tuning
     rounds: int = 0
     _before: dict[str, xr.DataArray] = field(default_factory=dict)
 
@@ -60,8 +59,9 @@ class Tightening:
         """Return the positions of the snapshots that must be solved again."""
         due, self._before = np.zeros(self.shape, bool), {}
         rises = {rise.settings.name: rise for r in reports.values() if (rise := r.rise) is not None}
+        may_try = self.rounds < self.tuning.repair_rounds
         for area, report in (reports | rises).items():
-            if self.rounds < MOST_ROUNDS and (short := self._short(area, report)).any():
+            if may_try and (short := self._short(area, report)).any():
                 for name in nadir_constraints(self.model, area):
                     self._move(name, short)
                     due |= short > 0
@@ -100,7 +100,7 @@ class Tightening:
         used = (rows(labels) >= 0) & (credit > 0)
         slack = (rows(terms.sum("_term")) - rhs) / np.where(used, credit, 1.0)
         least = np.where(used, slack, 1.0).min(axis=-1, keepdims=True).clip(0)
-        share = least + short[..., None] + FIRST_MARGIN * 2**self.rounds
+        share = least + short[..., None] + self.tuning.repair_margin * 2**self.rounds
         moved = rhs + np.where(used & (short[..., None] > 0), share * credit, 0.0)
         self._before[name] = constraint.rhs.copy()
         constraint.update(rhs=labels.copy(data=moved.reshape(labels.shape)))

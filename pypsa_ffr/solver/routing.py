@@ -1,21 +1,43 @@
-"""Taking the fastest route through a model, and the sure one if that ends in doubt."""
+"""The choice between the two routes through a model: window by window, or in one piece.
+
+Both solve the same model. Windows are faster on a large one, but need every variable to belong to
+a snapshot. If HiGHS cannot decide a window, the model is solved in one piece after all.
+"""
 
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import Protocol
 
 import linopy
 import numpy as np
 
+from pypsa_ffr.constraints.builder import has_integers, model_index
+from pypsa_ffr.constraints.objective import Objective
+from pypsa_ffr.network.attributes import DEFERRAL
 from pypsa_ffr.network.tables import Tables
-from pypsa_ffr.solver import routes
-from pypsa_ffr.solver.answer import Answer, Route
+from pypsa_ffr.solver.assign import Answer
+from pypsa_ffr.solver.commitment.horizon import Horizon
 from pypsa_ffr.solver.control import Control
-from pypsa_ffr.solver.lp import Undecided
-from pypsa_ffr.solver.whole import InOnePiece
-from pypsa_ffr.solver.windows import InWindows
+from pypsa_ffr.solver.linear.relaxation import TOLERANCE, Undecided
+from pypsa_ffr.solver.one_piece import InOnePiece
+from pypsa_ffr.solver.presolve.extract import Extract, extract
+from pypsa_ffr.solver.presolve.unswitchable import impossible_switches
+from pypsa_ffr.solver.tuning import Tuning
 
 logger = logging.getLogger(__name__)
+
+
+class Route(Protocol):
+    def solve(self) -> Answer:
+        """Raises `Infeasible`, `Unbounded` or `Undecided` if there is no answer."""
+
+    def solve_again(self, steps: np.ndarray) -> Answer:
+        """After the model's rows in the snapshots at `steps` have changed."""
+
+    def so_far(self) -> Answer | None:
+        """What is left after a failure or Ctrl-C."""
 
 
 @dataclass
@@ -31,8 +53,9 @@ class Routing:
 
     def solve(self) -> Answer:
         model, tables, how = self.model, self.tables, (self.held, self.relaxed)
-        if not (reason := routes.reason_for_one_piece(model, tables)):
-            self.route = InWindows(model, tables, self.new_control(), *how)
+        control = self.new_control()
+        if not (reason := reason_for_one_piece(model, tables, control.tuning)):
+            self.route = InWindows(model, tables, control, *how)
             try:
                 return self.route.solve()
             except Undecided as trouble:
@@ -43,3 +66,90 @@ class Routing:
 
     def so_far(self) -> Answer | None:
         return None if self.route is None else self.route.so_far()
+
+
+@dataclass
+class InWindows:
+    """With `held`, the integers are fixed at these values by label; if `relaxed`, they are not."""
+
+    model: linopy.Model
+    tables: Tables
+    control: Control
+    held: np.ndarray | None = None
+    relaxed: bool = False
+
+    def __post_init__(self) -> None:
+        self.extract, tables = self._extract(), self.tables
+        day, has_memory = snapshots_a_day(tables), has_long_storage(tables, self.control.tuning)
+        self.horizon = Horizon(self.extract.problem, self.control, day, has_memory)
+
+    def _extract(self) -> Extract:
+        zeros = None if self.relaxed else impossible_switches(self.model, self.tables)
+        found = extract(self.model, model_index(self.model), self.control.tuning, zeros)
+        columns = found.problem.columns
+        if self.relaxed:
+            columns.whole[:] = columns.discrete[:] = False
+        # A row on a single integer has become its bound, which may be a fraction.
+        at = columns.discrete
+        columns.lower[at] = np.ceil(columns.lower[at] - TOLERANCE)
+        columns.upper[at] = np.floor(columns.upper[at] + TOLERANCE)
+        if self.held is not None:
+            at = columns.whole
+            columns.lower[at] = columns.upper[at] = self.held[columns.labels[at]].round()
+        return found
+
+    def solve(self) -> Answer:
+        self.control.supervise(self.horizon.solve)
+        return self._answer()
+
+    def solve_again(self, steps: np.ndarray) -> Answer:
+        changed = self._extract()
+        self.horizon.control = self.control.part(0.0)
+        self.control.supervise(partial(self.horizon.solve_again, changed.problem, steps))
+        self.extract = changed
+        return self._answer()
+
+    def so_far(self) -> Answer | None:
+        return self._answer() if self.horizon.done else None
+
+    def _answer(self) -> Answer:
+        horizon, duals = self.horizon, self.horizon.duals
+        values = self.extract.variables(np.nan_to_num(horizon.x))
+        by_label = None if duals is None else self.extract.constraints(duals)
+        return Answer(values, by_label, horizon.done, horizon.bound)
+
+
+def snapshots_a_day(tables: Tables) -> int:
+    """The snapshots kept from each window: a day's, but from 24 to 96."""
+    hours = max(float(np.median(tables.hours())), 1e-9)
+    return int(np.clip(round(24 / hours), 24, 96))
+
+
+def reason_for_one_piece(model: linopy.Model, tables: Tables, tuning: Tuning) -> str | None:
+    """Why the model cannot or need not be split into windows; None if it is split."""
+    variables, snapshots = dict(model.variables.items()), model_index(model)
+    special = len(model.variables.sos) or len(model.variables.semi_continuous)
+    if special or any(c.is_indicator for _, c in model.constraints.items()):
+        return "it has special ordered sets, semi-continuous variables or indicator constraints"
+    if model.sense != "min" or Objective(model).is_quadratic:
+        return "its objective is not a linear cost"
+    for name, variable in variables.items():
+        if "snapshot" not in variable.dims and (variable.lower != variable.upper).any():
+            return f"the variable {name!r} belongs to no single snapshot"
+        if "snapshot" in variable.dims and not variable.indexes["snapshot"].isin(snapshots).all():
+            return f"the variable {name!r} covers snapshots that are not being solved"
+    integers = has_integers(model)
+    if not integers and model.nvars <= tuning.one_piece_lp_variables:
+        return "it is a small linear program"
+    if not integers and has_long_storage(tables, tuning):
+        return f"it is a linear program with storage of more than {tuning.short_storage_hours} h"
+    one_window = len(tables.snapshots) <= 1.5 * snapshots_a_day(tables)
+    return "it is small" if one_window and model.nvars <= tuning.one_piece_mip_variables else None
+
+
+def has_long_storage(tables: Tables, tuning: Tuning) -> bool:
+    stores, links = tables.static("Store"), tables.static("Link")
+    power = links["p_nom"].groupby(links["bus0"]).sum().reindex(stores["bus"], fill_value=0)
+    is_long = stores["e_nom"] > tuning.short_storage_hours * power.to_numpy()
+    long_units = tables.static("StorageUnit")["max_hours"] > tuning.short_storage_hours
+    return bool((is_long & (stores["carrier"] != DEFERRAL)).any() or long_units.any())

@@ -2,7 +2,7 @@
 
 from types import ModuleType
 
-from pypsa_ffr.moved import submodule
+from pypsa_ffr.moved import attribute
 from pypsa_ffr.studies.nadir_methods.caution import nadir_lower_bound
 from pypsa_ffr.studies.nadir_methods.comparison import compare
 from pypsa_ffr.studies.study import Study, load_study
@@ -12,4 +12,4 @@ __all__ = ["Study", "compare", "load_study", "nadir_lower_bound", "sweep"]
 
 
 def __getattr__(name: str) -> ModuleType:
-    return submodule(__name__, name)
+    return attribute(__name__, name)

@@ -11,8 +11,8 @@ import pypsa
 from pypsa_ffr.dynamics import Block
 from pypsa_ffr.errors import InputError, listing, raise_faults, suggestion
 from pypsa_ffr.network.attributes import KIND
-from pypsa_ffr.network.data_centers import data_centers, set_data_centers
-from pypsa_ffr.network.retiming import check_block_time, kinds_by_center
+from pypsa_ffr.network.edit.data_centers import data_centers, set_data_centers
+from pypsa_ffr.network.edit.retiming import check_block_time, kinds_by_center
 from pypsa_ffr.network.tables import Tables
 from pypsa_ffr.studies.solving.scenario import Scenario
 

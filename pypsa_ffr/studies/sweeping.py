@@ -14,7 +14,7 @@ import pandas as pd
 import pypsa
 
 from pypsa_ffr.errors import listing, raise_faults
-from pypsa_ffr.security import Hook, Snapshots
+from pypsa_ffr.hooks import Hook, Snapshots
 from pypsa_ffr.studies.sites import choose_sites, level
 from pypsa_ffr.studies.solving.one_case import solve_case
 from pypsa_ffr.studies.solving.scenario import Scenario, prepare

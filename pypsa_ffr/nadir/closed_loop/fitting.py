@@ -12,7 +12,6 @@ from pypsa_ffr.errors import listing
 from pypsa_ffr.nadir.closed_loop import probes
 from pypsa_ffr.nadir.closed_loop.domain import Domain, widened
 from pypsa_ffr.nadir.closed_loop.merging import merge
-from pypsa_ffr.nadir.closed_loop.model import SimulatedModel
 from pypsa_ffr.nadir.closed_loop.training import (
     MOST_SERVICES,
     make_safe,
@@ -20,21 +19,22 @@ from pypsa_ffr.nadir.closed_loop.training import (
     start_search,
     train,
 )
+from pypsa_ffr.nadir.fitted import FittedModel
 from pypsa_ffr.nadir.problem import NadirProblem
 from pypsa_ffr.physics import Array
 
 logger = logging.getLogger(__name__)
 
 
-def fit_simulated(problem: NadirProblem, method: str, seed: int) -> SimulatedModel:
+def fit_simulated(problem: NadirProblem, method: str, seed: int) -> FittedModel:
     """The ``"tree"``, ``"pla"`` or ``"kmeans"`` model, for a range that holds `problem`'s."""
     return _fit(widened(problem), method, seed)
 
 
 @lru_cache(maxsize=64)
-def _fit(problem: NadirProblem, method: str, seed: int) -> SimulatedModel:
+def _fit(problem: NadirProblem, method: str, seed: int) -> FittedModel:
     if problem.nadir_max == 0 or problem.loss[1] == 0:
-        return SimulatedModel(problem, np.zeros((1, len(problem.services) + 2)), method)
+        return FittedModel(problem, np.zeros((1, len(problem.services) + 2)), method)
     rng = np.random.default_rng(seed)
     # Threads would change the order of sums, and with it the cuts.
     with threadpool_limits(1):
@@ -44,7 +44,7 @@ def _fit(problem: NadirProblem, method: str, seed: int) -> SimulatedModel:
             slopes = _merged(problem, rng)
         else:
             slopes = train(Domain.of(problem), rng)
-    return SimulatedModel(problem, slopes, method)
+    return FittedModel(problem, slopes, method)
 
 
 def _merged(problem: NadirProblem, rng: np.random.Generator) -> Array:

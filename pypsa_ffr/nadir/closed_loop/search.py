@@ -19,7 +19,7 @@ NEAR = -0.03
 STRIDES = 6
 
 
-class Search:
+class CounterexampleSearch:
     """Keeps the `witnesses`: points on the limit, which cuts must not accept with room to spare."""
 
     def __init__(

@@ -7,7 +7,7 @@ import numpy as np
 from pypsa_ffr.nadir.closed_loop import probes
 from pypsa_ffr.nadir.closed_loop.domain import FAR, Domain
 from pypsa_ffr.nadir.closed_loop.planes import MARGIN, Planes
-from pypsa_ffr.nadir.closed_loop.search import Search
+from pypsa_ffr.nadir.closed_loop.search import CounterexampleSearch
 from pypsa_ffr.physics import Array
 
 logger = logging.getLogger(__name__)
@@ -47,7 +47,7 @@ def train(domain: Domain, rng: np.random.Generator) -> Array:
     return make_safe(planes, search, slopes)
 
 
-def make_safe(planes: Planes, search: Search, slopes: Array) -> Array:
+def make_safe(planes: Planes, search: CounterexampleSearch, slopes: Array) -> Array:
     """Lower slopes until the search finds nothing. What is accepted only shrinks."""
     domain, clean = planes.domain, 0
     # If every service helps, an event ends at its first dip, so more can be tried.
@@ -83,12 +83,12 @@ def sample_limit(domain: Domain, rng: np.random.Generator) -> Planes:
     return Planes(domain, samples, weights / weights.sum())
 
 
-def start_search(planes: Planes, rng: np.random.Generator) -> Search:
+def start_search(planes: Planes, rng: np.random.Generator) -> CounterexampleSearch:
     """A search that knows the samples in range, and the tangents at some."""
     domain, samples = planes.domain, planes.samples
     turning = samples @ domain.fixed[0] > 1 + 2 * MARGIN
     tangents = probes.tangents(domain, samples[:TANGENTS])
-    return Search(domain, samples[domain.holds(samples) & turning], tangents, rng)
+    return CounterexampleSearch(domain, samples[domain.holds(samples) & turning], tangents, rng)
 
 
 def _tries(domain: Domain) -> int:

@@ -12,9 +12,9 @@ from scipy.optimize import nnls
 from sklearn.cluster import KMeans
 from sklearn.exceptions import ConvergenceWarning
 
+from pypsa_ffr.nadir.fitted import FittedModel
 from pypsa_ffr.nadir.problem import NadirProblem
 from pypsa_ffr.nadir.ramps.feature_space import Space
-from pypsa_ffr.nadir.ramps.fitted import FittedModel
 from pypsa_ffr.nadir.ramps.training import PAIRS, patch_labels, training_points
 from pypsa_ffr.physics import Array
 

@@ -72,15 +72,8 @@ class Space:
     def strength(self, points: Array) -> Array:
         """The multiple of the loss at which `peak` is 1. ``points / strength`` is on the limit."""
         mass, response, damping = points[..., 0], points[..., 1:-1], points[..., -1]
-        loss = np.ones(mass.shape)
-        # Newton's method on a convex function: after one step it descends to the root.
-        for _ in range(60):
-            depth, time = physics.ramp_peak(mass, loss, response, self.problem.ramps, damping)
-            step = (depth - 1) * mass / physics.held_step(time, damping / mass)
-            loss = loss - step
-            if not (abs(step) > 1e-6 * loss).any():
-                break
-        return loss
+        ramps, start = self.problem.ramps, np.ones(mass.shape)
+        return physics.loss_at_peak(1.0, mass, response, ramps, damping, start, precision=1e-6)
 
     def boundary(self, count: int, rng: np.random.Generator) -> Array:
         """Up to `count` points of the range that are on the limit; none if it never binds."""

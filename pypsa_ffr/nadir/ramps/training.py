@@ -13,11 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import linprog
 
+from pypsa_ffr.nadir.fitted import FittedModel
 from pypsa_ffr.nadir.from_data.slope_tree import SlopeTree
 from pypsa_ffr.nadir.problem import NadirProblem
 from pypsa_ffr.nadir.ramps.certificate import MARGIN, CertificateError, edges_of, make_safe
 from pypsa_ffr.nadir.ramps.feature_space import Space
-from pypsa_ffr.nadir.ramps.fitted import FittedModel
 from pypsa_ffr.physics import Array, pieces
 
 # With the late cut and the least inertia, that is 32 cuts.

@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 
 from pypsa_ffr.constraints.builder import model_options
 from pypsa_ffr.errors import InputError, SolveError
-from pypsa_ffr.hooks import Chain, linearize_costs
+from pypsa_ffr.hooks import Chain, Hook, Snapshots, linearize_costs
 from pypsa_ffr.nadir import Cuts, NadirProblem, outer_cuts
 from pypsa_ffr.nadir.ramps.outer_bound import OuterModel
-from pypsa_ffr.network.area import Area
+from pypsa_ffr.network.model.area import Area
 from pypsa_ffr.network.tables import Tables, copy_network
 from pypsa_ffr.results.report import Report
-from pypsa_ffr.security import FrequencySecurity, Hook, Snapshots
+from pypsa_ffr.security import FrequencySecurity, areas_of
 from pypsa_ffr.studies.nadir_methods.measures import (
     Method,
     Methods,
@@ -92,7 +92,7 @@ def nadir_lower_bound(
 
 def _refine(n: pypsa.Network, hooks: Chain, report: Report) -> float:
     """Start with cuts at a method's optimum, which is near. Every round gives a valid bound."""
-    (area,) = hooks.areas
+    (area,) = areas_of(hooks)
     problem, model = area.nadir_problem(n), _Refined()
     demand = Area(Tables(n), area).demand.ravel()
     cuts, _ = _cut_off(problem, report, demand)
@@ -135,4 +135,4 @@ def _relax(n: pypsa.Network, hooks: Chain, method: Method) -> tuple[pypsa.Networ
             f"The relaxation of {n.snapshots[0]} to {n.snapshots[-1]} is {condition}; "
             "security.diagnose(n) shows whether a frequency limit is the cause."
         )
-    return n, hooks.areas[0].verify(n)
+    return n, areas_of(hooks)[0].verify(n)

@@ -8,9 +8,9 @@ import pandas as pd
 import pypsa
 
 from pypsa_ffr.errors import raise_faults
+from pypsa_ffr.hooks import Hook, Snapshots
 from pypsa_ffr.network.tables import copy_network
 from pypsa_ffr.results.report import Report
-from pypsa_ffr.security import Hook, Snapshots
 from pypsa_ffr.studies.nadir_methods.measures import (
     Methods,
     by_name,

@@ -9,13 +9,13 @@ import pandas as pd
 import pypsa
 
 from pypsa_ffr.errors import InputError
-from pypsa_ffr.network.data_centers import set_data_centers
-from pypsa_ffr.network.kinds import in_order
-from pypsa_ffr.network.retiming import retime_blocks
+from pypsa_ffr.network.edit.data_centers import set_data_centers
+from pypsa_ffr.network.edit.retiming import retime_blocks
+from pypsa_ffr.network.model.services import in_order
 from pypsa_ffr.network.settings import Settings
 from pypsa_ffr.network.tables import copy_network
 from pypsa_ffr.results.report import Report
-from pypsa_ffr.security import FrequencySecurity
+from pypsa_ffr.security import FrequencySecurity, areas_of
 from pypsa_ffr.studies.solving.reasons import cost_without_limits, reasons
 from pypsa_ffr.studies.solving.scenario import Scenario, solve_alone
 from pypsa_ffr.studies.solving.totals import summarize, totals
@@ -49,7 +49,7 @@ def solve_case(scenario: Scenario, centers: pd.Index, case: Case) -> Result:
     return Result(
         figures={**summarize(_summed(sums)), "seconds": seconds},
         secure=all(report.secure for report in reports.values()),
-        nadir={area.name: kept for area in hooks.areas if (kept := _nadir(n, area))},
+        nadir={area.name: kept for area in areas_of(hooks) if (kept := _nadir(n, area))},
         reports=reports,
         doubts=[doubt for report in reports.values() for doubt in report.doubts],
     )

@@ -9,13 +9,14 @@ import pypsa
 from pypsa_ffr.constraints.limits import limit_constraints
 from pypsa_ffr.errors import InputError, SolveError
 from pypsa_ffr.hooks import Chain
-from pypsa_ffr.network.area import Area
 from pypsa_ffr.network.attributes import FALL
-from pypsa_ffr.network.shedding import sheds_load
+from pypsa_ffr.network.model.area import Area
+from pypsa_ffr.network.model.shedding import sheds_load
 from pypsa_ffr.network.tables import Tables
 from pypsa_ffr.results.binding import binding
 from pypsa_ffr.results.emissions import emissions
 from pypsa_ffr.results.report import Report
+from pypsa_ffr.security import areas_of
 from pypsa_ffr.solver.api import Options, cost_of_model
 from pypsa_ffr.studies.solving.totals import hours, paid
 
@@ -69,7 +70,7 @@ def _units_online(tables: Tables) -> np.ndarray:
 def _revenue(n: pypsa.Network, hooks: Chain, sites: pd.Index) -> float:
     """At the prices of the dispatch, with the commitment fixed; NaN if there are none."""
     try:
-        earned = pd.concat([area.prices(n).revenue["total"] for area in hooks.areas])
+        earned = pd.concat([area.prices(n).revenue["total"] for area in areas_of(hooks)])
     except (InputError, SolveError):
         return np.nan
     return float(earned[earned.index.isin([("Load", site) for site in sites])].sum())

@@ -10,12 +10,12 @@ import pandas as pd
 import pypsa
 
 from pypsa_ffr.errors import InputError, listing, raise_faults
-from pypsa_ffr.hooks import Chain
+from pypsa_ffr.hooks import Chain, Snapshots
 from pypsa_ffr.network import stored
 from pypsa_ffr.network.attributes import RESULTS
 from pypsa_ffr.network.settings import MEGAWATTS
 from pypsa_ffr.network.tables import Tables, copy_network, select_snapshots
-from pypsa_ffr.security import FrequencySecurity, Snapshots
+from pypsa_ffr.security import FrequencySecurity
 
 WEEK = 168  # h
 

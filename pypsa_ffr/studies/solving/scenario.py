@@ -10,12 +10,11 @@ from numbers import Real
 import pypsa
 
 from pypsa_ffr.errors import InputError, raise_faults
-from pypsa_ffr.hooks import Chain, chain
-from pypsa_ffr.network.area import Area
-from pypsa_ffr.network.doubts import input_doubts, log_once
+from pypsa_ffr.hooks import Chain, Hook, Snapshots, chain
+from pypsa_ffr.network.checks.doubts import input_doubts, log_once
+from pypsa_ffr.network.model.area import Area
 from pypsa_ffr.network.tables import Tables
 from pypsa_ffr.results.report import Report
-from pypsa_ffr.security import Hook, Snapshots
 from pypsa_ffr.solver import Solution
 from pypsa_ffr.solver.api import Options, solve_with
 from pypsa_ffr.studies.solving.sample_weeks import Part, labelled, split
@@ -86,7 +85,7 @@ def solve_alone(
 @contextmanager
 def quiet() -> Iterator[None]:
     """Hold back what would be logged again for every solve."""
-    names = ("pypsa", "linopy", "pypsa_ffr.solver", "pypsa_ffr.network.doubts")
+    names = ("pypsa", "linopy", "pypsa_ffr.solver", "pypsa_ffr.network.checks.doubts")
     loggers = [logging.getLogger(name) for name in names]
     levels = [logger.level for logger in loggers]
     for logger in loggers:

@@ -7,10 +7,10 @@ import pandas as pd
 import pypsa
 
 from pypsa_ffr.network.attributes import FALL, RISE
-from pypsa_ffr.network.data_centers import data_centers
-from pypsa_ffr.network.shedding import sheds_load
+from pypsa_ffr.network.edit.data_centers import data_centers
+from pypsa_ffr.network.model.shedding import sheds_load
+from pypsa_ffr.network.model.topology import default_area
 from pypsa_ffr.network.tables import Tables
-from pypsa_ffr.network.topology import default_area
 from pypsa_ffr.results.report import Report
 from pypsa_ffr.solver import Solution
 from pypsa_ffr.value.cases import COST_PARTS, LIMITS

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from pypsa_ffr.dynamics import AnyService, NamedService, kind_from_dict, kind_to_dict
-from pypsa_ffr.files.safe_csv import as_csv, unescape
+from pypsa_ffr.files.writing.safe_csv import as_csv, unescape
 from pypsa_ffr.network.settings import Settings
 from pypsa_ffr.network.stored import to_json
 from pypsa_ffr.physics import Service

@@ -10,10 +10,10 @@ from pypsa_ffr import __version__
 from pypsa_ffr.dynamics import Governor, NamedService
 from pypsa_ffr.dynamics.services import always_helps
 from pypsa_ffr.errors import listing
-from pypsa_ffr.network.area import Area
-from pypsa_ffr.network.retiming import kinds_by_center
+from pypsa_ffr.network.edit.retiming import kinds_by_center
+from pypsa_ffr.network.model.area import Area
+from pypsa_ffr.network.settings import Settings
 from pypsa_ffr.network.tables import Tables
-from pypsa_ffr.security import FrequencySecurity
 from pypsa_ffr.studies.solving.scenario import Scenario
 from pypsa_ffr.studies.storage.fingerprint import digest
 from pypsa_ffr.studies.storage.subject import describe
@@ -56,7 +56,7 @@ def record(scenario: Scenario, centers: pd.Index, times: list[float]) -> Inputs:
     return Inputs(digests, _assumptions(scenario, centers), times, shares_nest, times_nest, subject)
 
 
-def _kinds(n: pypsa.Network, area: FrequencySecurity) -> list[NamedService]:
+def _kinds(n: pypsa.Network, area: Settings) -> list[NamedService]:
     return [
         s
         for each in Area(Tables(n), area).both_ways
@@ -94,7 +94,7 @@ def _assumptions(scenario: Scenario, centers: pd.Index) -> dict[str, str]:
     }
 
 
-def _settings(area: FrequencySecurity) -> dict[str, str]:
+def _settings(area: Settings) -> dict[str, str]:
     lines = {}
     for name, unit in _UNITS.items():
         if (value := getattr(area, name)) is not None:

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from pypsa_ffr.dynamics.services import kind_name
-from pypsa_ffr.network.area import Area
-from pypsa_ffr.network.data_centers import data_centers
-from pypsa_ffr.network.fleet import deferral_links
+from pypsa_ffr.network.edit.data_centers import data_centers
+from pypsa_ffr.network.model.area import Area
+from pypsa_ffr.network.model.fleet import deferral_links
 from pypsa_ffr.network.tables import Tables, anywhere
 from pypsa_ffr.results.emissions import states_emissions
 from pypsa_ffr.studies.sites import own_times

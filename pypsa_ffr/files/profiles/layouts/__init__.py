@@ -1,0 +1,84 @@
+"""The ways in which a table tells the time of each value."""
+
+import re
+from dataclasses import replace
+
+import pandas as pd
+
+from pypsa_ffr.files.profiles.clock import RANGE
+from pypsa_ffr.files.profiles.layouts.counters import (
+    counting_column,
+    find_counter,
+    has_clocks,
+    is_counter,
+)
+from pypsa_ffr.files.profiles.layouts.dated import by_counter, by_stamps, with_dates
+from pypsa_ffr.files.profiles.layouts.timeline import Timeline, Timing
+from pypsa_ffr.files.profiles.layouts.undated import without_dates
+from pypsa_ffr.files.profiles.layouts.weekdays import with_weekdays
+from pypsa_ffr.files.profiles.layouts.wide import lengthen
+from pypsa_ffr.files.profiles.times import time_columns
+from pypsa_ffr.files.tables.table import Table
+
+__all__ = ["Timeline", "Timing", "read_timeline"]
+
+_DATE = re.compile(r"(?i:(?<![a-z])dat(e|um))|Date")
+# A clock past midnight, a Unix time, or a spreadsheet's day number with a fraction.
+_TIME_OF_DAY = re.compile(
+    r"(?<![\d:+-])(?!0?0:00|12:00(:00)? ?[Aa])\d\d?:\d\d|^\d{9}|^\d+[.,]\d*[1-9]$"
+)
+
+
+def read_timeline(
+    table: Table, column: str | None, told: Timing, snapshots: pd.DatetimeIndex
+) -> Timeline:
+    """Recognise the layout, and give each value a row and a time."""
+    table, told = _without_ranges(table, told)
+    table, parts = with_dates(with_weekdays(table))
+    values = None if column is None else table.pick(str(column))
+    counter = find_counter(table, told.time_column, values)
+    dates = _date_columns(table, told.time_column)
+    if values is None and all(_only_days(table, name) for name in dates):
+        table, counter, values = lengthen(table, counter)
+    if dates and not counter:
+        counter = counting_column(table, values)
+    if not dates:
+        timeline = without_dates(table, counter, values, told, snapshots)
+    elif len(dates) == 1 and counter and _divides(table, dates[0], counter):
+        timeline = by_counter(table, dates[0], counter, told)
+    else:
+        timeline = by_stamps(table, dates, told)
+    return replace(timeline, column=values, used=(*timeline.used, *parts))
+
+
+def _without_ranges(table: Table, told: Timing) -> tuple[Table, Timing]:
+    """Keep the start of times like 00:00-00:30. A UTC offset looks alike, but hardly varies."""
+    for name in table.names:
+        if RANGE.match(str(table.cells[name].iloc[0])):
+            parts = table.text(name).str.extract(RANGE)
+            if parts[1].notna().all() and parts[1].nunique() > 2:
+                table, told = table.with_column(name, parts[0]), replace(told, stamps="start")
+    return table, told
+
+
+def _date_columns(table: Table, chosen: str | None) -> list[str]:
+    def is_date(name: str) -> bool:
+        return not has_clocks(table, name) and not is_counter(table, name)
+
+    if chosen and is_date(name := table.pick(chosen)):
+        return [name]
+    found = list(filter(is_date, time_columns(table)))
+    return found or [name for name in table.names if _DATE.search(name) and is_date(name)]
+
+
+def _only_days(table: Table, name: str) -> bool:
+    """Whether a column of dates has no time of day but midnight."""
+    return not any(map(_TIME_OF_DAY.search, table.text(name).unique()))
+
+
+def _divides(table: Table, dates: str, counter: str) -> bool:
+    """Whether the rows of one date differ by their number in `counter`, and not by a clock."""
+    if any(has_clocks(table, name) and table.cells[name].nunique() > 1 for name in table.names):
+        return False
+    numbered = is_counter(table, counter) and table.cells[dates].duplicated().any()
+    return numbered and _only_days(table, dates)

@@ -1,0 +1,110 @@
+"""What a verdict rests on that looks wrong in the schedule itself."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pypsa_ffr.dynamics import Droop
+from pypsa_ffr.dynamics.hunting import late_crest
+from pypsa_ffr.errors import listing, named
+from pypsa_ffr.network.attributes import FALL
+from pypsa_ffr.network.model.area import Area
+from pypsa_ffr.network.model.carriers import names_supply
+from pypsa_ffr.network.model.shedding import prices
+from pypsa_ffr.network.tables import anywhere
+from pypsa_ffr.results.audit.contingencies import Audit
+from pypsa_ffr.results.audit.holdings import Holding, load_and_shed
+
+# Less than this share of the demand, or of a budget, is not worth a word.
+_NOTICEABLE = 1e-3
+_RIPPLE = 0.01  # Hz past qss_max
+_FAR_DEARER = 10  # times the next price
+
+
+def schedule_doubts(area: Area, holdings: list[Holding]) -> Iterator[str]:
+    held = dict(zip(area.fleets, holdings, strict=True))
+    if len(area.shedders):
+        yield from _shed_load(area, held.get("Load"))
+    if "Load" in held:
+        yield from _possible_shedding(area, held["Load"])
+    if "Generator" in held:
+        yield from _spent_budgets(area, held["Generator"])
+
+
+def unsettled_doubts(audit: Audit) -> Iterator[str]:
+    """The QSS is where the frequency would settle, which a loop that hunts never does."""
+    area, _, events = audit
+    settings = area.settings
+    droops = [s.label for s in area.services if isinstance(getattr(s, "kind", None), Droop)]
+    if settings.qss_max is None or not droops:
+        return
+    state = events.inertia.clip(0), events.loss, events.response, area.services, events.damping
+    crest = late_crest(*state, settings.f_nom, settings.deadband).max(axis=(0, 2))
+    if (over := crest > settings.qss_max + _RIPPLE).any():
+        lost = "supply" if area.direction is FALL else "demand"
+        yield (
+            f"After a loss of {lost}, frequency does not settle in "
+            f"{listing(area.tables.snapshots[over], 3)}: after a minute it still swings out to "
+            f"{crest.max():.3g} Hz, past qss_max. Give {listing(droops)} less delay or a flatter "
+            "curve, or add inertia."
+        )
+
+
+def _shed_load(area: Area, loads: Holding | None) -> Iterator[str]:
+    drawn, shed = load_and_shed(area)
+    least = _NOTICEABLE * drawn.clip(0).sum(axis=-1, keepdims=True)
+    total = shed.sum(axis=-1, keepdims=True)
+    if area.settings.damping and area.settings.demand is None and (total > least).any():
+        where = listing(area.shedding_buses[anywhere(shed > 0)], 3)
+        yield (
+            f"Up to {total.max():,.6g} MW are shed at {where}, and still count towards damping; "
+            "give demand= to leave them out."
+        )
+    if (excess := total - drawn.clip(0).sum(axis=-1, keepdims=True) - least).max() > 0:
+        yield (
+            f"{named('Generator', area.shedders)}: in {(excess > 0).sum()} snapshots more is shed "
+            "than the area's Loads draw, so machines and storage may run on energy that is not "
+            "there; limit shedding to the load."
+        )
+    elif loads is not None:
+        responds = loads.response.any(axis=-1, keepdims=True)
+        if (beyond := anywhere(responds & (shed > drawn.clip(0) + least))).any():
+            where = listing(area.shedding_buses[beyond], 3)
+            yield (
+                f"More is shed at {where} than is drawn there, so the flexible load that holds "
+                "response may be what is shed; put shedding at each bus."
+            )
+
+
+def _possible_shedding(area: Area, loads: Holding) -> Iterator[str]:
+    """The dearest Generators by far, if as shedding they would leave too little to drop."""
+    tables, static = area.tables, area.tables.static("Generator")
+    names, load_at = static.index, tables.static("Load")["bus"]
+    p, square = (tables.read("Generator", a, names) for a in ("p", "marginal_cost_quadratic"))
+    price = prices(tables, names) + (square * p).max(axis=(0, 1))
+    if len(levels := np.unique(price[price > 0])) < 2 or levels[-1] < _FAR_DEARER * levels[-2]:
+        return
+    unset = np.isnan(tables.read("Generator", "load_shedding", names)[0, 0])
+    drawn, flexible_at = load_and_shed(area)[0], load_at[area.fleets["Load"].names].to_numpy()
+    for i in np.flatnonzero((price == levels[-1]) & unset & ~names.isin(area.shedders)):
+        bus = static["bus"].iloc[i]
+        held = loads.response @ (flexible_at == bus)
+        served = drawn @ (area.shedding_buses == bus) - p[..., i] * static["sign"].iloc[i]
+        if (held > served.clip(0) + 1e-6).any() and not names_supply(static["carrier"].iloc[i]):
+            yield (
+                f"Generator {names[i]!r} costs far more than any other and serves flexible load "
+                "that holds response; set load_shedding to say whether it is load shedding."
+            )
+
+
+def _spent_budgets(area: Area, generators: Holding) -> Iterator[str]:
+    tables, names = area.tables, area.fleets["Generator"].names
+    budget = tables.read("Generator", "e_sum_max", names, np.inf)[:, 0]
+    hours = tables.n.snapshot_weightings["generators"].to_numpy()[tables.positions]
+    used = hours @ tables.read("Generator", "p", names)
+    spent = (used >= budget * (1 - _NOTICEABLE)).any(axis=0) & anywhere(generators.response > 0)
+    if spent.any():
+        yield (
+            f"{named('Generator', names[spent])}: it holds response, but its e_sum_max is used up; "
+            "keep fuel or water back beyond that budget."
+        )

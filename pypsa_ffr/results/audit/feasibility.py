@@ -1,0 +1,53 @@
+"""Limits that no schedule can meet, found before the solve."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from pypsa_ffr.dynamics.services import always_helps, kinds_of
+from pypsa_ffr.errors import raise_faults
+from pypsa_ffr.network.attributes import FALL, RISE
+from pypsa_ffr.network.model.area import Area
+from pypsa_ffr.network.model.ranges import reach
+from pypsa_ffr.results.audit.contingencies import tabulate
+from pypsa_ffr.results.audit.metrics import Contingencies
+from pypsa_ffr.results.report import as_rise, describe_shortfalls
+
+# Stands for an unbounded capacity, in MW or MW·s.
+_PLENTY = 1e12
+_REMEDIES = {FALL: "response", RISE: f"downward response ({RISE.cap})"}
+
+
+def check_attainable(area: Area, rows: np.ndarray) -> None:
+    """Raise if a limit fails even with every unit online and all response held."""
+    raise_faults(
+        f"Security cannot be met in {area.settings.name!r}: with every unit online and all "
+        f"response held, {missed}. Add inertia or {_REMEDIES[each.direction]}, lower the loss, or "
+        "set shortfall_cost to solve anyway."
+        for each in area.both_ways
+        for missed in _missed_at_best(each, rows)
+    )
+
+
+def at_best(area: Area, rows: np.ndarray | bool = True) -> Contingencies:
+    """The events with every unit online and all response held, and the limits that they bound."""
+    settings = area.settings
+    if not all(map(always_helps, kinds_of(area.services, settings.deadband))):
+        # More of such a kind can deepen the nadir, so all of it is not the best there is.
+        settings = replace(settings, nadir_max=None)
+    best = reach(area)
+    inertia, response = best.inertia_max.clip(max=_PLENTY), best.response_max.clip(max=_PLENTY)
+    return Contingencies(
+        settings, area.services, best.loss_min * rows, inertia, response, area.damping
+    )
+
+
+def _missed_at_best(area: Area, rows: np.ndarray) -> Iterator[str]:
+    settings = area.settings
+    if settings.shortfall_cost is not None or not (settings.limits and area.contingencies):
+        return
+    events = at_best(area, rows)
+    if any(shortfall.any() for shortfall in events.shortfalls.values()):
+        table = tabulate(area, events)
+        yield from describe_shortfalls(as_rise(table) if area.direction is RISE else table)

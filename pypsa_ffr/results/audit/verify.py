@@ -1,0 +1,120 @@
+"""The audit of a solved network, from its result tables and the swing equation."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+import pypsa
+
+from pypsa_ffr.constraints.commitment import has_fractional_status
+from pypsa_ffr.errors import listing
+from pypsa_ffr.network import stored
+from pypsa_ffr.network.checks.doubts import input_doubts
+from pypsa_ffr.network.checks.faults import check_area
+from pypsa_ffr.network.model.area import Area
+from pypsa_ffr.network.settings import Settings
+from pypsa_ffr.network.tables import Tables, select_snapshots
+from pypsa_ffr.results.audit.contingencies import Audit, tabulate
+from pypsa_ffr.results.audit.coverage import Coverage
+from pypsa_ffr.results.audit.doubts import schedule_doubts, unsettled_doubts
+from pypsa_ffr.results.audit.holdings import Holding, read_holding
+from pypsa_ffr.results.audit.rise import add_rise
+from pypsa_ffr.results.audit.validity import Breach, breaches
+from pypsa_ffr.results.providers import by_provider
+from pypsa_ffr.results.report import Report
+
+
+def audited(
+    n: pypsa.Network,
+    settings: Settings,
+    snapshots: Sequence | pd.Index | None,
+    others: tuple[Settings, ...] = (),
+) -> tuple[Area, Coverage]:
+    """The area on the snapshots to audit, once it is known to be valid and solved."""
+    coverage, faults = Coverage(Area(Tables(n), settings)), []
+    if not coverage.solved.any():
+        faults.append(
+            f"The network is not solved: {coverage.failure}. security.diagnose(n) shows which "
+            "limit cannot be met."
+            if coverage.failure
+            else "The network is not solved; call n.optimize(extra_functionality=security) first."
+        )
+    if snapshots is None and coverage.due.any():
+        snapshots = n.snapshots[coverage.due]
+    area = Area(Tables(n, select_snapshots(n, snapshots)), settings, others)
+    check_area(area, faults)
+    return area, coverage
+
+
+def read_holdings(area: Area, coverage: Coverage) -> list[Holding]:
+    scheduled = coverage.holds(area)[None, :, None]
+    return [read_holding(area, fleet, scheduled) for fleet in area.fleets.values()]
+
+
+def is_current(area: Area, coverage: Coverage, found: list[Breach]) -> np.ndarray:
+    """By scenario and snapshot: whether there are results, and they fit the network."""
+    solved = np.broadcast_to(coverage.solved[area.tables.positions], area.tables.shape)
+    return solved & ~np.any([np.zeros_like(solved), *(breach.where for breach in found)], axis=0)
+
+
+def verify(area: Area, coverage: Coverage) -> Report:
+    found = breaches(area.tables)
+    fall, *rises = (Audit.of(each, read_holdings(each, coverage)) for each in area.both_ways)
+    table = tabulate(area, fall.events)
+    doubts = [*input_doubts(area), *schedule_doubts(area, fall.holdings)]
+    doubts += [doubt for each in (fall, *rises) for doubt in unsettled_doubts(each)]
+    if rises:
+        table, swings = add_rise(table, fall, rises[0])
+        doubts += swings
+    solved = is_current(area, coverage, found).ravel()
+    table.insert(table.columns.get_loc("secure"), "solved", solved)
+    table["secure"] &= solved
+    return Report(
+        table,
+        area.settings,
+        area.services,
+        tuple(_notes(area, coverage, found)),
+        doubts,
+        _flexible_load(area),
+        _standing_of_cuts(area, coverage),
+        rises[0].area.services if rises else (),
+        by_provider([fall, *rises]),
+    )
+
+
+def _standing_of_cuts(area: Area, coverage: Coverage) -> str:
+    """That of the cuts behind the schedule, if the hook made it for a nadir limit."""
+    if not any(each.settings.nadir_max and coverage.holds(each).any() for each in area.both_ways):
+        return ""
+    return stored.standing_of_cuts(area.tables.n, area.settings.name)
+
+
+def _flexible_load(area: Area) -> tuple[float, float]:
+    tables, loads = area.tables, area.fleets.get("Load")
+    if loads is None:
+        return 0.0, 0.0
+    drawn = (-loads.gain * tables.read("Load", "p_set", loads.names)).clip(0)
+    flexible = (drawn * tables.read("Load", "flexible_share", loads.names)).sum(axis=-1)
+    return float(flexible.min()), float(flexible.max())
+
+
+def _notes(area: Area, coverage: Coverage, found: list[Breach]) -> Iterator[str]:
+    tables = area.tables
+    solved, scheduled = coverage.solved[tables.positions], coverage.scheduled[tables.positions]
+    if not area.settings.limits and area.mirror is None:
+        yield "no limit is set, so none was checked"
+    if not solved.all():
+        cause = f" ({coverage.failure})" if coverage.failure else ""
+        yield f"no results{cause} for {listing(tables.snapshots[~solved], 3)}"
+    for breach in found:
+        if (stale := solved & breach.where.any(axis=0)).any():
+            when = listing(tables.snapshots[stale], 3)
+            yield f"{breach.what} in {when}: the results are out of date, so solve again"
+    if len(tables.snapshots) < len(tables.n.snapshots):
+        yield f"this covers {len(solved)} of the network's {len(tables.n.snapshots)} snapshots"
+    if count := int((solved & ~scheduled).sum()):
+        yield f"{count} snapshots were solved without the hook: all headroom counts as response"
+    if area.mirror is not None and (count := int((solved & ~coverage.holds(area.mirror)).sum())):
+        yield f"{count} snapshots were solved without zenith_max: all footroom counts as response"
+    if has_fractional_status(tables):
+        yield "commitment is fractional, and is counted as it stands"

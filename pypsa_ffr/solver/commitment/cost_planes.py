@@ -1,0 +1,184 @@
+"""Moves of the commitment, found on an estimate of each snapshot's cost.
+
+A move sets one to three units on or off over a run of snapshots. The estimate is the highest of the
+planes that dispatches at other commitments have given. It errs low, so a dispatch must confirm it.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from itertools import combinations, product
+
+import numpy as np
+
+from pypsa_ffr.solver.tuning import Tuning
+
+_NEVER = 1e15
+
+
+@dataclass(frozen=True)
+class Rules:
+    """For the units of a window. Tables have shape (snapshot, unit)."""
+
+    start_cost: np.ndarray  # with a last row for the snapshot after the window
+    lower: np.ndarray
+    upper: np.ndarray
+    least: np.ndarray  # (status, unit): the minimum down and up time
+    before: np.ndarray  # the statuses of the snapshots before the window
+    after: np.ndarray  # and after it
+
+    def switching(self, status: np.ndarray) -> np.ndarray:
+        """The cost of start-ups by snapshot."""
+        rise = np.diff(np.vstack([self.before[-1], status]), axis=0)
+        return (rise.clip(0) * self.start_cost[:-1]).sum(axis=1)
+
+
+@dataclass
+class CostPlanes:
+    rules: Rules
+    worthwhile: float  # the least saving of a move
+    is_allowed: Callable[[np.ndarray], bool]  # whether statuses keep the rules among themselves
+    tuning: Tuning
+    offsets: list[np.ndarray] = field(default_factory=list)  # each by snapshot
+    slopes: list[np.ndarray] = field(default_factory=list)  # each (snapshot, unit)
+    points: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)  # status and cost
+
+    def learn(self, status: np.ndarray, cost: np.ndarray, slope: np.ndarray) -> None:
+        """Where ramps or storage tie snapshots, one's plane may lie too high, and is lowered."""
+        self.points.append((status, cost))
+        self.offsets.append(cost - (slope * status).sum(axis=1))
+        self.slopes.append(slope)
+        over = np.max([self.planes(at) - known for at, known in self.points], axis=0)
+        self.offsets = list(self.offsets - over.clip(0))
+
+    def planes(self, status: np.ndarray) -> np.ndarray:
+        """Shape (plane, snapshot)."""
+        return np.array(self.offsets) + np.einsum("ktn,tn->kt", self.slopes, status)
+
+    def total(self, status: np.ndarray) -> float:
+        return float((self.planes(status).max(axis=0) + self.rules.switching(status)).sum())
+
+    def escape(self, status: np.ndarray, unit: int, target: np.ndarray) -> np.ndarray:
+        """Give one unit the statuses `target`, and let the others make up for it."""
+        lower, upper, forced = self.rules.lower.copy(), self.rules.upper.copy(), status.copy()
+        lower[:, unit] = upper[:, unit] = forced[:, unit] = target
+        if not self.is_allowed(forced):
+            return status
+        held = replace(self, rules=replace(self.rules, lower=lower, upper=upper))
+        found = self.descend(held.descend(forced))
+        return found if self.total(found) < self.total(status) - self.worthwhile else status
+
+    def descend(self, status: np.ndarray) -> np.ndarray:
+        """`status` after all moves that seem worthwhile."""
+        for _ in range(self.tuning.descent_steps):
+            taken = np.zeros(len(status) + 1, bool)
+            for units, values, start, stop in _Moves(self, status).best(self.worthwhile):
+                if not taken[start : stop + 1].any():
+                    moved = status.copy()
+                    moved[start:stop, units] = values
+                    if self.is_allowed(moved):
+                        status, taken[start : stop + 1] = moved, True
+            if not taken.any():
+                break
+        return status
+
+
+class _Moves:
+    """A change sets one unit to one value. Tables are by change first; the last change is none."""
+
+    def __init__(self, estimate: CostPlanes, status: np.ndarray) -> None:
+        rules, slopes = estimate.rules, np.array(estimate.slopes, np.float32)
+        self.steps, self.tuning = len(status), estimate.tuning
+        value, self.unit = np.nonzero(
+            [(status > rules.lower).any(axis=0), (status < rules.upper).any(axis=0)]
+        )
+        self.value, self.least = value, rules.least[value, self.unit]
+        planes = estimate.planes(status)
+        self.planes = (planes - planes.max(axis=0)).astype(np.float32)
+        step = (value - status[:, self.unit]).astype(np.float32)
+        self.shift = _with_none(np.moveaxis(slopes[..., self.unit] * step, -1, 0))
+        self._price_switches(rules, status)
+
+    def _price_switches(self, rules: Rules, status: np.ndarray) -> None:
+        """What a change costs at each snapshot that it covers, begins at, or ends before."""
+        known = np.vstack([rules.before, status, rules.after])[:, self.unit].T
+        first, value = len(rules.before), self.value[:, None]
+        at = np.arange(first, first + self.steps + 1)
+        earlier, later = known[:, at - 1], known[:, at]
+        since, until = _run_lengths(known)[:, at - 1], _run_lengths(known[:, ::-1])[:, ::-1][:, at]
+        price, other = rules.start_cost[:, self.unit].T, rules.least[1 - self.value, self.unit]
+        paid = price * (later > earlier)
+        forbidden = (value < rules.lower[:, self.unit].T) | (value > rules.upper[:, self.unit].T)
+        self.inside = _with_none(_NEVER**0.75 * forbidden - paid[:, :-1])
+        cuts_short = [(earlier != value) & (since < other[:, None])]
+        cuts_short.append((later != value) & (until < other[:, None]))
+        self.enter = _with_none(price * (value > earlier) + _NEVER * cuts_short[0])
+        self.leave = _with_none(price * (later > value) - paid + _NEVER * cuts_short[1])
+        self.joins = since * (earlier == value), until * (later == value)
+
+    def best(self, worthwhile: float) -> list[tuple[np.ndarray, np.ndarray, int, int]]:
+        """Units, values, start and stop of the moves that save most, best first."""
+        moves = self._combined()
+        begins, ends = self._ends(moves)
+        least = (np.minimum.accumulate(begins, axis=1)[:, :-1] + ends[:, 1:]).min(axis=1)
+        found = []
+        for i in np.argsort(least)[: self.tuning.shortlist]:
+            if least[i] < -worthwhile:
+                changes = moves[i][moves[i] >= 0]
+                found.append((*self._best_run(changes, begins[i], ends[i]), changes))
+        found.sort(key=lambda move: move[0])
+        return [
+            (self.unit[c], self.value[c], a, b) for cost, a, b, c in found if cost < -worthwhile
+        ]
+
+    def _combined(self) -> np.ndarray:
+        """Rows of up to three changes, padded with -1."""
+        # Between the planes, as a change that is offset by another would be.
+        weight = np.exp(self.planes / (1e-9 + abs(self.shift).min(axis=1).mean()))
+        gain = np.einsum("ckt,kt->ct", self.shift, weight / weight.sum(axis=0)) + self.inside
+        moving = abs(self.shift).max(axis=1) > 0
+        order = np.argsort(np.where(moving, gain, np.inf).min(axis=1)[:-1])
+        off, on = (order[self.value[order] == value].tolist() for value in (0, 1))
+        in_pairs, in_threes = self.tuning.pair_candidates, self.tuning.triple_candidates
+        moves = [(change, -1, -1) for change in order]
+        moves += [(*pair, -1) for pair in product(off[:in_pairs], on[:in_pairs])]
+        for one, two in ((off, on), (on, off)):
+            pairs = [*combinations(two[:in_threes], 2)]
+            moves += [(change, *pair) for change in one[: 2 * in_threes] for pair in pairs]
+        table = np.array(moves, int).reshape(-1, 3)
+        unit = np.where(table >= 0, self.unit[table], -1 - np.arange(3))
+        return table[(unit[:, :1] != unit[:, 1:]).all(axis=1)]
+
+    def _ends(self, moves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A move from `a` up to `b` changes the cost by `begins[a] + ends[b]`."""
+
+        def summed(table: np.ndarray) -> np.ndarray:
+            return table[moves[:, 0]] + table[moves[:, 1]] + table[moves[:, 2]]
+
+        change = (summed(self.shift) + self.planes).max(axis=1) + summed(self.inside)
+        total = np.pad(change.cumsum(axis=1), [(0, 0), (1, 0)])
+        return summed(self.enter) - total, summed(self.leave) + total
+
+    def _best_run(
+        self, changes: np.ndarray, begins: np.ndarray, ends: np.ndarray
+    ) -> tuple[float, int, int]:
+        """With the minimum time of the run itself, which the screening leaves out."""
+        at = np.arange(self.steps + 1)
+        length = at - at[:, None]
+        allowed = length > 0
+        for change in changes:
+            joined = length + self.joins[0][change][:, None] + self.joins[1][change]
+            allowed &= joined >= self.least[change]
+        cost = np.where(allowed, begins[:, None] + ends, np.inf)
+        start, stop = divmod(int(cost.argmin()), len(at))
+        return cost[start, stop], start, stop
+
+
+def _with_none(table: np.ndarray) -> np.ndarray:
+    return np.concatenate([table, np.zeros((1, *table.shape[1:]), table.dtype)])
+
+
+def _run_lengths(values: np.ndarray) -> np.ndarray:
+    """Along the last axis, for how long each value has lasted; the first has lasted for ever."""
+    at = np.arange(values.shape[1])
+    changed = np.pad(np.diff(values) != 0, [(0, 0), (1, 0)])
+    return at + 1 - np.maximum.accumulate(np.where(changed, at, -(10**6)), axis=1)

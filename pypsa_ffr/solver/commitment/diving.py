@@ -1,0 +1,131 @@
+"""From a relaxation to whole commitments: a dive, and branch-and-bound where that falls short."""
+
+from dataclasses import dataclass
+
+import highspy
+import numpy as np
+
+from pypsa_ffr.solver.control import new_highs
+from pypsa_ffr.solver.linear.relaxation import Relaxation
+
+WHOLE = 1e-8
+_LEAN_SEARCH = {
+    "mip_allow_restart": False,
+    "mip_detect_symmetry": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_pscost_minreliable": 0,
+}
+
+
+def round_window(lp: Relaxation, stop: int, allowance: float) -> np.ndarray | None:
+    """A solution of the solved `lp` that is whole before the snapshot `stop`; None if none is.
+
+    If the dive fails, branch-and-bound searches to within `allowance`.
+    """
+    columns = lp.window.columns
+    whole = np.flatnonzero(columns.whole & (columns.time < stop))
+    whole = whole[np.lexsort((columns.time[whole], columns.family[whole]))]
+    return lp.x if dive(lp, whole) else branch(lp, whole, None, allowance).x
+
+
+def dive(lp: Relaxation, whole: np.ndarray) -> bool:
+    """Round up the highest fractions, a few at a time. More units online is rarely infeasible.
+
+    `whole` is sorted by family and time.
+    """
+    columns = lp.window.columns
+    lower, upper = columns.lower.copy(), columns.upper.copy()
+    while True:
+        # HiGHS may leave a value just outside the bound that rounded it.
+        x = lp.x.clip(lower, upper)
+        open_ = whole[abs(x[whole] - x[whole].round()) > WHOLE]
+        if not len(open_):
+            return True
+        if not columns.switch[open_].all():
+            open_ = open_[~columns.switch[open_]]
+        runs = _highest_runs(x[open_], columns.family[open_], columns.time[open_])
+        together, alone = open_[np.concatenate(runs)], open_[runs[0]]
+        attempts = [(together, True), (alone, True), (alone, False), (alone[:1], True)]
+        if not any(_try_rounding(lp, x, at, up, lower, upper) for at, up in attempts):
+            return False
+
+
+def _highest_runs(values: np.ndarray, family: np.ndarray, time: np.ndarray) -> list[np.ndarray]:
+    """Runs of one unit at one value that no higher run overlaps in time, highest first."""
+    breaks = (np.diff(family) != 0) | (np.diff(time) != 1) | (abs(np.diff(values)) > 1e-4)
+    runs = np.split(np.arange(len(values)), np.flatnonzero(breaks) + 1)
+    taken: set[int] = set()
+    chosen = []
+    for run in sorted(runs, key=lambda run: -(values[run[0]] % 1)):
+        steps = time[run].tolist()
+        if taken.isdisjoint(steps):
+            chosen.append(run)
+        taken.update(steps)
+    return chosen
+
+
+def _try_rounding(
+    lp: Relaxation, x: np.ndarray, at: np.ndarray, up: bool, lower: np.ndarray, upper: np.ndarray
+) -> bool:
+    """Tighten `lower` or `upper` to round `x[at]`, unless that is infeasible."""
+    low, high = (np.ceil(x[at]), upper[at]) if up else (lower[at], np.floor(x[at]))
+    lp.bound(at, low, high)
+    if feasible := bool((low <= high).all()) and lp.solve():
+        lower[at], upper[at] = low, high
+    else:
+        lp.bound(at, lower[at], upper[at])
+    return feasible
+
+
+@dataclass(frozen=True)
+class Incumbent:
+    x: np.ndarray | None  # the best solution; None if there is none
+    bound: float  # on the objective, among the solutions searched
+
+
+def branch(
+    lp: Relaxation,
+    whole: np.ndarray,
+    start: np.ndarray | None,
+    allowance: float,
+    held: np.ndarray | None = None,
+    nodes: int | None = None,
+) -> Incumbent:
+    """HiGHS's branch-and-bound, to within `allowance`, with `whole[held]` kept as in `start`."""
+    columns, options = lp.window.columns, {"mip_abs_gap": allowance, "mip_rel_gap": 1e-9}
+    lower, upper = columns.lower[whole], columns.upper[whole]
+    if held is not None and start is not None:
+        lower, upper = (np.where(held, start[whole].round(), end) for end in (lower, upper))
+        options |= _LEAN_SEARCH
+    if nodes is not None:
+        options["mip_max_nodes"] = nodes
+    # Each rating that is found broken would start the search again.
+    lp.add_all_rows(ratings=lp.window.problem.branches <= lp.control.tuning.few_branches)
+    while True:
+        lp.bound(whole, lower, upper)
+        if start is not None:
+            options["time_limit"] = lp.control.seconds_left
+        found, bound = _search(lp, whole, start, options)
+        if found is None or not lp.add_broken_rows(found):
+            break
+    if found is None or (start is not None and lp.cost @ found >= lp.cost @ start):
+        return Incumbent(start, bound)
+    lp.bound(whole, found[whole].round(), found[whole].round())
+    return Incumbent(lp.x if lp.solve() else start, bound)
+
+
+def _search(
+    lp: Relaxation, whole: np.ndarray, start: np.ndarray | None, options: dict
+) -> tuple[np.ndarray | None, float]:
+    highs = new_highs(**options)
+    highs.passModel(lp.highs.getLp())
+    highs.changeColsIntegrality(len(whole), whole.astype(np.int32), np.ones(len(whole), np.uint8))
+    if start is not None:
+        highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+    lp.control.run(highs, interruptible=True)
+    info = highs.getInfo()
+    found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+    return np.array(highs.getSolution().col_value) if found else None, info.mip_dual_bound

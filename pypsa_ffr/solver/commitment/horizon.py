@@ -1,0 +1,213 @@
+"""The whole horizon: relaxed, rounded in stretches on several threads, improved and priced."""
+
+import logging
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pypsa_ffr.solver.commitment.improvement import Improvement
+from pypsa_ffr.solver.commitment.relax_and_fix import Infeasible, RelaxAndFix
+from pypsa_ffr.solver.control import Control, Stopped
+from pypsa_ffr.solver.linear.basis import Basis
+from pypsa_ffr.solver.linear.dispatch import dispatch, fits_whole
+from pypsa_ffr.solver.linear.duals import Duals
+from pypsa_ffr.solver.linear.lower_bound import LagrangianBound
+from pypsa_ffr.solver.linear.parts import Part
+from pypsa_ffr.solver.linear.problem import Problem
+from pypsa_ffr.solver.linear.relaxation import Undecided
+from pypsa_ffr.solver.long_horizon.dantzig_wolfe import Budgets, Proposal
+from pypsa_ffr.solver.long_horizon.steering import Steering
+from pypsa_ffr.solver.tuning import Tuning
+
+logger = logging.getLogger(__name__)
+
+
+class _PricedSchedule(NamedTuple):
+    """A schedule that was made at some prices for the budgets, and then dispatched to meet them."""
+
+    cost: float
+    regret: float  # the share of the cost that is due to wrong prices
+    x: np.ndarray
+    duals: Duals | None
+    relaxed: LagrangianBound
+    prices: np.ndarray
+
+
+@dataclass
+class Horizon:
+    """After `solve` or its failure, `x` holds a schedule for the first `done` snapshots."""
+
+    problem: Problem
+    control: Control
+    day: int
+    has_memory: bool = False  # its storage looks further ahead than a window does
+
+    def __post_init__(self) -> None:
+        self.tuning = self.control.tuning
+        self.x, self.done, self.bound = self.problem.unknown(), 0, -np.inf
+        self.duals: Duals | None = None  # of the dispatch with the commitment fixed
+        self.basis, self.budgets = Basis.empty(self.problem), Budgets.of(self.problem)
+        self.prices = np.zeros(len(self.problem.budgets))
+
+    def solve(self) -> None:
+        problem, control = self.problem, self.control
+        is_small = len(problem.columns.time) <= self.tuning.whole_relaxation_columns
+        if is_small or problem.steps <= self.tuning.whole_relaxation_days * self.day:
+            self._solve_exactly_guided(control)
+        elif not (self.has_memory or len(problem.budgets)):
+            self._schedule(LagrangianBound.unsolved(problem, self.tuning), control.part(0.9))
+            self._dispatch(control.part(0.1))
+        elif not self._solve_steered():
+            logger.info(
+                "Relaxing the whole horizon, which is slower, since prices do not steer it."
+            )
+            self._solve_exactly_guided(control.part(0.0))
+        if self.duals is not None and not problem.columns.discrete.any():
+            self.bound = max(self.bound, self.duals.bound(problem))
+
+    def solve_again(self, problem: Problem, steps: np.ndarray) -> None:
+        """Change the schedule around the snapshots at `steps`, where `problem` has other rows."""
+        rolling = RelaxAndFix(
+            LagrangianBound.unsolved(problem, self.tuning), self.control, self.day, 0, self.basis
+        )
+        rolling.x = self.x.copy()
+        rolling.solve_again(steps)
+        problem.derive_starts(rolling.x, 0, problem.steps)
+        self.problem, self.budgets, self.x = problem, Budgets.of(problem), rolling.x
+        self._dispatch(self.control)
+
+    def _solve_exactly_guided(self, control: Control) -> None:
+        relaxed, steps = LagrangianBound.unsolved(self.problem, self.tuning), self.problem.steps
+        relaxed.solve_in_windows(control.part(0.3), 0, steps, self.day)
+        # If it is infeasible, the windows find out where.
+        relaxed.guide = relaxed.solve_whole(control)
+        control.advance(0.1)
+        rolling = RelaxAndFix(relaxed, control.part(0.35), self.day, 0, self.basis)
+        try:
+            rolling.advance_to(steps)
+        finally:
+            self.x, self.done = rolling.x, rolling.done
+        self._improve(relaxed, control.part(0.2))
+        self._dispatch(control.part(0.05))
+
+    def _solve_steered(self) -> bool:
+        """Whether a schedule was found that meets the budgets."""
+        best, silent = None, self.control.part(0.0)
+        try:
+            for plan in self._plans(Steering(self.budgets, self.tuning)):
+                best = plan if best is None or plan.cost < best.cost else best
+        finally:
+            if best is not None:
+                self.x, self.duals, self.done = best.x, best.duals, self.problem.steps
+        if best is not None and len(best.prices) and best.regret > silent.gap:
+            # Prices alone chose a poor commitment, so search again within the budgets.
+            duals, self.duals = self.budgets.duals_of(best.prices, best.relaxed.duals), None
+            self._improve(replace(best.relaxed, problem=self.problem, duals=duals), silent)
+            self._dispatch(silent)
+        return best is not None
+
+    def _plans(self, steering: Steering) -> Iterator[_PricedSchedule]:
+        """Schedules that meet the budgets, at better and better prices."""
+        control = self.control
+        if len(self.prices):
+            self._calibrate(steering, control.part(0.25))
+            control = control.part(0.75)
+        for _ in range(self.tuning.most_plans):
+            if (plan := steering.plan(control.part(0.1))) is None:
+                return
+            relaxed, self.prices = plan
+            self._schedule(relaxed, control.part(0.65))
+            planned, excess = relaxed.problem.cost_of(self.x), self.budgets.excess(self.x)
+            if self._dispatch(control.part(0.25)):
+                cost = self.problem.cost_of(self.x)
+                regret = (cost - planned) / max(abs(cost), 1e-9)
+                yield _PricedSchedule(cost, regret, self.x.copy(), self.duals, *plan)
+                is_close = regret <= self.tuning.replan_gaps * max(control.gap, 1e-3)
+                if is_close or not control.seconds_left:
+                    return
+            steering.correct(excess)
+            control = control.part(0.0)
+
+    def _calibrate(self, steering: Steering, control: Control) -> None:
+        """Tell `steering` how much of the budgets the fine relaxation uses at its prices."""
+        if (plan := steering.plan(control.part(0.4))) is not None:
+            relaxed, stretches = plan[0], _stretches(self.problem.steps, self.day, self.tuning)
+            share = control.part(0.6 / len(stretches))
+            control.map(lambda part: relaxed.solve_in_windows(share, *part, self.day), stretches)
+            if not np.isnan(relaxed.x).any():
+                steering.correct(self.budgets.excess(relaxed.x))
+
+    def _schedule(self, relaxed: LagrangianBound, control: Control) -> None:
+        """Relax and round each stretch alone, join them in order, and improve the result."""
+        whole = RelaxAndFix(relaxed, control, self.day, 0, self.basis)
+        stretches = _stretches(self.problem.steps, self.day, self.tuning)
+        pool = ThreadPoolExecutor(control.workers)
+        share = control.part(0.8 / len(stretches))
+        running = [pool.submit(self._stretch, relaxed, share, *part) for part in stretches]
+        try:
+            for _, end in stretches:
+                rolling, trouble = running.pop(0).result()
+                whole.append(rolling)
+                if trouble is not None:
+                    # Alone, a stretch can be unbounded or out of reach. Now its past is known.
+                    whole.advance_to(end)
+        except BaseException:
+            control.stop.set()
+            raise
+        finally:
+            # What is solved so far may not keep a budget.
+            self.x, self.done = whole.x, 0 if len(self.prices) else whole.done
+            pool.shutdown(cancel_futures=True)
+        relaxed.problem.derive_starts(self.x, 0, self.problem.steps)
+        joints = [(start - self.day, start + self.day) for start, _ in stretches[1:]]
+        control.map(lambda part: relaxed.solve(control, *part), joints)
+        self._improve(relaxed, control.part(0.2))
+
+    def _stretch(
+        self, relaxed: LagrangianBound, control: Control, start: int, end: int
+    ) -> tuple[RelaxAndFix, Exception | None]:
+        """One stretch, as far as it gets, and what stopped it."""
+        rolling = RelaxAndFix(relaxed, control.part(0.55), self.day, start, self.basis)
+        try:
+            relaxed.solve_in_windows(control.part(0.45), start, end, self.day)
+            rolling.advance_to(end)
+        except (Infeasible, Undecided, Stopped) as trouble:
+            return rolling, trouble
+        return rolling, None
+
+    def _improve(self, relaxed: LagrangianBound, control: Control) -> None:
+        improvement = Improvement(relaxed, control, self.day, self.x, self.basis)
+        self.bound = max(self.bound, improvement.bound)
+        improvement.run()
+        self.bound = max(self.bound, improvement.bound)
+
+    def _dispatch(self, control: Control) -> bool:
+        """Find the best dispatch for the commitment, and its duals. False if the budgets fail."""
+        problem, budgets, self.duals = self.problem, self.budgets, None
+        is_met = not problem.rows.take(problem.budgets).broken(self.x, 1e-5).any()
+        if len(self.prices) and not (is_met and fits_whole(problem, self.tuning)):
+            x = self.x.copy()
+
+            def at(prices: np.ndarray) -> Proposal | None:
+                duals = dispatch(budgets.priced(prices), control.part(0.2), x, self.basis)
+                return None if duals is None else Proposal(prices, x.copy(), duals)
+
+            mix = budgets.meet(at, self.prices, self.tuning.dispatch_tolerance, self.tuning)
+            if mix is None or not mix.is_met:
+                return is_met
+            self.x, self.prices, self.done = mix.x, mix.best.prices, problem.steps
+            self.duals = budgets.duals_of(mix.best.prices, mix.best.duals)
+        if not len(self.prices) or fits_whole(problem, self.tuning):
+            self.duals = dispatch(problem, control, self.x, self.basis) or self.duals
+        return True
+
+
+def _stretches(steps: int, day: int, tuning: Tuning) -> list[Part]:
+    """They end on whole days. The number of workers has no say, so it cannot change the result."""
+    days = -(-steps // day)
+    count = min(2 * -(-days // (2 * tuning.stretch_days)), max(days // 2, 1))
+    ends = [min(round(days * (i + 1) / count) * day, steps) for i in range(count)]
+    return list(zip([0, *ends], ends, strict=False))

@@ -1,0 +1,150 @@
+"""Closing the gap of a whole schedule, by steps that grow dearer. A smaller gap reaches further."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from pypsa_ffr.solver.commitment.diving import WHOLE, branch
+from pypsa_ffr.solver.commitment.local_search import LocalSearch
+from pypsa_ffr.solver.control import DEFAULT_GAP, Control
+from pypsa_ffr.solver.linear.basis import Basis
+from pypsa_ffr.solver.linear.lower_bound import LagrangianBound
+from pypsa_ffr.solver.linear.parts import Part, revise, split
+from pypsa_ffr.solver.linear.relaxation import Relaxation, Undecided
+from pypsa_ffr.solver.linear.window import Window
+
+# The work, the days in its parts, and whether they are shifted.
+_Step = tuple[Callable[[list[Part]], object], int, bool]
+
+
+@dataclass
+class Improvement:
+    """Improves `x` in place, and raises `bound`."""
+
+    relaxed: LagrangianBound
+    control: Control
+    day: int
+    x: np.ndarray
+    basis: Basis
+
+    def __post_init__(self) -> None:
+        self.problem, self.bound = self.relaxed.problem, self.relaxed.bound
+        self.tuning = tuning = self.control.tuning
+        effort = DEFAULT_GAP / max(self.control.gap, 1e-9)
+        least = tuning.default_nodes
+        self.nodes = int(np.clip(least * effort, least, tuning.most_nodes))
+        self.is_keen = self.control.gap < DEFAULT_GAP
+        self.silent = self.control.part(0.0)
+
+    @property
+    def allowance(self) -> float:
+        return self.control.aim * abs(self.problem.cost_of(self.x))
+
+    @property
+    def excess(self) -> float:
+        return self.problem.cost_of(self.x) - self.bound
+
+    @property
+    def is_open(self) -> bool:
+        return bool(self.excess > self.allowance + 1e-6 and self.control.seconds_left)
+
+    def run(self) -> None:
+        steps = self._steps() if self.problem.columns.whole.any() else []
+        for work, days, shifted in steps:
+            self._worst_first(work, split(self.problem.steps, days * self.day, shifted), len(steps))
+
+    def _steps(self) -> list[_Step]:
+        days = self.tuning.local_search_days
+        steps: list[_Step] = [(self._move, days, shifted) for shifted in (False, True, False)]
+        if not self.relaxed.is_exact:
+            steps.insert(1, (self._tighten, self.tuning.bound_days, True))
+        return steps + self._branching_steps()
+
+    def _branching_steps(self) -> list[_Step]:
+        columns, length, tuning = self.problem.columns, self.problem.steps, self.tuning
+        days = tuning.branching_days
+        statuses = (columns.whole & ~columns.switch).sum()
+        is_cheap = statuses * min(self.day / length, 1) <= tuning.few_statuses_a_day
+        works: list[Callable] = [] if is_cheap else [self._branch_in_doubt]
+        if is_cheap or self.control.gap < DEFAULT_GAP / 4:
+            works.append(partial(self._branch, False))
+        in_parts = [(work, days, shifted) for work in works for shifted in (False, True)]
+        if self.is_keen:
+            fits_whole = statuses <= tuning.whole_search_statuses
+        else:
+            fits_whole = is_cheap and statuses <= tuning.whole_search_statuses / 3
+        if not fits_whole:
+            return in_parts
+        whole = (self._branch_whole, length, False)
+        return [whole] if length <= days * self.day else [*in_parts, whole]
+
+    def _worst_first(self, work: Callable, parts: list[Part], steps: int) -> None:
+        """Take a step in the parts that are furthest from the bound, for as long as it pays."""
+        if (pays := self.is_open) and len(parts) > 1:
+            excess = self.relaxed.duals.excess(self.problem, self.x)
+            parts.sort(key=lambda part: -excess[slice(*part)].mean())
+        size, gain = self.tuning.batch_parts, self.tuning.least_batch_gain
+        for first in range(0, len(parts), size):
+            batch, before = parts[first : first + size], self.excess
+            if pays and self.is_open:
+                work(batch)
+                pays = before - self.excess >= gain * self.allowance * len(batch) / len(parts)
+            self.control.advance(len(batch) / len(parts) / steps)
+
+    def _revise(self, parts: list[Part], task: Callable[[Window], np.ndarray | None]) -> None:
+        def attempt(window: Window) -> np.ndarray | None:
+            try:
+                return task(window) if self.control.seconds_left else None
+            except Undecided:
+                return None
+
+        revise(self.problem, self.silent, self.x, parts, attempt)
+
+    def _move(self, parts: list[Part]) -> None:
+        def task(window: Window) -> np.ndarray | None:
+            search = LocalSearch(window, self.control, self.basis)
+            return search.run(self.tuning.trials, self.relaxed.x[window.span])
+
+        self._revise(parts, task)
+
+    def _tighten(self, parts: list[Part]) -> None:
+        self.control.map(lambda part: self.relaxed.solve(self.control, *part), parts)
+        self.bound = max(self.bound, self.relaxed.bound)
+
+    def _branch_in_doubt(self, parts: list[Part]) -> None:
+        if self.is_keen or self.excess > self.tuning.far_gaps * self.allowance:
+            self._branch(True, parts)
+
+    def _branch(self, in_doubt: bool, parts: list[Part]) -> None:
+        self._revise(parts, lambda window: self._branch_in(window, in_doubt, self.nodes)[0])
+        self.problem.derive_starts(self.x, 0, self.problem.steps)
+
+    def _branch_whole(self, parts: list[Part]) -> None:
+        def task(window: Window) -> np.ndarray | None:
+            found, bound = self._branch_in(window, False, self.nodes)
+            self.bound = max(self.bound, bound + self.problem.constant)
+            return found
+
+        self._revise(parts, task)
+        self.problem.derive_starts(self.x, 0, self.problem.steps)
+
+    def _branch_in(
+        self, window: Window, in_doubt: bool, nodes: int
+    ) -> tuple[np.ndarray | None, float]:
+        """With `in_doubt`, only units that switch or that the relaxation disputes may change."""
+        columns, start = window.columns, self.x[window.span]
+        lp = Relaxation(window, self.control, self.relaxed.basis)
+        if not lp.solve():
+            return None, -np.inf
+        whole, held = np.flatnonzero(columns.whole), None
+        if in_doubt:
+            size = np.bincount(columns.family).clip(1)
+            mean = (np.bincount(columns.family, start) / size)[columns.family]
+            moves = (abs(start - lp.x) > WHOLE) | (abs(start - mean) > WHOLE) | columns.switch
+            held = (np.bincount(columns.family, moves)[columns.family] == 0)[whole]
+        allowance = self.allowance * (window.stop - window.start) / self.problem.steps
+        found = branch(lp, whole, start, allowance, held, nodes)
+        assert found.x is not None
+        return np.where(columns.whole, found.x.round(), found.x), found.bound

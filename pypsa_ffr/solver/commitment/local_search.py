@@ -1,0 +1,197 @@
+"""A cheaper commitment for one window of a whole schedule, by moves that dispatches confirm."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pypsa_ffr.solver.commitment.cost_planes import CostPlanes, Rules
+from pypsa_ffr.solver.control import Control
+from pypsa_ffr.solver.linear.basis import Basis
+from pypsa_ffr.solver.linear.relaxation import TOLERANCE, Relaxation
+from pypsa_ffr.solver.linear.window import Window
+
+
+class _Candidate(NamedTuple):
+    status: np.ndarray  # (snapshot, unit)
+    cost: np.ndarray  # by snapshot, with start-ups and penalties
+    x: np.ndarray | None  # None unless it is known to meet every row
+
+
+@dataclass
+class _StatusConstraints:
+    """Which statuses are possible. It must not refer to the search: a cycle would keep the LP."""
+
+    window: Window
+    x: np.ndarray
+    at: np.ndarray  # (snapshot, unit), the statuses' positions in `x`
+    starts: np.ndarray
+    before: np.ndarray
+
+    def __post_init__(self) -> None:
+        is_dispatch = self.window.problem.is_dispatch_row[self.window.positions]
+        self.rows = self.window.rows.take(np.flatnonzero(~is_dispatch))
+        self.failed: list[tuple[np.ndarray, np.ndarray]] = []  # where, and the statuses there
+
+    def columns(self, status: np.ndarray) -> np.ndarray:
+        x = self.x.copy()
+        rise = np.diff(np.vstack([self.before, status]), axis=0)
+        x[self.at], x[self.starts] = status, rise.clip(0)
+        return x
+
+    def allows(self, status: np.ndarray) -> bool:
+        x = self.columns(status)
+        if (x[self.starts] > self.window.columns.upper[self.starts]).any():
+            return False
+        if any((status[where] == values).all() for where, values in self.failed):
+            return False
+        return not self.rows.broken(x, TOLERANCE).any()
+
+
+class LocalSearch:
+    """`window.known` is the whole schedule."""
+
+    def __init__(self, window: Window, control: Control, basis: Basis) -> None:
+        assert window.known is not None
+        self.window, self.control, problem = window, control, window.problem
+        self.tuning = tuning = control.tuning
+        self.x = window.known[window.span].copy()
+        units, columns = problem.units, window.columns
+        at = units.status[window.start : window.stop] - window.span.start
+        exists = (at >= 0).all(axis=0)
+        at = at[:, exists]
+        binary = (columns.whole[at] & (columns.upper[at] <= 1)).all(axis=0)
+        self.chosen, self.at = np.flatnonzero(exists)[binary], at[:, binary]
+        self.starts = units.start[window.start : window.stop, self.chosen] - window.span.start
+        steps = window.stop - window.start
+        worthwhile = tuning.least_move_gain * abs(columns.cost @ self.x) / steps
+        rules = self._rules(window.known)
+        self.logic = _StatusConstraints(window, self.x, self.at, self.starts, rules.before[-1])
+        self.planes = CostPlanes(rules, worthwhile, self.logic.allows, tuning)
+        self.cost = columns.cost.copy()
+        self.cost[self.starts] = 0.0
+        self.lp = Relaxation(window, control, basis, self.cost, held=self.x)
+        self.penalty = tuning.penalty_factor * abs(self.cost).max()
+        self.slack_steps = self.lp.soften_equations(self.penalty) - window.start
+
+    def _rules(self, known: np.ndarray) -> Rules:
+        window, problem, chosen = self.window, self.window.problem, self.chosen
+        units, columns = problem.units, window.columns
+        least = np.array([units.least_down[chosen], units.least_up[chosen]])
+        reach = int(least.max(initial=0)) + 1
+
+        def statuses(start: int, stop: int) -> np.ndarray:
+            at = units.status[max(start, 0) : stop, chosen]
+            return np.where(at >= 0, known[at], 0.0)
+
+        lower, upper, last = columns.lower[self.at], columns.upper[self.at], self.x[self.at[-1]]
+        before = statuses(window.start - reach, window.start)
+        if window.start < reach:
+            before = np.vstack([units.before[chosen], before])
+        if window.stop < problem.steps:
+            # The start-up that follows is not the window's to change.
+            lower[-1] = upper[-1] = last
+            after = statuses(window.stop, window.stop + reach)
+        else:
+            after = last[None]
+        price = np.vstack([columns.cost[self.starts], np.zeros(len(chosen))])
+        return Rules(price, lower, upper, least, before, after)
+
+    def run(self, trials: int, relaxed: np.ndarray) -> np.ndarray | None:
+        """The window's columns, if a cheaper schedule is found in so many trial dispatches.
+
+        Once no move is left, single units are pushed towards the `relaxed` columns.
+        """
+        status, own = self.x[self.at], self.window.columns
+        if not status.size:
+            return None
+        given = np.bincount(own.time - self.window.start, own.cost * self.x, len(status))
+        first = best = current = _Candidate(status, given, self.x)
+        for share in self.tuning.probe_shares:
+            self._probe(status, share)
+        if not self.planes.slopes and self._try(status) is None:
+            return None
+        perturbations = self._perturbations(status, relaxed[self.at])
+        misses, most_misses = 0, self.tuning.most_misses
+        while misses < most_misses and self.control.seconds_left and (trials := trials - 1) >= 0:
+            status = self._propose(current.status, perturbations)
+            if (status == current.status).all():
+                break
+            trial, changed = self._try(status), status != current.status
+            best, merged = _cheaper(best, trial), self._merged(current, trial)
+            if merged is current:
+                self.logic.failed.append((changed, status[changed]))
+            is_gain = merged.cost.sum() < current.cost.sum() - self.planes.worthwhile
+            current, misses = merged, 0 if is_gain else misses + 1
+        if current.x is None and current.cost.sum() < best.cost.sum():
+            best = _cheaper(best, self._try(current.status))
+        return None if best is first else best.x
+
+    def _perturbations(
+        self, status: np.ndarray, relaxed: np.ndarray
+    ) -> list[tuple[int, np.ndarray]]:
+        """Units and statuses to try, for the units furthest from the relaxation first."""
+        rules, relaxed = self.planes.rules, np.where(np.isnan(relaxed), status, relaxed)
+        distance = abs(status - relaxed).sum(axis=0) * abs(self.cost[self.at]).mean(axis=0)
+        perturbations = []
+        count = min(self.tuning.most_perturbed, (distance > 0).sum())
+        for unit in np.argsort(-distance)[:count].tolist():
+            targets = np.array(
+                [relaxed[:, unit].round(), np.full(len(status), rules.before[-1, unit])]
+            )
+            targets = np.unique(targets.clip(rules.lower[:, unit], rules.upper[:, unit]), axis=0)
+            perturbations += [(unit, target) for target in targets]
+        return perturbations
+
+    def _propose(
+        self, status: np.ndarray, perturbations: list[tuple[int, np.ndarray]]
+    ) -> np.ndarray:
+        """A push is used up once it leads nowhere."""
+        found = self.planes.descend(status)
+        while perturbations and (found == status).all():
+            unit, target = perturbations[0]
+            if (target != status[:, unit]).any():
+                found = self.planes.escape(status, unit, target)
+            if (found == status).all():
+                perturbations.pop(0)
+        return found
+
+    def _probe(self, status: np.ndarray, share: float) -> None:
+        """The ends stay as they are, since ramps may tie them to what is outside."""
+        probe = status.copy()
+        probe[1:-1] = np.where(status > 0, 1 - share, self.tuning.probe_status)[1:-1]
+        self._try(probe.clip(self.planes.rules.lower, self.planes.rules.upper))
+
+    def _try(self, status: np.ndarray) -> _Candidate | None:
+        """Dispatch with these statuses, and learn from it. None if that is infeasible."""
+        lp, x, at = self.lp, self.logic.columns(status), np.r_[self.at.ravel(), self.starts.ravel()]
+        lp.bound(at, x[at], x[at])
+        if not lp.solve():
+            return None
+        steps, window = len(status), self.window
+        cost = np.bincount(window.columns.time - window.start, self.cost * lp.x, steps)
+        cost += self.penalty * np.bincount(self.slack_steps, lp.slack, steps)
+        self.planes.learn(status, cost, lp.reduced_costs()[self.at])
+        x = np.where(window.columns.discrete, x, lp.x)
+        is_met = lp.slack.max(initial=0) <= TOLERANCE
+        return _Candidate(status, cost + self.planes.rules.switching(status), x if is_met else None)
+
+    def _merged(self, current: _Candidate, trial: _Candidate | None) -> _Candidate:
+        """`current`, with those runs of changed snapshots from `trial` that cost less there."""
+        if trial is None:
+            return current
+        changed = (current.status != trial.status).any(axis=1)
+        near = np.convolve(changed, np.ones(3))[1:-1] > 0
+        run = near * np.cumsum(np.diff(near, prepend=False))
+        pays = np.bincount(run, trial.cost - current.cost)[run] < 0
+        status = np.where(pays[:, None], trial.status, current.status)
+        if (status == trial.status).all():
+            return trial
+        if (status == current.status).all() or not self.logic.allows(status):
+            return current
+        return _Candidate(status, np.where(pays & near, trial.cost, current.cost), None)
+
+
+def _cheaper(best: _Candidate, trial: _Candidate | None) -> _Candidate:
+    is_cheaper = trial is not None and trial.x is not None and trial.cost.sum() < best.cost.sum()
+    return trial if trial is not None and is_cheaper else best

@@ -1,0 +1,116 @@
+"""Scheduling window after window, each given the ones before it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pypsa_ffr.solver.commitment.diving import round_window
+from pypsa_ffr.solver.control import Control
+from pypsa_ffr.solver.linear.basis import Basis
+from pypsa_ffr.solver.linear.lower_bound import LagrangianBound
+from pypsa_ffr.solver.linear.problem import Problem
+from pypsa_ffr.solver.linear.relaxation import TOLERANCE, Relaxation
+from pypsa_ffr.solver.linear.window import Window
+
+# Makes a free start-up or shut-down happen only when the status changes.
+SWITCH_COST = 1e-3
+
+
+class Infeasible(Exception):
+    """No schedule exists for the snapshots from `start` up to `stop`."""
+
+    def __init__(self, start: int, stop: int) -> None:
+        self.start, self.stop = start, stop
+
+
+@dataclass
+class RelaxAndFix:
+    """A schedule `x` for the snapshots from `start` up to `done`; NaN elsewhere."""
+
+    relaxed: LagrangianBound
+    control: Control
+    day: int  # snapshots kept from each window, which looks half as far again
+    start: int
+    basis: Basis  # takes the basis of each snapshot that is kept
+
+    def __post_init__(self) -> None:
+        self.problem = self.relaxed.problem
+        self.x = self.problem.unknown()
+        self.done = self.start
+
+    def advance_to(self, end: int) -> None:
+        while self.done < end:
+            start, stop = self.done, min(self.done + self.day + self.day // 2, end)
+            keep = start + self.day if stop < end else end
+            self._settle(start, keep, stop, end)
+            self.done = keep
+            self.control.advance((keep - start) / (end - self.start))
+
+    def append(self, later: "RelaxAndFix") -> None:
+        """Take on the schedule of the next snapshots, and solve again where the two disagree."""
+        seam, end, span = self.done, later.done, self.problem.column_span(later.start, later.done)
+        self.x[span] = later.x[span]
+        try:
+            stop = seam
+            while len(broken := self._broken_times(seam, stop, end)):
+                middle, half = int(broken.min()), self.day // 2
+                stop = min(middle + half + self.day // 4, end)
+                self._settle(max(middle - half, self.start), None, stop, end)
+        except BaseException:
+            self.x[span] = np.nan
+            raise
+        self.done = end
+
+    def solve_again(self, steps: np.ndarray) -> None:
+        """Change a whole schedule `x` around the snapshots at `steps`, whose rows have changed."""
+        stop, end = 0, self.problem.steps
+        for step in steps.tolist():
+            if step >= stop:
+                start, stop = max(step - self.day // 2, 0), min(step + self.day, end)
+                self._settle(start, None, stop, end)
+
+    def _broken_times(self, seam: int, since: int, end: int) -> np.ndarray:
+        """The last snapshots of the rows across `seam` that are broken, in `since:end`."""
+        at = self.problem.rows_across(seam)
+        last = self.problem.rows.last[at]
+        rows = self.problem.rows.take(at[(since <= last) & (last < end)])
+        return rows.last[rows.broken(self.x, 10 * TOLERANCE)]
+
+    def _settle(self, start: int, keep: int | None, stop: int, end: int) -> None:
+        """Schedule up to `keep`, or all, looking as far as `stop`; widen until that works."""
+        reach, relaxed = self.day // 2, self.relaxed
+        while True:
+            for guide in [relaxed.guide] + [None] * (relaxed.guide is not None):
+                window = Window(self.problem, start, stop, self.x, guide, relaxed.duals)
+                if self._keep(window, keep or stop):
+                    return
+            if (start == self.start and stop == end) or is_hopeless(
+                self.problem, self.control, start, stop
+            ):
+                raise Infeasible(start, stop)
+            start, stop, reach = max(start - reach, self.start), min(stop + reach, end), 2 * reach
+
+    def _keep(self, window: Window, keep: int) -> bool:
+        """Round the window up to the snapshot `keep`, and store that part."""
+        columns = window.columns
+        is_free = columns.switch & columns.whole & (columns.cost == 0)
+        lp = Relaxation(
+            window, self.control, self.relaxed.basis, window.cost + SWITCH_COST * is_free
+        )
+        if not lp.solve():
+            return False
+        kept = columns.time < keep
+        allowance = self.control.gap * abs(columns.cost[kept] @ lp.x[kept])
+        if (x := round_window(lp, keep, allowance)) is None:
+            return False
+        self.x[window.span][kept] = np.where(columns.whole, x.round(), x)[kept]
+        self.problem.derive_starts(self.x, window.start, keep)
+        lp.save_basis(self.basis, keep)
+        return True
+
+
+def is_hopeless(problem: Problem, control: Control, start: int, stop: int) -> bool:
+    """Whether these snapshots have no schedule, whatever comes before and after."""
+    window = Window(problem, start, stop, problem.unknown())
+    lp = Relaxation(window, control, cost=np.zeros(len(window.cost)))
+    return not lp.solve() or round_window(lp, stop, np.inf) is None

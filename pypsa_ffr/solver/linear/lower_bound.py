@@ -1,0 +1,73 @@
+"""Prices for the whole horizon, from relaxations of one window at a time.
+
+A window charges the rows that reach outside it at their prices so far, and gives the prices of the
+rows inside. Any prices prove a lower bound, and they tell the windows that round the commitment
+what lies beyond their end.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from pypsa_ffr.solver.control import Control
+from pypsa_ffr.solver.linear.basis import Basis
+from pypsa_ffr.solver.linear.duals import Duals
+from pypsa_ffr.solver.linear.problem import Problem
+from pypsa_ffr.solver.linear.relaxation import Relaxation, Undecided
+from pypsa_ffr.solver.linear.window import Window
+from pypsa_ffr.solver.tuning import Tuning
+
+
+@dataclass
+class LagrangianBound:
+    """What is known of the relaxation of `problem`."""
+
+    problem: Problem
+    duals: Duals
+    basis: Basis
+    x: np.ndarray  # the windows' solutions, which need not agree at the seams
+    guide: np.ndarray | None = None  # a solution that holds across all seams, or nearly
+    is_exact: bool = False  # the duals are optimal
+
+    @classmethod
+    def unsolved(cls, problem: Problem, tuning: Tuning) -> Self:
+        duals, units = Duals.zero(problem), problem.units
+        rows, starts = units.row[1:], units.start[1:]
+        duals.rows[rows[rows >= 0]] = (
+            tuning.terminal_value * problem.columns.cost[starts[rows >= 0]]
+        )
+        return cls(problem, duals, Basis.empty(problem), problem.unknown())
+
+    @property
+    def bound(self) -> float:
+        return self.duals.bound(self.problem)
+
+    def solve_in_windows(self, control: Control, start: int, stop: int, day: int) -> None:
+        """Relax day after day, each with half a day ahead, for as long as that has a solution."""
+        for first in range(start, stop, day):
+            last = min(first + day + day // 2, stop)
+            self.basis.extend(max(first - day, start), last, day)
+            if self.solve(control, first, last) is None:
+                return
+            control.advance(((last if last == stop else first + day) - first) / (stop - start))
+            if last == stop:
+                return
+
+    def solve(self, control: Control, start: int, stop: int) -> np.ndarray | None:
+        """The best prices for these snapshots, given the others. The bound cannot fall by it."""
+        lp = Relaxation(Window(self.problem, start, stop, prices=self.duals), control, self.basis)
+        try:
+            if not lp.solve():
+                return None
+        except Undecided:
+            return None
+        self.x[lp.window.span] = lp.x
+        lp.save_basis(self.basis)
+        lp.save_duals(self.duals)
+        return lp.x
+
+    def solve_whole(self, control: Control) -> np.ndarray | None:
+        x = self.solve(control, 0, self.problem.steps)
+        self.is_exact = x is not None
+        return x

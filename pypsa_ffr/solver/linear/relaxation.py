@@ -1,0 +1,196 @@
+"""The linear relaxation of a window in HiGHS, with rows added only once they are needed."""
+
+import highspy
+import numpy as np
+from scipy.sparse import csr_array
+
+from pypsa_ffr.errors import SolveError
+from pypsa_ffr.solver.control import Control, new_highs, set_options
+from pypsa_ffr.solver.linear.basis import AT_LOWER, AT_UPPER, BASIC, Basis
+from pypsa_ffr.solver.linear.duals import Duals
+from pypsa_ffr.solver.linear.window import Window
+
+TOLERANCE = 5e-7
+
+_Status = highspy.HighsModelStatus
+_CODES = np.array([highspy.HighsBasisStatus(code) for code in range(3)], object)
+_DEVEX = 1
+_PERTURBATION = "dual_simplex_cost_perturbation_multiplier"
+_UNLIMITED = 2**31 - 1
+
+
+class Undecided(SolveError):
+    """HiGHS found neither an optimum of a part of the model, nor that there is none."""
+
+
+class Relaxation:
+    """After a successful `solve`, `x` meets every row of the window and every line rating.
+
+    With `held`, the discrete columns are fixed at these values, and the rows among them left out.
+    """
+
+    def __init__(
+        self,
+        window: Window,
+        control: Control,
+        basis: Basis | None = None,
+        cost: np.ndarray | None = None,
+        held: np.ndarray | None = None,
+    ) -> None:
+        self.window, self.control = window, control
+        self.cost = window.cost if cost is None else cost
+        problem, columns, rows = window.problem, window.columns, window.rows
+        self.x, self.slack = np.full(len(self.cost), np.nan), np.zeros(0)
+        self._is_held = columns.discrete & (held is not None)
+        self._row_times = rows.time.clip(window.start, window.stop - 1)
+        self._is_waiting = np.isfinite(rows.lower) | np.isfinite(rows.upper)
+        if held is not None:
+            self._is_waiting &= problem.is_dispatch_row[window.positions]
+        self._has_rating = np.zeros((window.stop - window.start, problem.branches), bool)
+        self._added: list[np.ndarray] = []  # family, time and position of each row in HiGHS
+
+        self.highs = new_highs()
+        ends = (columns.lower, columns.upper)
+        lower, upper = ends if held is None else (np.where(self._is_held, held, e) for e in ends)
+        none = np.zeros(0, np.int32)
+        self.highs.addCols(len(self.cost), self.cost, lower, upper, 0, none, none, np.zeros(0))
+        if basis is not None and basis.known[window.start : window.stop].all():
+            self._start_from(basis)
+        else:
+            self.add_all_rows()
+
+    def solve(self) -> bool:
+        """Solve, adding broken rows until there is none. False if it is infeasible."""
+        while self._run():
+            if not self.add_broken_rows(self.x):
+                return True
+        return False
+
+    def _run(self) -> bool:
+        """Solve with the rows added so far; if that ends in doubt, afresh by surer methods."""
+        status = self._run_with(solver="simplex")
+        for solver in ("simplex", "ipm"):
+            if status not in (_Status.kOptimal, _Status.kInfeasible):
+                self.add_all_rows(ratings=status == _Status.kUnbounded)
+                self.highs.clearSolver()
+                set_options(self.highs, **{_PERTURBATION: 1.0})
+                status = self._run_with(solver=solver)
+        if status == _Status.kOptimal:
+            values = np.array(self.highs.getSolution().col_value)
+            self.x, self.slack = values[: len(self.cost)], values[len(self.cost) :]
+        elif status != _Status.kInfeasible:
+            raise Undecided(f"HiGHS ended as {self.highs.modelStatusToString(status)!r}")
+        return status == _Status.kOptimal
+
+    def _run_with(self, solver: str) -> highspy.HighsModelStatus:
+        tuning, rows = self.control.tuning, self.highs.getNumRow()
+        most = min(tuning.stall_iterations + tuning.stall_iterations_per_row * rows, _UNLIMITED)
+        set_options(self.highs, solver=solver, simplex_iteration_limit=most)
+        is_large = len(self.cost) > tuning.interruptible_columns
+        return self.control.run(self.highs, is_large or solver == "ipm")
+
+    def bound(self, at: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
+        self.highs.changeColsBounds(len(at), at.astype(np.int32), lower, upper)
+
+    def soften_equations(self, penalty: float) -> np.ndarray:
+        """Let each equation be missed at this price. Returns the time of each entry of `slack`."""
+        rows, (_, time, position) = self.window.rows, self.keys
+        at = np.flatnonzero((position >= 0) & (rows.lower == rows.upper)[position]).repeat(2)
+        ones, signs = np.ones(len(at)), np.tile([1.0, -1.0], len(at) // 2)
+        entries = len(at), np.arange(len(at), dtype=np.int32), at.astype(np.int32), signs
+        self.highs.addCols(len(at), penalty * ones, 0 * ones, np.inf * ones, *entries)
+        return time[at]
+
+    def reduced_costs(self) -> np.ndarray:
+        return np.array(self.highs.getSolution().col_dual)
+
+    def add_broken_rows(self, x: np.ndarray) -> bool:
+        """Add the rows and ratings that `x` breaks; whether there were any."""
+        added_rows = self._add_rows(self.window.rows.broken(x, TOLERANCE))
+        return self._add_ratings(self.window.overloads(x, TOLERANCE)) or added_rows
+
+    def add_all_rows(self, ratings: bool = False) -> None:
+        self._add_rows(self._is_waiting)
+        if ratings:
+            self._add_ratings(~self._has_rating)
+
+    def _add_rows(self, wanted: np.ndarray) -> bool:
+        rows, at = self.window.rows, np.flatnonzero(wanted & self._is_waiting)
+        if len(at):
+            self._is_waiting[at] = False
+            keys = [rows.family[at], self._row_times[at], at]
+            self._add(rows.matrix[at], rows.lower[at], rows.upper[at], keys)
+        return len(at) > 0
+
+    def _add_ratings(self, wanted: np.ndarray) -> bool:
+        step, branch = np.nonzero(wanted & ~self._has_rating)
+        if len(step):
+            self._has_rating[step, branch] = True
+            family = self.window.problem.row_families + branch
+            keys = [family, self.window.start + step, np.full(len(step), -1)]
+            self._add(*self.window.rating_rows(step, branch), keys)
+        return len(step) > 0
+
+    def _add(self, matrix: csr_array, lower: np.ndarray, upper: np.ndarray, keys: list) -> None:
+        parts = matrix.nnz, matrix.indptr, matrix.indices, matrix.data
+        self.highs.addRows(len(lower), lower, upper, *parts)
+        self._added.append(np.array(keys))
+
+    @property
+    def keys(self) -> np.ndarray:
+        """The family, time and position in the window of HiGHS's rows; a rating's is -1."""
+        return np.hstack([np.zeros((3, 0), int), *self._added])
+
+    def _start_from(self, basis: Basis) -> None:
+        window, families = self.window, self.window.problem.row_families
+        rows, columns = window.rows, window.columns
+        often = self.control.tuning.often_binding
+        binding = basis.rows[window.start : window.stop] != BASIC
+        binding[:, :families] |= binding[:, :families].mean(axis=0) > often
+        was_binding = binding[self._row_times - window.start, rows.family]
+        self._add_rows((rows.lower == rows.upper) | was_binding)
+        self._add_ratings(binding[:, families:])
+        family, time, _ = self.keys
+        status = np.where(self._is_held, AT_LOWER, basis.columns[columns.time, columns.family])
+        start = highspy.HighsBasis()
+        start.col_status = _CODES[status].tolist()
+        start.row_status = _CODES[basis.rows[time, family]].tolist()
+        # An alien basis may be singular or of the wrong size; HiGHS completes it.
+        start.alien = start.valid = True
+        self.highs.setBasis(start)
+        # From a basis, steepest-edge weights and perturbed costs take more time than they save.
+        set_options(self.highs, simplex_dual_edge_weight_strategy=_DEVEX, **{_PERTURBATION: 0.0})
+
+    def save_basis(self, basis: Basis, stop: int | None = None) -> None:
+        """Write that of the last run into `basis`, for the snapshots before `stop`."""
+        window, columns = self.window, self.window.columns
+        steps = slice(window.start, window.stop if stop is None else stop)
+        basic = self.highs.getBasicVariables()[1]  # type: ignore[attr-defined]
+        family, time, _ = self.keys
+        status = np.where(self.x >= columns.upper - TOLERANCE, AT_UPPER, AT_LOWER)
+        status[basic[(basic >= 0) & (basic < len(status))]] = BASIC
+        kept = columns.time < steps.stop
+        basis.columns[columns.time[kept], columns.family[kept]] = status[kept]
+        status = np.where(np.array(self.highs.getSolution().row_dual) < 0, AT_UPPER, AT_LOWER)
+        status[-1 - basic[basic < 0]] = BASIC
+        kept = time < steps.stop
+        basis.rows[steps], basis.known[steps] = BASIC, True
+        basis.rows[time[kept], family[kept]] = status[kept]
+
+    def save_duals(self, duals: Duals, start: int = 0, stop: int | None = None) -> None:
+        """Write those of the last run into `duals`, for the rows that end in `start:stop`.
+
+        A row that is charged keeps its price.
+        """
+        window, (family, time, position) = self.window, self.keys
+        rows, values = window.rows, np.array(self.highs.getSolution().row_dual)
+        start, stop = max(start, window.start), window.stop if stop is None else stop
+        by_row, is_row = np.zeros(len(rows.last)), position >= 0
+        by_row[position[is_row]] = values[is_row]
+        # A dual of the wrong sign is rounding noise.
+        by_row[np.isinf(np.where(by_row > 0, rows.lower, rows.upper))] = 0.0
+        own = ~window.is_open & (start <= rows.last) & (rows.last < stop)
+        duals.rows[window.positions[own]] = by_row[own]
+        own = ~is_row & (start <= time) & (time < stop)
+        duals.ratings[start:stop] = 0.0
+        duals.ratings[time[own], family[own] - window.problem.row_families] = values[own]

@@ -1,0 +1,153 @@
+"""From a linopy model to a smaller `Problem` with the same optimum, and back."""
+
+import logging
+from dataclasses import dataclass, replace
+
+import linopy
+import numpy as np
+import pandas as pd
+from scipy.sparse import csr_array
+
+from pypsa_ffr.solver.commitment.relax_and_fix import Infeasible
+from pypsa_ffr.solver.linear.duals import Duals
+from pypsa_ffr.solver.linear.problem import TIMELESS, Columns, Problem, Rows, Units
+from pypsa_ffr.solver.linear.relaxation import TOLERANCE
+from pypsa_ffr.solver.presolve.line_flows import (
+    FLOWS,
+    NoShortcut,
+    eliminate_flows,
+    is_network_equation,
+)
+from pypsa_ffr.solver.presolve.linopy_arrays import label_count, read_columns, read_rows
+from pypsa_ffr.solver.presolve.singleton_rows import SingletonRows
+from pypsa_ffr.solver.presolve.start_ups import find_units
+from pypsa_ffr.solver.presolve.substitution import Substitution
+from pypsa_ffr.solver.tuning import Tuning
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Extract:
+    """A model's `problem`, and the way back to its variables and constraints by label."""
+
+    problem: Problem
+    substitution: Substitution
+    singletons: SingletonRows
+    constraint_count: int
+
+    def variables(self, x: np.ndarray) -> np.ndarray:
+        problem, values = self.problem, np.zeros(len(self.substitution.offset))
+        values[problem.columns.labels] = x
+        if problem.grid is not None:
+            values[problem.grid.labels] = problem.grid.flows(x)
+        return self.substitution.matrix @ values + self.substitution.offset
+
+    def constraints(self, duals: Duals) -> np.ndarray:
+        problem, grid = self.problem, self.problem.grid
+        by_label = np.zeros(self.constraint_count + 1)  # The spare last entry takes label -1.
+        np.add.at(by_label, problem.rows.labels, duals.rows)  # An equation may be two rows.
+        reduced = duals.reduced_costs(problem) * ~problem.columns.discrete
+        self.singletons.credit(by_label, problem.columns.labels, reduced)
+        if grid is not None:
+            self.singletons.credit(by_label, grid.labels.ravel(), -duals.ratings.ravel())
+            balances = by_label[grid.equations[:, grid.islands.indices[grid.islands.indptr[:-1]]]]
+            by_label[grid.equations] = balances @ grid.islands + duals.ratings @ grid.ptdf
+        return by_label[:-1]
+
+
+def extract(
+    model: linopy.Model, snapshots: pd.Index, tuning: Tuning, zeros: np.ndarray | None = None
+) -> Extract:
+    """`snapshots` is the model's own index. The variables `zeros` are known to be zero."""
+    columns, steps = read_columns(model, snapshots), len(snapshots)
+    singletons = SingletonRows.of(columns)
+    parts = {
+        name: rows if is_network_equation(name) else singletons.absorb(rows, columns)
+        for name, rows in read_rows(model, snapshots)
+    }
+    if (columns.lower > columns.upper + TOLERANCE)[columns.time == TIMELESS].any():
+        raise Infeasible(0, steps)
+    if zeros is not None:
+        columns.upper[zeros] = np.minimum(columns.upper[zeros], 0.0)
+    units, stops = find_units(model, columns, parts, steps)
+    substitution = Substitution.of(model, columns, parts, units, stops)
+    constant = float(columns.cost @ substitution.offset)
+    columns = _substitute(substitution, columns, parts, singletons, units, stops)
+
+    is_flow = np.zeros(len(columns.labels), bool)
+    for name in model.variables:
+        is_flow[slice(*model.variables[name].range)] = name in FLOWS
+    stays, grid = substitution.stays, None
+    if (flows := np.flatnonzero(is_flow & stays)).size:
+        try:
+            by_time = columns.take(_by_time(flows, columns))
+            grid = eliminate_flows(by_time, parts, steps, tuning.ptdf_branches)
+            stays = stays & ~is_flow
+        except NoShortcut as reason:
+            logger.info("Every line flow stays in the problem, which is slower: %s.", reason)
+    order = _by_time(np.flatnonzero(stays), columns)
+    position = np.full(len(stays) + 1, -1, np.int32)
+    position[order] = np.arange(len(order))
+    rows = Rows.join([parts.pop(name) for name in list(parts)])
+    rows = rows.take(np.argsort(rows.last, kind="stable"))
+    rows = replace(rows, matrix=_renumbered(rows.matrix, position, len(order)))
+    if grid is not None:
+        grid = replace(grid, injections=_renumbered(grid.injections, position, len(order)))
+    count = label_count(model.constraints)
+    units = _placed(units, position, rows, count)
+    families = int(rows.family.max(initial=0)) + 1
+    problem = Problem(columns.take(order), rows, grid, units, steps, constant, families)
+    return Extract(problem, substitution, singletons, count)
+
+
+def _substitute(
+    substitution: Substitution,
+    columns: Columns,
+    parts: dict[str, Rows],
+    singletons: SingletonRows,
+    units: Units,
+    stops: np.ndarray,
+) -> Columns:
+    """Change `parts` in place, and return the new columns."""
+    exists = stops >= 0
+    columns.whole[units.start[exists]] = False
+    # The start-up's row and the status's bounds imply the usual bounds of a shut-down.
+    highest = np.maximum(np.where(exists, columns.upper[units.status], 0).max(0), units.before)
+    columns.upper[stops[exists & (columns.upper[stops] >= highest)]] = np.inf
+    columns.lower[stops[exists]] = -np.inf
+    for side in (0, 1):
+        families = 1 + max(int(rows.family.max(initial=0)) for rows in parts.values())
+        parts[f"bounds {side}"] = singletons.release(substitution.shifted, side, columns, families)
+    for name, rows in parts.items():
+        rows = substitution.apply(rows, columns.time)
+        parts[name] = rows if is_network_equation(name) else singletons.absorb(rows, columns)
+    for name in ("bounds 0", "bounds 1"):
+        parts[name] = _without_implied(parts[name], columns)
+    return replace(columns, cost=columns.cost @ substitution.matrix)
+
+
+def _without_implied(rows: Rows, columns: Columns) -> Rows:
+    matrix = rows.matrix
+    ends = matrix.data * np.array([columns.lower[matrix.indices], columns.upper[matrix.indices]])
+    row = np.repeat(np.arange(len(rows.last)), np.diff(matrix.indptr))
+    least, most = (np.bincount(row, end, len(rows.last)) for end in (ends.min(0), ends.max(0)))
+    return rows.take(np.flatnonzero((least < rows.lower) | (most > rows.upper)))
+
+
+def _by_time(labels: np.ndarray, columns: Columns) -> np.ndarray:
+    return labels[np.argsort(columns.time[labels], kind="stable")]
+
+
+def _renumbered(matrix: csr_array, position: np.ndarray, width: int) -> csr_array:
+    parts = matrix.data, position[matrix.indices], matrix.indptr.astype(np.int32)
+    return csr_array(parts, (matrix.shape[0], width))
+
+
+def _placed(units: Units, position: np.ndarray, rows: Rows, count: int) -> Units:
+    """`units` with positions in place of labels."""
+    row = np.full(count + 1, -1, np.int32)
+    row[rows.labels] = np.arange(len(rows.labels))
+    row[-1] = -1
+    at = {"status": position[units.status], "start": position[units.start], "row": row[units.row]}
+    return replace(units, **at)

@@ -1,0 +1,130 @@
+"""Every choice in `solve` that trades time against the quality of the schedule."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tuning:
+    """Sizes, counts and thresholds of the solver, by the step that reads them.
+
+    None of them changes the model: with any values a schedule meets every constraint, and the
+    lower bound is valid. They were set by measurement, with the scripts in `benchmarks/`. Effort
+    is counted in trials and nodes, never in seconds, so that results repeat. A *day* is the part
+    of a window that is kept: 24 to 96 snapshots.
+    """
+
+    # The route (`routing`).
+
+    #: A linear programme with up to this many variables goes to HiGHS in one piece.
+    one_piece_lp_variables: int = 300_000
+    #: So does a model with integers, if it is no longer than one window and has up to this many.
+    one_piece_mip_variables: int = 2500
+    #: Storage of up to this many hours is planned well enough by looking half a day ahead.
+    short_storage_hours: float = 12
+    #: Seconds for which Ctrl-C waits for HiGHS. A run that takes longer ends in the background.
+    interrupt_seconds: float = 2.0
+    #: A failure in up to this many snapshots is traced to a frequency limit, by one more solve.
+    diagnosed_snapshots: int = 200
+
+    # Presolve (`presolve.line_flows`).
+
+    #: Line flows are eliminated up to this many branches. The PTDF takes 8 bytes times its square.
+    ptdf_branches: int = 5000
+
+    # Linear programmes (`linear.relaxation`, `linear.lower_bound`, `linear.dispatch`).
+
+    #: A constraint that was binding in this share of the snapshots starts with all its rows.
+    often_binding: float = 0.1
+    #: With more columns than this, HiGHS runs so long that it must be asked to stop from inside.
+    interruptible_columns: int = 100_000
+    #: A simplex run has stalled after this many iterations, plus so many for each row.
+    stall_iterations: int = 10_000
+    stall_iterations_per_row: int = 4
+    #: Until duals are known, a unit that is on at a window's end earns this share of a start-up.
+    terminal_value: float = 0.5
+    #: Snapshots that storage or ramps couple are dispatched as one, up to this many columns.
+    whole_dispatch_columns: int = 400_000
+    #: Columns in each part of a larger dispatch, if its snapshots are coupled and if they are not.
+    coupled_part_columns: int = 200_000
+    uncoupled_part_columns: int = 30_000
+
+    # Relax-and-fix (`commitment.horizon`, `commitment.diving`).
+
+    #: A horizon of up to this many days, or this many columns, is relaxed as a whole.
+    whole_relaxation_days: int = 8
+    whole_relaxation_columns: int = 30_000
+    #: A longer one is cut into an even number of stretches, of at most this many days each.
+    stretch_days: int = 24
+    #: With up to this many branches, branch-and-bound starts with all line ratings as rows.
+    few_branches: int = 10
+
+    # Improving the schedule (`commitment.improvement`).
+
+    #: Days in each part for local search, for a better bound, and for branch-and-bound.
+    local_search_days: int = 4
+    bound_days: int = 3
+    branching_days: int = 2
+    #: The gap is looked at again after this many parts.
+    batch_parts: int = 8
+    #: A step ends once a batch gains less than this share of the gap that its parts may have.
+    least_batch_gain: float = 0.15
+    #: Nodes of each branch-and-bound at the default gap, and the most for any smaller gap.
+    default_nodes: int = 30
+    most_nodes: int = 20_000
+    #: Up to this many statuses are searched as a whole for a small gap, and a third for any gap.
+    whole_search_statuses: int = 1500
+    #: With up to this many statuses a day, branch-and-bound in parts is cheap enough for any gap.
+    few_statuses_a_day: int = 300
+    #: With more, it runs only for a small gap, or if the cost is this many gaps above the bound.
+    far_gaps: float = 6.0
+
+    # Local search (`commitment.local_search`, `commitment.cost_planes`).
+
+    #: Proposal dispatches in each part, and the number in a row without gain that ends the search.
+    trials: int = 24
+    most_misses: int = 6
+    #: A move must save this share of the cost of one snapshot.
+    least_move_gain: float = 1e-3
+    #: A trial may break an equation at this many times the highest cost, to show what is short.
+    penalty_factor: float = 10.0
+    #: The first dispatches, or probes, take these shares off the status of each unit that is on.
+    probe_shares: tuple[float, ...] = (0.0, 0.02, 0.06)
+    #: The status in a probe of a unit that is off. At exactly 0, its dual would be no true slope.
+    probe_status: float = 1e-3
+    #: At a local optimum, up to this many units are in turn forced towards the relaxation.
+    most_perturbed: int = 8
+    #: This many of the most promising switches, each way, are combined in pairs, and in threes.
+    pair_candidates: int = 24
+    triple_candidates: int = 7
+    #: Moves whose best run of snapshots is worked out in full, in each step of a descent.
+    shortlist: int = 12
+    #: Steps of one descent.
+    descent_steps: int = 12
+
+    # Caps, energy budgets and long storage (`long_horizon`, `commitment.horizon`).
+
+    #: Snapshots are aggregated in blocks of at least this many, or as few as leave these columns.
+    least_block: int = 4
+    aggregated_columns: int = 120_000
+    #: Blocks in a day of the aggregated relaxation.
+    aggregated_day: int = 16
+    #: Iterations of Dantzig-Wolfe decomposition.
+    price_trials: int = 12
+    #: The first box around a budget's price is this share of the price, or the price at which the
+    #: budget is this share of the cost, if that is more. It grows by this factor while none is met.
+    box_price_share: float = 0.15
+    box_cost_share: float = 0.1
+    box_growth: float = 3.0
+    #: How near to their optimum, as a share of the cost, the prices and the dispatch must come.
+    price_tolerance: float = 3e-4
+    dispatch_tolerance: float = 2e-5
+    #: The horizon is scheduled up to this many times, while wrong prices cost over so many gaps.
+    most_plans: int = 3
+    replan_gaps: float = 2.0
+
+    # Tightening cuts that fail the audit (`repair`).
+
+    #: How often the failing snapshots are solved again.
+    repair_rounds: int = 6
+    #: A cut moves past the failing point by this share of its left side, doubled in each round.
+    repair_margin: float = 0.004
