@@ -1,4 +1,35 @@
-"""Frequency-secure unit commitment with data centres, for PyPSA."""
+"""Frequency-secure unit commitment with data centres, for PyPSA.
+
+`FrequencySecurity` is a hook for `n.optimize`. It schedules enough inertia and frequency response
+that each contingency stays within limits on the rate of change of frequency (RoCoF), the nadir and
+the quasi-steady-state (QSS) deviation. Its `verify` then audits the schedule with the swing
+equation. Start with docs/getting-started.md; docs/mathematics.md has the model.
+
+The packages form layers. None imports from a line below its own:
+
+- `errors`, `files`, `moved`: error types; reading users' files and writing safely; import paths of
+  earlier releases.
+- `physics`: the swing equation in closed form, for response that follows a fixed ramp in time.
+- `dynamics`: governors, droops and triggered blocks ("kinds" of response), and a simulator of the
+  swing equation with them in closed loop.
+- `nadir`: linear cuts that stand for the nonlinear nadir limit.
+- `network`, `presets`, `examples`: reading, checking and editing a PyPSA network; the limits of
+  real systems; the network that ships with the package.
+- `constraints`: the variables, constraints and costs that are added to PyPSA's linopy model.
+- `results`: the audit of a solved network, its report, prices and emissions.
+- `hooks`: applying the constraints to one area or several, beside the user's own hooks.
+- `solver`: `solve`, which solves the same model in windows of time, with HiGHS.
+- `security`: `FrequencySecurity`, the public face of the layers above.
+- `simulation`: `simulate`, which checks a trip on the full AC network in ANDES.
+- `value`: what flexibility saves and why, as tables and sentences.
+- `plots`: Matplotlib figures.
+- `html`: the report as one HTML page.
+- `studies`: `sweep` and `compare`, which solve many cases and store them.
+- `cli`: the `pypsa-ffr` command.
+
+Each package's docstring says which of its files does what. This file only exports the public names:
+add a new one to `__all__`, to `_HOMES` and to the imports for type checkers.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

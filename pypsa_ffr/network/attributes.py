@@ -16,7 +16,10 @@ DEFERRAL = "data center deferral"
 
 @dataclass(frozen=True)
 class Attribute:
-    """One extra column. Numbers lie between 0 and `most`; text is empty by default."""
+    """The valid values of one extra column, and its default on each component that has it.
+
+    Numbers lie between 0 and `most`. Text is empty by default.
+    """
 
     defaults: dict[str, float]
     most: float = np.inf
@@ -71,9 +74,9 @@ CREDITS = ("inertia_constant", "response_max_pu", "response_down_max_pu", "flexi
 
 
 class Direction(NamedTuple):
-    """The way that frequency goes, and the columns and results that belong to it."""
+    """A fall or a rise in frequency, with the names of its settings, columns and results."""
 
-    sign: int  # of the change in injection that answers it
+    sign: int  # +1 if providers respond by injecting more, -1 if by injecting less
     providers: tuple[str, ...]
     loss: str
     limit: str

@@ -82,7 +82,7 @@ class Settings:
     def mirrored(self) -> Self:
         """The settings for a rise in frequency, written as those for a fall.
 
-        A fitted model is one of the fall, so it is not carried over.
+        A fitted nadir model holds only for the fall, so the rise uses "auto" instead.
         """
         method = self.nadir_method if isinstance(self.nadir_method, str) else "auto"
         return replace(
@@ -105,12 +105,12 @@ def not_an_instance(cls: type) -> str:
 
 
 def _read_kinds(given: Any) -> tuple[dict[str, AnyKind], list[str]]:
-    """A copy, in which a table from a file has become a kind, and the faults."""
+    """The setting `kinds` with each dict turned into a kind, and a list of the faults."""
     if not isinstance(given, Mapping | None):
         return {}, [f"kinds is {given!r:.60}; give a dict of names and kinds."]
     kinds, faults = {}, []
     for name, kind in (given or {}).items():
-        # Tables of results have columns called "inertia" and, for ramps, like "0.2-2s".
+        # A name becomes a column of results, so it must not clash with "inertia" or "0.2-2s".
         if not isinstance(name, str) or re.fullmatch(r"|\s.*|.*\s|inertia|[\d.]+-[\d.]+s", name):
             faults.append(f"kinds has the name {name!r}; use other text, such as 'steam'.")
         try:

@@ -2,8 +2,8 @@
 
 - `n.meta["pypsa_ffr"]` is `{"version": 1, "areas": {name: arguments}}`: plain JSON, with any series
   and fitted nadir model. Kinds of response or a limit on rises make it version 2, which adds
-  `kinds`, `load_loss` and `zenith_max`, and each area's standing under `"cuts"`. A newer version
-  is refused.
+  `kinds`, `load_loss` and `zenith_max`, and under `"cuts"` whether each area's nadir cuts were
+  proven, tested or unchecked. A newer version is refused.
 - `n.buses_t.frequency_constrained` is 1 in the snapshots that the hook was applied to, or 2 with
   `zenith_max`.
 - `n.buses_t.frequency_pending` is not 0 until a solution comes back, so that older results cannot
@@ -78,7 +78,8 @@ def _decode_series(stored: dict, snapshots: pd.Index) -> pd.Series:
 def store(n: pypsa.Network, settings: Settings, cuts: str, keep_others: bool) -> None:
     """Put the settings in `n.meta`, beside or in place of those of other areas.
 
-    `cuts` is the standing of the area's nadir cuts, which in version 1 follows from its method.
+    `cuts` says how far the area's nadir cuts were checked; see `standing_of_cuts`. Version 1 does
+    not store that, since it follows from the method.
     """
     others = _stored_areas(n) if keep_others and META_KEY in n.meta else {}
     areas = {**others, settings.name: to_json(settings)}
@@ -153,7 +154,7 @@ def _arguments(n: pypsa.Network, name: str, stored: dict) -> dict[str, Any]:
 
 
 def mark(tables: Tables, buses: pd.Index, rows: np.ndarray, directions: int) -> None:
-    """Note on the area's first bus that these snapshots are due to be secure, one or both ways."""
+    """Record on the area's first bus that the hook constrained `rows`, in 1 or 2 `directions`."""
     tables.write("Bus", MARKER, buses[:1], directions, np.broadcast_to(rows, (*tables.shape, 1)))
 
 
@@ -163,7 +164,7 @@ def marked(tables: Tables, buses: pd.Index) -> np.ndarray:
 
 
 def stamp(tables: Tables, bus: pd.Index) -> None:
-    """Note on `bus` that the present results are older than the model."""
+    """Mark the present results as older than the model, by a checksum of them on `bus`."""
     tables.write("Bus", PENDING, bus, _checksum(tables), np.ones((*tables.shape, 1), bool))
 
 
@@ -180,7 +181,7 @@ def _checksum(tables: Tables) -> np.ndarray:
 
 
 def tidy_flags(tables: Tables) -> None:
-    """Give our flags and text one type: with gaps they take types that netCDF refuses."""
+    """Give each column of flags or text one dtype; netCDF refuses the mix that gaps leave."""
     for component in PROVIDERS:
         static = tables.n.components[component].static
         for attr in texts_of(component):

@@ -25,7 +25,10 @@ _LIMITING = re.compile(r"[pe]_m(in|ax)_pu|efficiency_(dispatch|store)|inflow|sta
 
 
 class Tables:
-    """A reader of `n` on some snapshots. A network without scenarios counts as having one."""
+    """Reads and writes the network `n` on some snapshots, as arrays.
+
+    A network without scenarios counts as having one.
+    """
 
     def __init__(self, n: pypsa.Network, snapshots: pd.Index | None = None) -> None:
         self.n = n
@@ -67,10 +70,11 @@ class Tables:
     def read(
         self, component: str, attr: str, names: pd.Index, default: float | None = None
     ) -> np.ndarray:
-        """A read-only array of `attr`.
+        """A read-only array of `attr`: its time series, else its static value, else `default`.
 
-        A gap in a series is zero, as it is to PyPSA, or NaN if that is the `default`. Only our
-        own costs and times fall back on the static value.
+        A gap in a series is zero, as it is to PyPSA, or NaN if that is the `default`. The
+        exceptions are this package's columns that are not in `CREDITS`, such as costs and times,
+        where a gap takes the static value.
         """
         if default is None:
             default = ATTRIBUTES[attr].defaults.get(component, 0.0) if attr in ATTRIBUTES else 0.0

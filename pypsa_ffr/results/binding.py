@@ -1,4 +1,4 @@
-"""Which limits a schedule presses against."""
+"""Which frequency limits bind in each snapshot of a schedule."""
 
 from collections.abc import Iterable, Iterator
 
@@ -14,14 +14,15 @@ from pypsa_ffr.results.report import Report
 
 # A constraint is tight if it has less slack than this share of the loss.
 BINDING = 1e-5
-# Units come whole, so a limit that decides the commitment is seldom met exactly.
+# A limit also counts as binding if its metric is within this share of it. Commitment is discrete,
+# so a limit that decides the commitment is seldom met exactly.
 NEAR = 0.05
 
 
 def binding(model: linopy.Model, area: Area, report: Report) -> dict[str, np.ndarray]:
     """By limit and snapshot: whether its constraint is tight, or the audit comes near it.
 
-    RoCoF also binds if it would fail without any one of the committed machines.
+    RoCoF also binds if it would fail without even the lightest of the committed machines.
     """
     found: dict[str, np.ndarray] = {}
     lightest = _lightest_machine(area)
@@ -58,7 +59,7 @@ def _lightest_machine(area: Area) -> np.ndarray:
 
 
 def is_tight(slacks: np.ndarray, table: pd.DataFrame) -> np.ndarray:
-    """By row of an audit's `table`: whether any of its `slacks` is none, but for rounding."""
+    """By row of an audit's `table`: whether any of its `slacks` in MW is zero, to `BINDING`."""
     return (slacks < BINDING * table[["loss"]].to_numpy()).any(axis=1)
 
 

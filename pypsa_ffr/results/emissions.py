@@ -9,7 +9,7 @@ from pypsa_ffr.network.tables import Tables, divide
 
 # Round figures in t per MWh of electricity, for a network that has none of its own.
 _TYPICAL = {"coal": 0.95, "oil": 0.8, "gas turbine": 0.55, "combined cycle": 0.38}
-_MOST_UNKNOWN = 0.02  # of the energy
+_MOST_UNKNOWN = 0.02  # the share of the energy that may come from unknown technologies
 
 
 def states_emissions(tables: Tables) -> bool:
@@ -25,7 +25,7 @@ def emissions(tables: Tables) -> np.ndarray:
 
 
 def _of_fuel(tables: Tables, component: str) -> np.ndarray:
-    """As PyPSA counts it: per MWh of fuel that Generators burn, or that leaves a Store."""
+    """Tonnes an hour as PyPSA counts them: from the fuel that is burnt, or leaves a Store."""
     static = tables.static(component)
     factors = static["carrier"].map(tables.static("Carrier")["co2_emissions"]).fillna(0)
     names = static.index[factors != 0]
@@ -34,7 +34,7 @@ def _of_fuel(tables: Tables, component: str) -> np.ndarray:
 
 
 def _by_technology(tables: Tables) -> np.ndarray:
-    """NaN if much comes from Generators of which the carrier says nothing."""
+    """Tonnes an hour from typical factors; NaN if too much output has an unknown carrier."""
     grid = default_area(tables)
     units, links = tables.static("Generator"), tables.static("Link")
     units = units[units["bus"].isin(grid) & ~sheds_load(tables)]

@@ -1,4 +1,4 @@
-"""Prices of inertia and response: the duals of their balances in a linear program."""
+"""Prices of inertia and response: the duals of their balances in a linear programme."""
 
 from typing import ClassVar
 
@@ -14,9 +14,10 @@ from pypsa_ffr.results.audit.holdings import Holding
 
 
 class Prices(pd.DataFrame):
-    """By snapshot: `inertia` per MW·s and hour, and each service per MW and hour.
+    """Prices by snapshot: of `inertia` per MW·s and hour, and of each service per MW and hour.
 
-    A downward service has " down" after its label, and inertia is worth what it saves both ways.
+    A downward service has " down" after its label. With a limit on rises, the price of inertia
+    is the sum of its prices for a fall and for a rise.
 
     Attributes
     ----------

@@ -15,7 +15,7 @@ from pypsa_ffr.results.audit.contingencies import Audit
 LEVELS = ["direction", "component", "provider", "service"]
 Key: TypeAlias = tuple[str, str, str, str]
 
-# More than this many are told apart only by carrier or component.
+# Up to this many data centres, or assets with no carrier, are listed by name. More are grouped.
 _MOST_NAMED = 4
 
 
@@ -65,7 +65,10 @@ def _left(audit: Audit) -> list[np.ndarray]:
 
 
 def _labels(tables: Tables, component: str, names: pd.Index) -> pd.Series:
-    """PyPSA gives an asset with no carrier that of its bus, which says nothing of the asset."""
+    """The label under which each asset is listed: its carrier, or its name if there are few.
+
+    "AC" counts as no carrier, since PyPSA gives an asset with none that of its bus.
+    """
     carriers = tables.static(component).loc[names, "carrier"].fillna("").astype(str)
     if component == "Load" and len(data_centers(tables.n)) <= _MOST_NAMED:
         return pd.Series(names, names)

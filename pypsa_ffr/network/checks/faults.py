@@ -25,7 +25,7 @@ def check_area(area: Area, other_faults: Iterable[str] = ()) -> None:
     for component in PROVIDERS:
         faults += attribute_faults(whole.tables, component)
     if len(area.buses):
-        # A value that is not a number has its fault by now, and may spoil the sums below.
+        # Values that are not numbers were reported above; keep NumPy from warning of them too.
         with np.errstate(invalid="ignore"):
             faults += [*_area_faults(whole), *deferral_faults(whole.tables)]
             faults += unknown_kinds(whole.tables, area.buses, area.settings)
@@ -130,7 +130,7 @@ def _area_faults(area: Area) -> Iterator[str]:
 
 
 def _unsupported(area: Area, fleet: Fleet) -> Iterator[str]:
-    """Kinds of asset whose inertia or response the formulation would get wrong."""
+    """Faults for assets whose inertia or response the formulation would get wrong."""
     tables, component, names = area.tables, fleet.component, fleet.names
     reverses = anywhere(fleet.lower_pu < 0) & anywhere(fleet.upper_pu > 0)
     counted = fleet.has_inertia | fleet.responds

@@ -1,4 +1,4 @@
-"""Our columns where they would have no effect."""
+"""Faults for columns of this package that are set where they would have no effect."""
 
 from collections.abc import Iterator
 
@@ -42,7 +42,11 @@ def misplaced_columns(tables: Tables) -> Iterator[str]:
 
 
 def _is_own_data(tables: Tables, component: str, attr: str) -> bool:
-    """A table by carrier that was passed on to the assets, or a record of the load that is shed."""
+    """Whether a column that looks misplaced is the user's own bookkeeping.
+
+    That is a column on Carriers that is also set on the assets, or a `load_shedding` on Buses or
+    Loads, which records how much was shed.
+    """
     if component == "Carrier":
         return any(is_set(tables, home, attr).any() for home in ATTRIBUTES[attr].defaults)
     return attr == "load_shedding" and component in ("Bus", "Load")
@@ -78,7 +82,11 @@ def contingency_faults(area: Area) -> Iterator[str]:
 
 
 def uncovered_contingencies(area: Area, apart: bool) -> dict[str, pd.Index]:
-    """Marked assets outside every known area: those in a grid `apart` from it, or the rest."""
+    """By component, the assets with `contingency` set that are in no secured area.
+
+    With `apart`, those in another AC grid with a frequency of its own, which are only a doubt.
+    Without it, all the others, which are a fault.
+    """
     tables, found = area.tables, {}
     for component in ("Generator", "Link"):
         static = tables.static(component)
@@ -95,13 +103,16 @@ def uncovered_contingencies(area: Area, apart: bool) -> dict[str, pd.Index]:
 
 
 def secured_buses(area: Area) -> pd.Index:
-    """Those of this area, of its chain, and of the areas that are stored in the network."""
+    """The buses of this area, of those chained with it, and of those stored in the network."""
     settings = [*(other.buses for other in area.others), *stored_buses(area.tables.n)]
     return area.buses.append([area_buses(area.tables, buses) for buses in settings])
 
 
 def _grids_apart(area: Area) -> pd.Index:
-    """The buses of other AC sub-networks with a frequency of their own: inertia, or served load."""
+    """The buses of other AC sub-networks that have a frequency of their own.
+
+    Such a sub-network has inertia, or both response and an asset with a `p_set`, such as a Load.
+    """
     tables, island = area.tables, islands(area.tables)
 
     def has(attr: str) -> pd.Series:

@@ -1,4 +1,4 @@
-"""Values, columns and grids that look like a slip."""
+"""Doubts about likely slips: wrong units, misspelt columns, free inertia and a split grid."""
 
 import re
 from collections.abc import Iterator
@@ -46,6 +46,7 @@ _ALIASES = {
 
 
 def odd_settings(area: Area) -> Iterator[str]:
+    """Doubts about settings whose size suggests the wrong unit."""
     for name, (least, remedy) in _SETTING_SCALES.items():
         if (value := getattr(area.settings, name) or 0) >= least:
             yield f"{name} is {value:g}, which {remedy}."
@@ -54,6 +55,7 @@ def odd_settings(area: Area) -> Iterator[str]:
 
 
 def odd_values(tables: Tables, fleet: Fleet) -> Iterator[str]:
+    """Doubts about a fleet's columns whose size suggests the wrong unit."""
     ramps = fleet.responds & (tables.text(fleet.component, KIND, fleet.names) == "").to_numpy()
     read = {"response_delay": ramps, "response_time": ramps, "response_duration": fleet.responds}
     for attr, (least, remedy) in _SCALES.items():
@@ -64,6 +66,8 @@ def odd_values(tables: Tables, fleet: Fleet) -> Iterator[str]:
 
 
 def free_spinning(tables: Tables, fleet: Fleet) -> Iterator[str]:
+    """Doubts about machines that the optimiser can keep spinning at no cost."""
+
     def read(attr: str) -> np.ndarray:
         return tables.read(fleet.component, attr, fleet.names)
 
@@ -84,6 +88,7 @@ def free_spinning(tables: Tables, fleet: Fleet) -> Iterator[str]:
 
 
 def misspelt_columns(tables: Tables) -> Iterator[str]:
+    """Doubts about unknown columns whose name resembles one that this package reads."""
     for component in PROVIDERS:
         c = tables.n.components[component]
         own = [attr for attr, spec in ATTRIBUTES.items() if component in spec.defaults]
@@ -104,6 +109,7 @@ def _meant(column: str, own: list[str]) -> str | None:
 
 
 def several_islands(area: Area) -> Iterator[str]:
+    """A doubt if the area's buses are not all connected, in any investment period."""
     n = area.tables.n
     periods = n.snapshots.get_level_values(0) if n.has_periods else np.zeros(len(n.snapshots))
     firsts = np.unique(periods, return_index=True)[1]

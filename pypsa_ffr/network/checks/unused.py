@@ -25,6 +25,7 @@ from pypsa_ffr.network.tables import anywhere
 
 
 def idle_flags(area: Area, fleet: Fleet) -> Iterator[str]:
+    """Doubts about flags that have no effect, gaps in limits, and a `response_duration` of 0."""
     tables, component, names = area.tables, fleet.component, fleet.names
     cases = {
         "grid_forming is set, but it has no inertia_constant; give it one": (
@@ -88,6 +89,7 @@ def uncounted(area: Area) -> Iterator[str]:
 
 
 def unsecured_rises(area: Area) -> Iterator[str]:
+    """Doubts about settings for a loss of demand that are given without the rest they need."""
     tables, loads = area.tables, area.tables.static("Load")
     trips, inside = is_set(tables, "Load", "trip_share"), loads["bus"].isin(area.buses).to_numpy()
     cases = {
@@ -111,6 +113,7 @@ def unsecured_rises(area: Area) -> Iterator[str]:
 
 
 def unused_kinds(area: Area) -> Iterator[str]:
+    """Doubts about a kind on an asset that cannot respond, or one that no asset uses."""
     tables, own, used = area.tables, area.settings.kinds or {}, set()
     for component in PROVIDERS:
         kinds = tables.text(component, KIND, tables.names(component))
@@ -127,6 +130,7 @@ def unused_kinds(area: Area) -> Iterator[str]:
 
 
 def unbacked(area: Area) -> Iterator[str]:
+    """Doubts about Links that nothing can feed, or whose response nothing can balance."""
     if (links := area.fleets.get("Link")) is not None:
         spins = area.tables.read("Link", "inertia_constant", links.names) > 0
         fuelled = has_fuel(area.tables, links.names, area.buses, area.shedders)

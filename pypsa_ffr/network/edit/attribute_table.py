@@ -1,4 +1,4 @@
-"""Setting the attributes in a table on a network, by name or by carrier."""
+"""Setting a network's attributes from a table whose rows select assets by name or by carrier."""
 
 from collections.abc import Iterator
 from typing import Any

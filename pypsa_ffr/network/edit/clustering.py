@@ -31,10 +31,12 @@ def clustering_strategies(n: pypsa.Network) -> dict[str, dict]:
 
     The merged unit gets:
 
-    - `inertia_constant` and both caps: the mean by capacity, which keeps the totals. Inertia is
-      that of the worst outage of some of the units.
-    - `flexible_share`, `trip_share`: the mean by consumption, where that is least, or most.
-    - Costs: that of sharing response in proportion to what each can give.
+    - `inertia_constant`, `response_max_pu`, `response_down_max_pu`: the mean weighted by
+      capacity, which keeps the totals. If some of the units have outages, inertia is that of
+      the worst snapshot.
+    - `flexible_share`, `trip_share`: the mean weighted by consumption, in the snapshot in which
+      it is lowest (`flexible_share`) or highest (`trip_share`).
+    - Costs: the cost if the units share response in proportion to what each can give.
     - Delay, time and duration: the longest.
     - `always_online` if all machines are; `contingency` or `load_shedding` if any is. The whole
       merged unit then trips.
@@ -55,7 +57,10 @@ def clustering_strategies(n: pypsa.Network) -> dict[str, dict]:
 
 @dataclass(frozen=True)
 class _Merger:
-    """Each rule takes the values of the assets that become one, indexed by their names."""
+    """The aggregation rules for one component.
+
+    Each rule takes the values of the assets that are merged into one, indexed by their names.
+    """
 
     tables: Tables
     component: str
@@ -114,7 +119,11 @@ class _Merger:
         return rule
 
     def _inertia(self, values: pd.Series) -> float:
-        """By capacity, less what an outage of some units takes, since the merged one has none."""
+        """The capacity-weighted inertia constant in s, in the worst partial outage.
+
+        The merged unit cannot show that only some of its members are out, so it takes the least
+        inertia of any snapshot in which one of them is available.
+        """
         size = self._mean("p_nom", values.index)
         weights = size / size.sum() if size.sum() > 0 else np.full(len(size), 1 / len(size))
         available = ~in_outage(self.tables, self.component, values.index)[0]
@@ -139,7 +148,7 @@ class _Merger:
         return kind
 
     def _share_of_load(self, cautious: Callable[[np.ndarray], float]) -> Rule:
-        """Weighted by consumption, in the snapshot in which that is the most `cautious`."""
+        """A rule that weights a share by consumption, and takes the `cautious` one over time."""
 
         def rule(values: pd.Series) -> float:
             drawn = self.tables.read("Load", "p_set", values.index)[0].clip(0)
@@ -174,6 +183,6 @@ def _one_group(values: pd.Series) -> str:
 
 
 def _load_shedding(values: pd.Series) -> float:
-    """True if any is, and False only if all are."""
+    """The merged flag: 1 if any unit's is true, 0 if all are false, and otherwise NaN."""
     flags = as_numbers(values)
     return 1.0 if (flags > 0).any() else float(flags.max())

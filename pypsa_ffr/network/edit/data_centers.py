@@ -93,6 +93,7 @@ def _name_faults(n: pypsa.Network, names: pd.Index, attributes: dict) -> Iterato
 
 
 def _align(attr: str, value: Any, names: pd.Index, n: pypsa.Network) -> Value:
+    """An argument in any accepted form as a Series by name, or a table by snapshot and name."""
     snapshots = n.snapshots
     if np.ndim(value) == 0:
         return pd.Series([value] * len(names), names)

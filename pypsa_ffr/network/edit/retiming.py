@@ -18,7 +18,7 @@ _Area = TypeVar("_Area", bound=Settings)
 
 
 def kinds_by_center(n: pypsa.Network, centers: pd.Index, area: Settings) -> dict[str, tuple]:
-    """The name and the kind of each of `centers` that is in `area` and has one."""
+    """For each of `centers` in `area` that has a kind of response: (its name, the kind)."""
     tables = Tables(n)
     buses = tables.static("Load").loc[centers, "bus"]
     texts = tables.text("Load", KIND, centers[buses.isin(area_buses(tables, area.buses))])
@@ -27,9 +27,9 @@ def kinds_by_center(n: pypsa.Network, centers: pd.Index, area: Settings) -> dict
 
 
 def retime_blocks(n: pypsa.Network, centers: pd.Index, time: float, area: _Area) -> _Area:
-    """`area` with the `time` of the centres' blocks replaced.
+    """A copy of the settings `area` in which the centres' `Block` kinds take `time` s.
 
-    Where other assets share such a kind, the centres in `n` are given a copy of it.
+    If other assets use the same kind, they keep it, and the centres in `n` are switched to a copy.
     """
     tables, retimed = Tables(n), dict[str, AnyKind]()
     check_block_time(n, centers, time, area)
@@ -45,6 +45,7 @@ def retime_blocks(n: pypsa.Network, centers: pd.Index, time: float, area: _Area)
 
 
 def check_block_time(n: pypsa.Network, centers: pd.Index, time: float, area: Settings) -> None:
+    """Raise if `time` in s is before the delay of one of the centres' `Block` kinds."""
     late = {
         center: kind.delay
         for center, (_, kind) in kinds_by_center(n, centers, area).items()

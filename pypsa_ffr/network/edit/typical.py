@@ -37,7 +37,8 @@ _TECHNOLOGIES = {
     "battery": _Typical(0.0, 1.0, 0.2, 1.0),
 }
 DYNAMICS = ("ramps", "governors")
-# Any other technology has a steam turbine, or is taken to be as slow as one.
+# The built-in kind of response by technology. Any other technology has a steam turbine, or is
+# taken to be as slow as one.
 _KINDS = {
     "combined cycle": "gas turbine",
     "gas turbine": "gas turbine",
@@ -108,7 +109,7 @@ def set_typical_attributes(
     overwrite
         Whether to replace values that are not NaN on the components that it recognises.
     dynamics
-        ``"governors"`` also gives each that responds a built-in `response_kind`.
+        ``"governors"`` also gives each responding asset a built-in `response_kind`.
 
     Examples
     --------

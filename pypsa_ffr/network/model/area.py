@@ -21,7 +21,10 @@ from pypsa_ffr.network.tables import Tables
 
 @dataclass(frozen=True)
 class Area:
-    """Arrays without an asset axis have the shape (scenario, snapshot, 1)."""
+    """One synchronous area on the snapshots of `tables`, for a fall or a rise in frequency.
+
+    Arrays without an asset axis have the shape (scenario, snapshot, 1).
+    """
 
     tables: Tables
     settings: Settings
@@ -30,7 +33,10 @@ class Area:
 
     @cached_property
     def mirror(self) -> "Area | None":
-        """The area in which a loss of demand reads as one of supply; None without `zenith_max`."""
+        """This area for a rise in frequency, with signs flipped so that it reads as a fall.
+
+        None without `zenith_max`.
+        """
         if self.settings.zenith_max is None:
             return None
         return replace(self, settings=self.settings.mirrored(), direction=RISE)
@@ -64,7 +70,7 @@ class Area:
 
     @cached_property
     def fleets(self) -> dict[str, Fleet]:
-        """By component, leaving out those with no asset that matters."""
+        """The providers and tripping assets by component. Components with none are left out."""
         way = self.direction
         fleets = (read_fleet(self.tables, c, self.buses, self.shedders, way) for c in way.providers)
         found = {fleet.component: fleet for fleet in fleets if len(fleet.names)}
@@ -91,7 +97,7 @@ class Area:
 
     @cached_property
     def _service_of(self) -> dict[Asset, AnyService]:
-        """From all snapshots, so that every window has the same services under the same names."""
+        """The service of each asset, from all snapshots so that every window agrees on it."""
         if self.whole is not self:
             return self.whole._service_of
         return assign_services(self.tables, self.fleets.values(), self.settings)
@@ -118,7 +124,10 @@ class Area:
         return np.flatnonzero(np.concatenate([[], *(f.contingency for f in self.fleets.values())]))
 
     def with_fixed_loss(self, by_trip: np.ndarray) -> np.ndarray:
-        """MW lost in the events that take no provider along, given those of the Loads' trips."""
+        """MW lost in each event that trips no provider: the fixed loss, then `by_trip`.
+
+        `by_trip` holds the MW of each of the Loads' trips, on its last axis.
+        """
         return np.concatenate([self.loss] * (self.settings.loss is not None) + [by_trip], axis=-1)
 
     @cached_property
@@ -128,7 +137,7 @@ class Area:
 
     @cached_property
     def demand(self) -> np.ndarray:
-        """MW that damp the frequency. Work that may be deferred does not count."""
+        """MW of demand that give load damping. Work that may be deferred does not count."""
         if self.settings.demand is not None:
             return self._series(self.settings.demand)
         tables, loads = self.tables, self.tables.static("Load")
@@ -141,7 +150,11 @@ class Area:
 
     @cached_property
     def demand_left(self) -> np.ndarray:
-        """MW that damp after each event, or after any if no load trips."""
+        """MW of demand that still give damping after the event.
+
+        In a rise the last axis is the contingency, since tripped load no longer damps. In a fall
+        this is `demand`.
+        """
         lost = self.with_fixed_loss(self.trips.least).clip(0)
         if self.direction is FALL or not lost.size:
             return self.demand
@@ -149,19 +162,19 @@ class Area:
 
     @property
     def damping(self) -> np.ndarray:
-        """MW/Hz, in the shape of `demand_left`."""
+        """Load damping in MW/Hz, in the shape of `demand_left`."""
         return self.settings.damping * self.demand_left
 
     @cached_property
     def backing(self) -> Backing | None:
-        """What stands behind the Links that hold power; None if none does."""
+        """The assets that balance the Links' response; None if no Link holds headroom."""
         if "Link" not in self.fleets:
             return None
         return read_backing(self.tables, self.fleets["Link"], self.buses, self.shedders)
 
     @cached_property
     def shedding(self) -> dict[str, Shedding]:
-        """Empty if no flexible load can be shed."""
+        """The groups of buses in which flexible load may be shed; see `read_shedding`."""
         if "Load" not in self.fleets:
             return {}
         return read_shedding(

@@ -1,13 +1,14 @@
-"""What stands behind the Links that hold power for an area.
+"""The assets outside an area that balance the response of its Links ("backing").
 
-A Link that changes its flow changes it at every port. At each port outside the area, other assets
-must make up the difference: supply more fuel, take more heat, or pass the change on.
-The search goes on through other Links, Processes and Lines.
+A Link that responds changes its flow at every port. At each port outside the area, other assets
+must make up the difference: supply more fuel, take more heat, or pass the change on. They are found
+by a search that continues through other Links, Processes and Lines.
 
-These never answer: load shedding, Loads, anything with a port in the area, and assets that have a
-`p_set`, a delay, a piecewise efficiency, maintenance or a gap in a limit, or that are committable
-and extendable without modules. A Generator keeps enough of its `e_sum_max` back, but global
-constraints are not looked at. A Link has no inertia while nothing could feed one of its inputs.
+These are never used as backing: load shedding, Loads, anything with a port in the area, and assets
+that have a `p_set`, a delay, a piecewise efficiency, maintenance or a gap (NaN) in a limit, or that
+are committable and extendable without modules. A Generator that backs a Link keeps enough of its
+`e_sum_max` in reserve, but global constraints are ignored. A Link has no inertia while nothing
+could feed one of its inputs.
 """
 
 from collections import defaultdict
@@ -25,11 +26,14 @@ from pypsa_ffr.network.tables import Tables, anywhere, divide
 
 STORAGE = ("StorageUnit", "Store")
 MOVABLE = ("Generator", *STORAGE, "Link", "Process", *PASSIVE_BRANCHES)
-# The node of an unused port, and of a port that is synchronous with the area.
+# A node is a sub-network, by its number. These two stand for an unused port, and for a port that
+# is synchronous with the area.
 NO_NODE, AREA_NODE = -1, -2
 
 
 class Tap(NamedTuple):
+    """One port of some assets: the node that it is connected to, and its gain."""
+
     node: np.ndarray  # (asset,): the sub-network of one port
     gain: np.ndarray  # (scenario, snapshot, asset): MW into it for each MW of change
 
@@ -47,20 +51,23 @@ class Movers:
 
 @dataclass(frozen=True)
 class Backing:
-    """The Links' ports outside the area, for each MW that they hold, and who can answer there."""
+    """What the Links' response does outside the area, and the assets that can balance it.
+
+    `taps` are the Links' ports outside the area, with gains per MW delivered to the area.
+    """
 
     taps: list[Tap]
     movers: list[Movers]
     nodes: pd.Series  # the first bus of each node, by its number
-    stranded: pd.Index  # Links with a port at which nothing can answer
-    shedding: Shedding | None  # where shedding beyond the load would fill storage from nothing
-    cases: list[np.ndarray]  # the Links that deliver together: all, and those left by a trip
+    stranded: pd.Index  # Links with a port at which nothing can balance them
+    shedding: Shedding | None  # kept within the load, or it could charge the backing storage
+    cases: list[np.ndarray]  # masks of the Links that must deliver together; see `_cases`
 
 
 def read_backing(
     tables: Tables, links: Fleet, buses: pd.Index, shedders: pd.Index
 ) -> Backing | None:
-    """None if no Link holds power for the area `buses`."""
+    """Find the backing of `links` for the area `buses`; None if none holds headroom."""
     if not links.holds_power.any():
         return None
     node = _node_of_bus(tables, buses)
@@ -123,7 +130,11 @@ def _node_of_bus(tables: Tables, buses: pd.Index) -> pd.Series:
 
 
 def _cases(links: Fleet, taps: list[Tap]) -> Iterator[np.ndarray]:
-    """One Link's change can answer another's, but not once it has tripped."""
+    """The sets of Links that must be able to deliver together, as masks.
+
+    The first is all that hold headroom. One Link's response can balance another's, but not once it
+    has tripped, so each such Link that is a contingency adds a set without it.
+    """
     yield links.holds_power
     needs = [set(_needs(taps, i, 1)) for i in range(len(links.names))]
     answers = {(node, -sign) for own in needs for node, sign in own}
@@ -152,10 +163,11 @@ def _candidates(tables: Tables, component: str, node: pd.Series, shedders: pd.In
 
 
 def _usable(tables: Tables, movers: Movers, node: pd.Series, shedders: pd.Index) -> Movers:
-    """`movers`, where they are free to move."""
+    """`movers`, with `rises` and `falls` true only where the asset is free to move."""
     rises = free = movers.rises & ~_is_tied(tables, movers.component, movers.names)
     if movers.component in STORAGE:
-        # A guess must not limit a Generator's dispatch, so what it may have stored is not counted.
+        # A Generator that is only guessed to be shedding is not kept within the load, so it could
+        # charge storage at its node. Such storage is not counted as a source.
         suspects = tables.static("Generator").loc[guessed_by_price(tables, shedders), "bus"]
         rises = free & ~np.isin(movers.taps[0].node, _nodes(node, suspects))
     return replace(movers, rises=rises, falls=free)
@@ -178,13 +190,16 @@ def _signs(gain: np.ndarray) -> list[int]:
 
 
 def _needs(taps: list[Tap], asset: int, move: int) -> list[tuple[int, int]]:
-    """The nodes that an asset's move upsets, each with the sign of the power that must answer."""
+    """The needs that arise when an asset's `p` moves up (`move` = 1) or down (-1).
+
+    A need is a node, with the sign of the injection that would balance it again.
+    """
     used = (tap for tap in taps if tap.node[asset] != NO_NODE)
     return [(t.node[asset], -move * sign) for t in used for sign in _signs(t.gain[..., asset])]
 
 
 class _NeedTracer:
-    """Follows needs from node to node, and notes each move that can answer one."""
+    """A graph search from node to node that records each move which can meet a need."""
 
     def __init__(self, tables: Tables, candidates: list[Movers]) -> None:
         self._candidates, self._seen = candidates, set[tuple[int, int]]()
@@ -195,7 +210,7 @@ class _NeedTracer:
                 self._offers[need].append((group, *move))
 
     def answer(self, needs: list[tuple[int, int]]) -> bool:
-        """Note all that can answer `needs`. Return whether each has something at its node."""
+        """Record all moves that can meet `needs`. Return whether each need has one."""
         due = list(needs)
         while due:
             if (need := due.pop()) in self._seen:
@@ -225,7 +240,7 @@ class _NeedTracer:
 
 
 def _offers(tables: Tables, movers: Movers) -> Iterator[tuple[tuple[int, int], int, int, bool]]:
-    """Each need that a move answers, with the asset, the move's sign and whether it is endless."""
+    """The moves that `movers` offer: (need met, asset, sign of the move, whether unlimited)."""
     for move, free in ((1, movers.rises), (-1, movers.falls)):
         endless = (free & _is_endless(tables, movers, move)).all(axis=(0, 1))
         for tap in movers.taps:

@@ -36,7 +36,7 @@ _TECHNOLOGIES = {
 _NO_PROVIDER = (
     r"(on|off)?wind|solar|pv|photovoltaics?|(hv)?dc|b2b|charger|v2g|b?ev|fuel cells?|^h2$"
 )
-# Trade, heat and plant whose inertia differs from its fuel's usual one.
+# Words that rule out a guess: trade, heat, and plant whose inertia is not the usual for its fuel.
 _UNCERTAIN = (
     r"(im|ex)ports?|interconnect\w*|supply|pipelines?|boilers?|heat|engines?|reciprocating"
     r"|tidal|wave|marine|hybrid|inverter|converter|variable speed"
@@ -51,6 +51,8 @@ _ELECTRICITY = r"ac|hvac|electric(ity|al)?|elec|el|power|(low|medium|high) volta
 
 
 class Match(NamedTuple):
+    """The technology that a carrier names; `guessed` if only a word in it matched."""
+
     technology: str
     guessed: bool
 
@@ -63,7 +65,7 @@ def _plain(label: object) -> str:
 
 @lru_cache(maxsize=100_000)
 def _has_word(label: object, words: str) -> bool:
-    """Whether one of `words` stands alone, or between the humps of a name like UnmetLoad."""
+    """Whether `label` has one of `words` as a whole word, also in CamelCase like UnmetLoad."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label) if isinstance(label, str) else ""
     pattern = rf"(?<![a-z])({words})(?![a-z])"
     return any(re.search(pattern, _plain(spelling)) for spelling in (label, spaced))

@@ -13,12 +13,12 @@ from pypsa_ffr.network.tables import Tables, anywhere, divide, times
 
 @dataclass(frozen=True)
 class Fleet:
-    """Arrays of shape (scenario, snapshot, asset), or (asset,) where noted.
+    """The assets of one component that give inertia or response to an area, or may trip in it.
 
-    Power is in MW at the area's buses: PyPSA's `p` times `gain` is the asset's injection, and
-    capacities are scaled to match. All of them are zero while an asset is inactive.
-
-    For a rise in frequency `gain` is negated, so injection means draw, and headroom footroom.
+    Arrays have the shape (scenario, snapshot, asset), or (asset,) where noted. Power is in MW at
+    the area's buses: PyPSA's `p` times `gain` is the asset's injection, and capacities are scaled
+    to match. All of them are zero while an asset is inactive. For a rise in frequency `gain` is
+    negated, so injection means consumption, and headroom means footroom.
     """
 
     component: str
@@ -56,7 +56,7 @@ class Fleet:
 
     @cached_property
     def follows_dispatch(self) -> np.ndarray:
-        """Machines of which only the dispatch is known to be spinning."""
+        """Machines with no status or flag, whose spinning capacity is taken to be their output."""
         return self.has_inertia & ~(self.committable | self.always_online | self.grid_forming)
 
     @cached_property
@@ -66,7 +66,7 @@ class Fleet:
 
     @cached_property
     def response_max(self) -> np.ndarray:
-        """MW at the dispatch that leaves the most headroom."""
+        """The most MW of response, at the dispatch that leaves the most headroom."""
         per_unit = np.minimum(self.response_max_pu, self.upper_pu - self.lower_pu).clip(0)
         return times(per_unit, self.capacity_max)
 
@@ -188,7 +188,11 @@ def _plant_limits(
 
 
 def in_outage(tables: Tables, component: str, names: pd.Index) -> np.ndarray:
-    """Outages: an asset cannot run in a direction that it otherwise has. A condenser has none."""
+    """Where an asset is out of service: it can run at other times, but cannot generate now.
+
+    One that only ever consumes is out where it cannot do that. A synchronous condenser, whose
+    limits are always zero, is never out.
+    """
     static, out = tables.static(component).loc[names], np.zeros((*tables.shape, len(names)), bool)
     for attr, sign in (("p_max_pu", 1), ("p_min_pu", -1)):
         ever = anywhere(sign * tables.whole.read(component, attr, names) > 0)
@@ -200,7 +204,11 @@ def in_outage(tables: Tables, component: str, names: pd.Index) -> np.ndarray:
 
 
 def _load_limits(tables: Tables, names: pd.Index, gain: np.ndarray) -> dict:
-    """A load is a plant whose injection is negative and can rise to minus its firm part."""
+    """The fields of `Fleet` for Loads.
+
+    A Load is treated as a plant with a negative injection, which can rise until only the inflexible
+    part of its consumption is left.
+    """
     usual = (-gain * tables.read("Load", "p_set", names)).clip(0)
     links = deferral_links(names)
     catch_up = tables.read("Link", "p_nom", links) * tables.read("Link", "p_max_pu", links)

@@ -14,7 +14,10 @@ RANGE_STEP = 1.03
 
 @dataclass(frozen=True)
 class Reach:
-    """Bounds of shape (scenario, snapshot, contingency) on what is left after each event."""
+    """Bounds on the loss (MW) of each event, and the inertia (MW·s) and response (MW) it leaves.
+
+    Arrays have the shape (scenario, snapshot, contingency).
+    """
 
     inertia_min: np.ndarray
     inertia_max: np.ndarray
@@ -34,6 +37,7 @@ def reach(area: Area) -> Reach:
     least, most = (area.with_fixed_loss(mw).clip(0) for mw in (area.trips.least, area.trips.most))
 
     def left(arrays: list[np.ndarray], taken: np.ndarray | float = 0.0) -> np.ndarray:
+        """The sum over assets that each event leaves; events that trip no provider lose `taken`."""
         values = joined(arrays)
         all_of_it = np.broadcast_to(values.sum(-1, keepdims=True) - taken, most.shape)
         return joined(
@@ -68,7 +72,10 @@ def _spins(fleet: Fleet) -> np.ndarray:
 
 
 def nadir_problem(area: Area, widen: bool = False) -> NadirProblem:
-    """The nadir limit over all that the area can reach in its snapshots."""
+    """The area's nadir limit, with the ranges over which its cuts must hold.
+
+    `widen` rounds the ranges outwards to powers of `RANGE_STEP`.
+    """
     settings, bounds = area.settings, reach(area)
     assert settings.nadir_max is not None
     matters = (bounds.loss_max > 0) & np.isfinite(area.demand)

@@ -34,7 +34,8 @@ def assign_services(
             tables.read(component, f"response_{a}", names)[0, 0] for a in ("delay", "time")
         )
         cap = "flexible_share" if component == "Load" else fleet.direction.cap
-        # Of a cap that varies, the largest gives a governor its flattest curve.
+        # If the cap varies in time, take the largest. That is cautious: a governor then gives the
+        # smallest share of its response at a given deviation.
         caps = tables.read(component, cap, names).max(axis=(0, 1))
         for i, (name, kind) in enumerate(tables.text(component, KIND, names).items()):
             if not kind:
@@ -49,7 +50,10 @@ def assign_services(
 def _of_kind(
     label: str, kind: AnyKind, caps: Mapping[Asset, float], f_nom: float
 ) -> dict[Asset, AnyService]:
-    """A governor is one service for each cap, since the cap sets its slope."""
+    """The service of each asset of one kind, given the assets' caps on response per unit.
+
+    A governor gives a separate service for each cap, since the cap sets its slope.
+    """
     if not isinstance(kind, Governor):
         return dict.fromkeys(caps, NamedService(label, kind))
     distinct = set(caps.values())
@@ -59,7 +63,7 @@ def _of_kind(
 
 
 def in_order(services: Iterable[AnyService]) -> tuple[AnyService, ...]:
-    """Each once: ramps by delay and then time, and then kinds by name."""
+    """The distinct services, sorted: ramps by delay and then time, and then kinds by name."""
     distinct = set(services)
     ramps = sorted(s for s in distinct if isinstance(s, Service))
     return (*ramps, *sorted(distinct.difference(ramps), key=lambda service: service.label))

@@ -1,18 +1,21 @@
 """Generators that stand for load shedding, and the load that they take from flexible Loads.
 
-Where `load_shedding` is not set, a Generator is shedding if:
+Where `load_shedding` is not set, a Generator is taken for shedding if any of these holds:
 
-- its carrier is `load`, or its name or carrier has a word such as *shed*, *VoLL*, *unmet*,
-  *unserved*, *lost load*, *slack* or *shortage*;
-- a MWh costs 2000 or more, and 20 times the median or 10 times the next of the Generators'
-  distinct prices, unless it is a fuel on a bus of its own;
-- it has no sign of a plant (inertia, a minimum output, or a fuel or import in its name or carrier),
-  and a MWh costs 1000 and 3 times that of the dearest plant, or 500 and 20 times the next price;
-- another Generator at the same price is shedding by its price.
+- Its carrier is `load`, or its name or carrier has a word such as *shed*, *VoLL*, *unmet*,
+  *unserved*, *lost load*, *slack* or *shortage*.
+- Its price is at least 2000 per MWh, and at least 20 times the median or 10 times the second
+  highest of the Generators' distinct prices. A fuel supply on a bus that is not electric is exempt.
+- It shows no sign of being a plant (inertia, a minimum output, or a fuel or import in its name or
+  carrier), and its price is at least 1000 per MWh and 3 times that of the dearest plant, or at
+  least 500 per MWh and 20 times the second highest price.
+- It has the same price as a Generator that one of the last two rules picks.
 
-Shedding must not fill storage that responds. So if it is marked, or both named and priced from
-1000, it is kept within the load: at a bus behind a Link that draws on storage, and in an area whose
-Loads are all the network's demand. Storage beside a guess from the price alone backs no Link.
+Shedding more than the load would create energy, which could charge storage that holds response. So
+a Generator that is certainly shedding (marked, or both named as such and priced from 1000) may shed
+no more than the load in two places: behind a Link that draws on storage, and in an area whose Loads
+are all the network's demand. A Generator that is guessed from its price alone is not limited in
+this way; instead, storage in its sub-network cannot supply a Link's response.
 """
 
 from dataclasses import dataclass
@@ -52,6 +55,7 @@ def penalised(tables: Tables, shedders: pd.Index) -> pd.Index:
 
 
 def guessed_by_price(tables: Tables, shedders: pd.Index) -> pd.Index:
+    """Those of `shedders` that are neither marked nor named as such."""
     stated, named = _stated_and_named(tables, shedders)
     return shedders[np.isnan(stated) & ~named]
 
@@ -102,7 +106,11 @@ def _seems_real(tables: Tables) -> np.ndarray:
 
 
 def shedding_buses(tables: Tables, shedders: pd.Index, buses: pd.Index) -> pd.Index:
-    """The area `buses`, and others with shedding and no load: electric ones, or else bare ones."""
+    """The buses at which shedding reduces the area's load.
+
+    These are the area `buses`, and any other bus with shedding and no Load in its sub-network, if
+    it is electric or nothing but shedding feeds it.
+    """
     carriers, island = tables.static("Bus")["carrier"], islands(tables)
     generator_at = tables.static("Generator")["bus"]
     at = carriers.index[carriers.index.isin(generator_at[shedders])].difference(buses)
@@ -145,7 +153,11 @@ def group_shedding(tables: Tables, shedders: pd.Index, group: pd.Series) -> Shed
 def read_shedding(
     tables: Tables, shedders: pd.Index, flexible: pd.Index, buses: pd.Index
 ) -> dict[str, Shedding]:
-    """Where flexible load may be shed: at its own bus, and in the area `buses` as a whole."""
+    """The groups in which `flexible` Loads may be shed, by the name of their constraint.
+
+    "served" has a group for each of their buses. "served_in_area" has the area `buses` as one
+    group, and is there only if another bus can shed more than its own load.
+    """
     shed_at = tables.static("Generator").loc[shedders, "bus"]
     load_at = tables.static("Load")["bus"]
     own = load_at[flexible].unique()

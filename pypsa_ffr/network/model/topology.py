@@ -14,6 +14,8 @@ PASSIVE_BRANCHES = ("Line", "Transformer")
 
 
 class Port(NamedTuple):
+    """One of the bus connections of some assets, such as `bus1` of Links."""
+
     bus: pd.Index  # for each asset; "" where the port is not used
     gain: np.ndarray  # (scenario, snapshot, asset): MW into the bus for each MW of `p`
 

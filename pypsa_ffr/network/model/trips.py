@@ -14,15 +14,15 @@ from pypsa_ffr.network.tables import Tables, anywhere
 
 @dataclass(frozen=True)
 class Trips:
-    """One event for each group, and for each tripping Load that has none."""
+    """The losses of demand: an event for each `trip_group`, and for each tripping Load in none."""
 
     names: list[str]
     loads: pd.Index
     member: np.ndarray  # (event, load)
     share: np.ndarray  # (scenario, snapshot, load): MW lost for each MW of `p_set`
     usual: np.ndarray  # (scenario, snapshot, event): MW lost if no work is shifted
-    least: np.ndarray  # with all that can be deferred; only this much damps
-    most: np.ndarray  # with all that can be caught up
+    least: np.ndarray  # MW lost if all possible work is deferred; only this part gave damping
+    most: np.ndarray  # MW lost while catching up at full power
 
 
 def tripping_loads(tables: Tables) -> pd.Index:

@@ -1,1 +1,20 @@
-"""To be written."""
+"""The audit: whether a solved schedule really keeps its frequency limits.
+
+The audit works out from the result tables what each asset can deliver, applies each contingency,
+and solves the swing equation. It uses neither the nadir cuts nor the constraints of the model, so
+it can catch a mistake in either. It does share the `Area` with them; `holdings` says what that
+leaves unchecked. In the order of the work:
+
+- `verify`: runs the steps below, and assembles the `Report`.
+- `coverage`: which snapshots are solved, and which of those with the hook.
+- `validity`: whether the results still fit the network, which may have been edited since.
+- `holdings`: the inertia and response that each asset really has. It reads the assets with
+  `reading`, limits them with `headroom`, and checks Links with `link_delivery`.
+- `contingencies`: the loss, inertia and response after each event, and the report's table.
+- `metrics`: RoCoF, nadir and QSS deviation, the shortfalls and their tolerances.
+- `rise`: the further columns for losses of demand.
+- `doubts`: warnings about the schedule itself.
+
+`feasibility` uses the same metrics before a solve, to refuse limits that no schedule can meet. See
+"Verification" in docs/mathematics.md.
+"""

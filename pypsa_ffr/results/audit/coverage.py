@@ -13,18 +13,18 @@ _DISPATCH = (("Load", "p"), ("Generator", "p"), ("StorageUnit", "p"), ("Link", "
 
 
 class Coverage:
-    """For each of the network's snapshots, what its results rest on.
+    """Masks over the network's snapshots that say how each was solved.
 
     Attributes
     ----------
     due
         A solve was tried, so the snapshot must have a secure schedule.
     solved
-        It has results, and no later solve failed on it.
+        The snapshot has results, and no later solve failed on it.
     scheduled
-        Its response tables come from the hook.
+        The snapshot's response tables come from the hook.
     failure
-        Why results are missing, if that is known.
+        A phrase that says why results are missing, if that is known.
     """
 
     def __init__(self, area: Area) -> None:

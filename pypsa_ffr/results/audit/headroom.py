@@ -7,7 +7,7 @@ from pypsa_ffr.results.audit.reading import Reading
 
 
 def room_to_move(assets: Reading, committed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """MW by which `p` can rise, and fall. There is none in a gap of that limit."""
+    """MW by which `p` can rise, and fall; zero where the limit on that side is NaN."""
     rise = times(committed, assets.given("p_max_pu")) - assets.p
     fall = assets.p - times(committed, assets.given("p_min_pu"))
     return np.fmax(rise, 0.0), np.fmax(fall, 0.0)
@@ -34,7 +34,7 @@ def _of_stores(
     floor, ceiling = (times(stores.capacity, stores.given(a)) for a in ("e_min_pu", "e_max_pu"))
     early, spare = at_end + stores.p * (hours - duration).clip(0), []
     for attr, bound, sign in (("e_min_pu", floor, 1), ("e_max_pu", ceiling, -1)):
-        # A bound that tightens does so evenly over its snapshot.
+        # A bound that is tighter than in the last snapshot is taken to tighten linearly in time.
         earlier = times(stores.capacity, always.given(attr)[:, before.clip(0)])
         between = times(earlier, 1 - elapsed) + times(bound, elapsed)
         at_start = np.fmax(sign * (early - between), sign * (early - bound))
@@ -45,7 +45,11 @@ def _of_stores(
 def _of_generators(
     generators: Reading, duration: np.ndarray, hours: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """What is left of `e_sum_max`. If more was used, it held for each window of the solve."""
+    """MWh left of `e_sum_max`, and no limit on taking energy back.
+
+    If more than the budget was used, it must have applied to each window of a rolling horizon, and
+    it is ignored.
+    """
     tables = generators.tables
     weights = tables.n.snapshot_weightings["generators"].to_numpy()[tables.positions, None]
     budget = generators.given("e_sum_max")

@@ -1,7 +1,14 @@
-"""The inertia and response that a solved network really has, from its result tables alone.
+"""The inertia and response that a solved network really has, from its inputs and result tables.
 
-This shares no formula with the constraints. Whatever a table claims, an asset is credited with
-no more than its commitment, headroom and stored energy allow.
+Whatever a table claims, an asset is credited with no more than its commitment, headroom and stored
+energy allow. Those three, and outages, are worked out here without the code of the constraints.
+
+The audit does share the following with the constraints, so it cannot catch a mistake in them:
+
+- from the `Area`: its buses, which assets are providers or contingencies, their services, the
+  groups of Loads that trip, the demand that damps, and which Generators are load shedding;
+- `has_fuel`, which decides whether a Link has inertia;
+- what `reading` and `link_delivery` list, among it the backing cases of Links.
 """
 
 from dataclasses import dataclass
@@ -16,13 +23,16 @@ from pypsa_ffr.results.audit.headroom import room_to_move, spare_energy
 from pypsa_ffr.results.audit.link_delivery import deliverable
 from pypsa_ffr.results.audit.reading import Reading
 
-# By this share, plus as many MW, a unit that is on may be under its minimum output.
+# Tolerance on the minimum output of a unit that is on: both relative, and absolute in MW.
 _SLACK = 1e-4
 
 
 @dataclass(frozen=True)
 class Holding:
-    """Arrays of shape (scenario, snapshot, asset) for one fleet, at the area's buses."""
+    """What each asset of one fleet injects and holds, measured at the area's buses.
+
+    Arrays have the shape (scenario, snapshot, asset).
+    """
 
     injection: np.ndarray  # MW
     inertia: np.ndarray  # MW·s
@@ -30,9 +40,10 @@ class Holding:
 
 
 def read_holding(area: Area, fleet: Fleet, scheduled: np.ndarray) -> Holding:
-    """Where `scheduled` is false, credit all that the headroom could give.
+    """What the assets of `fleet` hold: their scheduled amounts, as far as they can deliver.
 
-    Of `fleet`, only the names are used.
+    Where `scheduled` is false, the hook was not applied, and all that the headroom could give is
+    credited. Of `fleet`, only the component and the names are used.
     """
     assets, way = Reading(area.tables, fleet.component, fleet.names), area.direction
     claims = (assets.column(attr).clip(0) for attr in (way.response, way.synthetic_inertia))
@@ -67,7 +78,11 @@ def _of_plant(
 
 
 def _committed(plant: Reading) -> np.ndarray:
-    """Capacity that is switched on: no more than was solved for, nor than the output bears out."""
+    """MW of capacity switched on, within `p_nom_opt`.
+
+    A unit that runs below its minimum output counts only with the capacity that this output
+    implies.
+    """
     committed = plant.committed
     if plant.has_sizes:
         committed = np.minimum(committed, plant.known("p_nom_opt"))
@@ -79,7 +94,7 @@ def _committed(plant: Reading) -> np.ndarray:
 
 
 def _online(plant: Reading, committed: np.ndarray) -> np.ndarray:
-    """Of a machine with no status or flag, only what runs is known to spin."""
+    """MW of capacity that spins. For a machine with no status or flag, that is its output."""
     is_machine = (plant.column("inertia_constant") > 0).any(axis=(0, 1))
     stated = plant.committable | (plant.column("always_online") + plant.column("grid_forming") > 0)
     running = np.maximum(abs(plant.p), plant.column("p_dispatch") + plant.column("p_store"))
@@ -87,7 +102,7 @@ def _online(plant: Reading, committed: np.ndarray) -> np.ndarray:
 
 
 def _headroom(plant: Reading, committed: np.ndarray, gain: np.ndarray) -> np.ndarray:
-    """How far `p` can move, and stay, in the direction that raises the injection."""
+    """MW by which `p` can move to raise the injection; storage must last its duration."""
     rise, fall = room_to_move(plant, committed)
     if plant.component == "StorageUnit":
         duration = plant.column("response_duration")
@@ -142,7 +157,7 @@ def load_and_shed(area: Area) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _at(area: Area, assets: Reading) -> np.ndarray:
-    """Shape (asset, shedding bus)."""
+    """Shape (asset, shedding bus): 1 where the asset is at that bus."""
     buses = area.tables.static(assets.component).loc[assets.names, "bus"].to_numpy()
     return (buses[:, None] == area.shedding_buses.to_numpy()).astype(float)
 

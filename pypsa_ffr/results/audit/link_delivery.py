@@ -1,7 +1,12 @@
 """How much of the power that Links hold can be delivered, by redispatch outside the area.
 
-A linear programme for each snapshot moves every asset there within what its results leave,
-keeps each bus balanced, and lifts the limits of lines. Snapshots are solved in batches.
+A linear programme for each snapshot maximises the delivery. It moves every asset outside the area
+within the power and energy that its schedule leaves, keeps each bus balanced, and ignores the
+limits of lines. Snapshots are solved in batches.
+
+The programme is written separately from `constraints.backing`, and picks the assets that may move
+by its own rules. It shares three things with the constraints: the sets of Links that must deliver
+together (`Backing.cases`), the sub-networks from `topology`, and the recognition of load shedding.
 """
 
 from collections.abc import Iterator
@@ -52,6 +57,7 @@ def deliverable(area: Area, links: Reading, held: np.ndarray) -> np.ndarray:
 def _limit_energy(
     programme: "_Programme", assets: Reading, shifts: list[_Shift], elapsed: np.ndarray
 ) -> None:
+    """Keep the energy of all `shifts` in the first `elapsed` h within what the assets can spare."""
     if assets.component in ("Generator", *_STORAGE):
         give, take = spare_energy(assets, elapsed)
         rows = programme.add_rows(-take, give)
@@ -62,7 +68,10 @@ def _limit_energy(
 def _balance(
     programme: "_Programme", area: Area, moves: list[tuple[Reading, np.ndarray, np.ndarray]]
 ) -> None:
-    """Each move gives assets, their columns, and the MW of `p` that a unit of those stands for."""
+    """Add a power balance for each bus outside the area.
+
+    Each move is (assets, their columns, MW of `p` for each unit of a column).
+    """
     buses = area.tables.names("Bus").difference(area.buses)
     balances = programme.add_rows(*[np.zeros((*area.tables.shape, len(buses)))] * 2)
     for assets, columns, factor in moves:
@@ -73,7 +82,7 @@ def _balance(
 
 
 def _spans(duration: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """From one end of a response to the next, in h."""
+    """The intervals (start, end) in h between the times at which some Link's response ends."""
     ends = np.unique(np.sort(duration), axis=-1)
     starts = np.concatenate([0 * ends[..., :1], ends[..., :-1]], axis=-1)
     return ((starts[..., [i]], ends[..., [i]]) for i in range(ends.shape[-1]))

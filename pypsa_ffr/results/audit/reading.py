@@ -1,7 +1,9 @@
 """The audit's own view of a component, through the tables that PyPSA gives its optimiser.
 
-The constraints read the network through `Tables` and `Fleet`. Nothing here uses their rules for
-gaps, lifetimes, ports or capacities, so that one misreading cannot fool both.
+The constraints read the network through `Tables` and `Fleet`. `Reading` has its own rules for gaps
+in PyPSA's inputs, lifetimes, ports and capacities, so that one misreading of those cannot fool
+both. It does rely on `Tables` for names, snapshots and static tables, and `column` reads results
+and this package's columns with `Tables.read`, including its defaults and its rule for gaps.
 """
 
 from collections.abc import Iterator
@@ -17,7 +19,10 @@ _FLOW = {"Link": "p0", "Line": "p0", "Transformer": "p0"}
 
 
 class Reading:
-    """Arrays of shape (scenario, snapshot, asset) for some assets, by default all."""
+    """Inputs and results of some assets of one component, by default all of them.
+
+    Arrays have the shape (scenario, snapshot, asset).
+    """
 
     def __init__(self, tables: Tables, component: str, names: pd.Index | None = None) -> None:
         self.tables, self.component = tables, component
@@ -48,7 +53,7 @@ class Reading:
         return self.tables.read(self.component, attr, self.names, default)
 
     def has_series(self, attr: str) -> np.ndarray:
-        """Shape (asset,)."""
+        """Shape (asset,): whether the asset has a time series of `attr`."""
         series = self._c.dynamic.get(attr)
         if series is None or series.empty:
             return np.zeros(len(self.names), bool)
@@ -83,7 +88,7 @@ class Reading:
 
     @cached_property
     def has_sizes(self) -> bool:
-        """A schedule from another tool has no optimised capacities."""
+        """Whether optimised capacities are set. A schedule from another tool has none."""
         return bool(self._c.static[f"{self.nominal}_opt"].any())
 
     @cached_property

@@ -1,7 +1,8 @@
 """Whether the results fit the network as it is now: each asset's limits, and each balance.
 
-- Each dispatch, storage level and flow must be within its asset's present limits, and a Link's
-  ports must fit its efficiency, to 1e-4 of the value plus the capacity, which counts up to 10 GW.
+- Each dispatch, storage level and flow must be within its asset's present limits. The tolerance is
+  1e-4 of the value plus 1e-4 of the capacity, of which at most 10 GW count. The flows at a Link's
+  ports must fit its efficiency, to 1e-4 of the flow.
 - The results must meet the present demand in each sub-network, to 1e-4 of the sum of all flows at
   its buses, plus any transmission losses.
 
@@ -38,7 +39,7 @@ class Breach:
 
 
 def breaches(tables: Tables) -> list[Breach]:
-    """Empty unless the network or its results were changed after the solve."""
+    """The ways in which the results do not fit; none unless something changed since the solve."""
     components = (*_ONE_PORTS, *_CONVERTERS, *PASSIVE_BRANCHES)
     readings = [Reading(tables, c) for c in components if len(tables.names(c))]
     found = list(_imbalances(tables, readings))
@@ -100,7 +101,10 @@ def _ranges(
 
 
 def _dispatch_range(assets: Reading, size: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Where it is not certain how much is switched on, anything from none to all may be."""
+    """The least and the most `p` in MW.
+
+    Where the committed capacity is not certain, the range covers anything from none of it to all.
+    """
     status = assets.column("status", 1.0)
     is_exact = ~assets.extendable | (abs(status - status.round()) < INTEGRALITY) & assets.has_sizes
     on = assets.committable & assets.has_series("status") & is_exact
@@ -115,7 +119,7 @@ def _dispatch_range(assets: Reading, size: np.ndarray) -> tuple[np.ndarray, np.n
 
 
 def _imbalances(tables: Tables, readings: list[Reading]) -> Iterator[Breach]:
-    """Supply must meet the present demand in each sub-network."""
+    """A breach where supply does not meet the present demand of a sub-network."""
     island = islands(tables)
     net, gross, losses = (np.zeros((island.max() + 2, *tables.shape)) for _ in range(3))
     for assets in readings:

@@ -30,7 +30,7 @@ def audited(
     snapshots: Sequence | pd.Index | None,
     others: tuple[Settings, ...] = (),
 ) -> tuple[Area, Coverage]:
-    """The area on the snapshots to audit, once it is known to be valid and solved."""
+    """The area on the snapshots to audit, and its coverage. Raises if invalid or not solved."""
     coverage, faults = Coverage(Area(Tables(n), settings)), []
     if not coverage.solved.any():
         faults.append(
@@ -58,6 +58,7 @@ def is_current(area: Area, coverage: Coverage, found: list[Breach]) -> np.ndarra
 
 
 def verify(area: Area, coverage: Coverage) -> Report:
+    """Audit the area in each direction that is secured, and assemble the report."""
     found = breaches(area.tables)
     fall, *rises = (Audit.of(each, read_holdings(each, coverage)) for each in area.both_ways)
     table = tabulate(area, fall.events)
@@ -83,13 +84,14 @@ def verify(area: Area, coverage: Coverage) -> Report:
 
 
 def _standing_of_cuts(area: Area, coverage: Coverage) -> str:
-    """That of the cuts behind the schedule, if the hook made it for a nadir limit."""
+    """How far the nadir cuts behind the schedule were checked; empty if it had none."""
     if not any(each.settings.nadir_max and coverage.holds(each).any() for each in area.both_ways):
         return ""
     return stored.standing_of_cuts(area.tables.n, area.settings.name)
 
 
 def _flexible_load(area: Area) -> tuple[float, float]:
+    """The least and the most MW of flexible load in any snapshot."""
     tables, loads = area.tables, area.fleets.get("Load")
     if loads is None:
         return 0.0, 0.0
