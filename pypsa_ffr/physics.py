@@ -35,7 +35,10 @@ ROUNDING = 1e-6
 
 
 class Service(NamedTuple):
-    """A ramp that starts at `delay` and is complete at `time`, in s on the same clock."""
+    """A ramp of response that starts at `delay` and is complete at `time`.
+
+    Both are in s after the drop reaches the deadband.
+    """
 
     delay: float
     time: float
@@ -228,14 +231,18 @@ def ramp_peak(
 
 
 def pieces(services: Sequence[Service]) -> Iterator[tuple[float, float, Array]]:
-    """Start and end (s) of each span between corners, and every service's slope (1/s) on it."""
+    """Each span in which no ramp starts or ends: its ends (s), and every service's slope (1/s)."""
     for start, end in pairwise(sorted({0.0, *(corner for s in services for corner in s)})):
         slopes = [(s.delay <= start < s.time) / (s.time - s.delay) for s in services]
         yield start, end, np.array(slopes)
 
 
 def held_step(time: ArrayLike, rate: ArrayLike) -> Array:
-    """Energy (MW·s per MW) that a step has supplied by `time`, decaying at `rate` = d / M."""
+    """Energy (MW·s per MW) that a step of power has added to the rotating mass by `time` (s).
+
+    Damping drains that energy at `rate` = d / M, in 1/s. Divided by M, it is the step's effect on
+    the frequency in Hz per MW.
+    """
     time = np.asarray(time, dtype=float)
     z = np.maximum(time * np.asarray(rate), 1e-300)
     return time * (-np.expm1(-z) / z)

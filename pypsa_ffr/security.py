@@ -1,4 +1,9 @@
-"""The hook that makes a PyPSA model frequency-secure."""
+"""`FrequencySecurity`: the hook that makes a PyPSA model frequency-secure.
+
+This is the user's handle on one synchronous area. Its fields are those of `network.settings`, and
+its methods hand over to `hooks` to add the limits, to `results` for the audit and the prices, and
+to `nadir` for the cuts. See docs/networks.md.
+"""
 
 from dataclasses import dataclass
 from typing import Any, Literal, Self
@@ -47,26 +52,29 @@ class FrequencySecurity(Settings):
     damping
         Demand's relief per Hz of drop, per unit: 0.01 is 1 % per Hz.
     deadband
-        The drop in Hz at which ramps start their clock. A kind has its own.
+        The drop in Hz from which the delay and time of ramps are counted. A kind of response has
+        its own deadband.
     loss_inertia_constant
         Kinetic energy that leaves with each MW of `loss`, in s.
     demand
-        MW that damp, as a number or a series. By default, all Loads in the area.
+        The MW to which `damping` applies, as a number or a series. By default, all Loads in the
+        area.
     buses
         The synchronous area. By default, every bus of carrier ``AC`` and those wired to
         them; if there is none, every bus whose carrier is empty or names electricity.
     name
         Tells areas apart in the model, the reports and the stored settings.
     nadir_method
-        ``"tree"``, ``"envelope"``, ``"pla"``, ``"kmeans"`` or a fitted model. ``"auto"`` is the
-        tree wherever it can be certified, else the envelope. With kinds, it is a tree that is
-        tested against the simulator.
+        ``"auto"``, ``"tree"``, ``"envelope"``, ``"pla"``, ``"kmeans"`` or a fitted model. For
+        ramps, ``"auto"`` is the slope tree wherever it can be certified and is not clearly more
+        cautious than the envelope, else the envelope. With kinds, ``"auto"`` and ``"tree"`` give
+        planes that are fitted to the simulator and tested, not proven.
     shortfall_cost
         If set, a limit may be missed at this cost per MW (MW·s for RoCoF) and hour. Such
         snapshots fail `verify`.
     kinds
         Your own `Governor`, `Droop` and `Block` kinds, by the names that assets give in
-        `response_kind`. They come before the built-in ones.
+        `response_kind`. They take precedence over built-in kinds of the same name.
     zenith_max
         Limit on the highest rise after a loss of demand, in Hz above nominal. Rises are secured
         only if it is set, and `rocof_max` and `qss_max` then hold both ways.
@@ -159,18 +167,19 @@ class FrequencySecurity(Settings):
     def nadir_problem(self, n: pypsa.Network, *, rise: bool = False) -> NadirProblem:
         """The nadir limit with the range of inertia, response, loss and demand of `n`.
 
-        With `rise`, it is the limit on the zenith, mirrored.
+        With `rise`, the problem is that of `zenith_max`, with the rise mirrored into a drop.
         """
         return nadir_problem(self._limited(n, rise))
 
     def fit_nadir(self, n: pypsa.Network, *, rise: bool = False) -> NadirModel:
         """The model that the hook uses on `n`: to print, save, or pass as `nadir_method`.
 
-        With `rise`, it is the one for the zenith, which cannot be passed back.
+        With `rise`, the model is that of `zenith_max`, which cannot be passed as `nadir_method`.
         """
         return model_for(self._limited(n, rise))
 
     def _limited(self, n: pypsa.Network, rise: bool) -> Area:
+        """The checked area over all snapshots, for falls or for a `rise`. Its limit must be set."""
         if getattr(self, limit := "zenith_max" if rise else "nadir_max") is None:
             raise InputError(f"{limit} is None, so there is no nadir limit to learn; set it.")
         whole = Area(Tables(n), self)

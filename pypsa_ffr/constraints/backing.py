@@ -1,7 +1,8 @@
-"""The change of dispatch outside the area that delivers what its Links hold.
+"""The change of dispatch outside the area that delivers the response which its Links hold.
 
-Each asset there gets a shift of its `p`, within its own limits, and every node stays balanced.
-Links that respond for different durations give a stage each, in which those still on are served.
+Each asset there gets a shift of its `p`, within its own limits, and every node stays balanced. If
+the Links respond for different durations, the response is split into stages. Each stage has its own
+shifts, which serve the Links that are still responding.
 """
 
 from collections.abc import Iterator
@@ -39,6 +40,7 @@ def add_backing(builder: Builder, backing: Backing, links: Fleet, held: Terms) -
 def _add_case(
     builder: Builder, backing: Backing, held: Terms, duration: np.ndarray, case: str
 ) -> None:
+    """Add the shifts, energy limits and balances of each stage. `case` is a suffix for names."""
     taken: list[Terms | float] = [0.0] * len(backing.movers)
     for stage, (start, end) in enumerate(_stages(duration[..., backing.cases[0]])):
         tag = case + (f"_{stage + 1}" if stage else "")
@@ -73,6 +75,7 @@ def _where_free(builder: Builder, movers: Movers) -> tuple[np.ndarray, np.ndarra
 def _add_shift(
     builder: Builder, name: str, movers: Movers, move: tuple[np.ndarray, np.ndarray]
 ) -> Terms:
+    """Add the change in each asset's `p`, in MW, and keep the result within its limits."""
     (rises, falls), axes = move, name_axis(movers.names)
     bounds = np.where(falls, -np.inf, 0.0), np.where(rises, np.inf, 0.0)
     shift = builder.variable(scoped(name, builder.area), axes, *bounds)
@@ -93,7 +96,7 @@ def _add_shift(
 def _balance(
     builder: Builder, name: str, buses: pd.Series, changes: list[tuple[Tap, Terms]]
 ) -> None:
-    """The changes at each node sum to zero. Nothing moves at the area's own node."""
+    """Make the changes at each node sum to zero. No asset is shifted at the area's own node."""
     node = np.concatenate([tap.node for tap, _ in changes])
     flows = concatenate([change * tap.gain for tap, change in changes])
     nodes, counts = np.unique(node[node != NO_NODE], return_counts=True)

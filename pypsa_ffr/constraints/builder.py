@@ -50,7 +50,7 @@ def _snapshot_coords(model: linopy.Model) -> xr.Coordinates:
 
 
 def _as_pypsa_does() -> AbstractContextManager:
-    """linopy warns of the MultiIndex that PyPSA has chosen for investment periods."""
+    """Silence linopy's warning about the MultiIndex that PyPSA uses for investment periods."""
     return warnings.catch_warnings(action="ignore", category=linopy.LinopySemanticsWarning)
 
 
@@ -85,6 +85,7 @@ class Builder:
         return np.broadcast_to(np.where(at >= 0, values[..., at], -1), shape)
 
     def read(self, variable: str, names: pd.Index) -> Terms:
+        """A variable of some assets as expressions; zero where it does not exist."""
         return Terms.of(self.labels(variable, names))
 
     def is_integer(self, variable: str) -> bool:
@@ -161,7 +162,7 @@ class Builder:
 
 
 def _is_not_about_our_variable(record: logging.LogRecord) -> bool:
-    """PyPSA logs each variable that belongs to no component, as ours do by design."""
+    """A log filter. PyPSA logs each variable that belongs to no component, as ours do by design."""
     ours = rf"The variable '({PREFIX}|{QUADRATIC})-.*' could not be mapped"
     return not re.match(ours, record.getMessage())
 

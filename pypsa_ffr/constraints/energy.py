@@ -28,6 +28,7 @@ class Draw(NamedTuple):
 
 
 def limit_storage_units(builder: Builder, name: str, draw: Draw) -> None:
+    """Keep enough charge for the draw, or room for it, at both ends of each snapshot."""
     tables, names = builder.tables, draw.names
     level, dispatch, store, spill = (
         builder.read(f"StorageUnit-{attr}", names)
@@ -57,6 +58,7 @@ def limit_storage_units(builder: Builder, name: str, draw: Draw) -> None:
 
 
 def limit_stores(builder: Builder, name: str, draw: Draw) -> None:
+    """Keep each Store within its bounds after the draw, at both ends of each snapshot."""
     tables, names, used = builder.tables, draw.names, draw.energy.is_variable
     hours = tables.hours()
     at_end = builder.read("Store-e", names) - draw.energy
@@ -75,7 +77,10 @@ def limit_stores(builder: Builder, name: str, draw: Draw) -> None:
 
 
 def _early_bound(tables: Tables, attr: str, stores: pd.Index, elapsed: np.ndarray) -> np.ndarray:
-    """A bound that tightens does so evenly over its snapshot, of which a share has `elapsed`."""
+    """A Store's per-unit bound `attr`, once the share `elapsed` of the snapshot has passed.
+
+    A bound that tightens does so linearly over the snapshot. One that loosens does so at once.
+    """
     now, before = tables.read("Store", attr, stores), _before(tables, attr, stores)
     loosest = np.minimum if attr == "e_min_pu" else np.maximum
     return loosest(now, times(before, 1 - elapsed) + times(now, elapsed))
@@ -118,7 +123,7 @@ def _bound(
 def starts_outside_bounds(tables: Tables, stores: pd.Index) -> tuple[np.ndarray, np.ndarray]:
     """Where a Store may begin a snapshot below its floor, and above its ceiling.
 
-    It is asked for nothing there, since the rows for the start could not hold.
+    Such a Store backs no response in that direction, since the rows for the start could not hold.
     """
 
     def read(attr: str) -> np.ndarray:

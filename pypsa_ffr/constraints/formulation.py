@@ -64,6 +64,7 @@ def formulate(
 def _add_direction(
     builder: Builder, objective: Objective, area: Area, regions: list[Cuts] | None, rows: np.ndarray
 ) -> None:
+    """Add the offers, totals and limits for one direction: falls in frequency, or rises."""
     if area.direction is RISE:
         _add_results(builder, area.shedders, RISE)
     offers = {name: _add_fleet(builder, objective, area, f) for name, f in area.fleets.items()}
@@ -93,9 +94,9 @@ def _add_results(builder: Builder, shedders: pd.Index, way: Direction) -> None:
 
 
 def _await_solution(builder: Builder) -> None:
-    """Stamp the snapshots until a solution overwrites the stamp with this variable's zero.
+    """Mark the snapshots as unsolved, in a result table that a successful solve sets to zero.
 
-    A failed solve leaves older results in place; the stamp tells them apart, in a file too.
+    A failed solve leaves older results in place. The mark tells them apart, in a saved file too.
     """
     bus = builder.tables.names("Bus")[:1]
     builder.variable(f"Bus-{stored.PENDING}", name_axis(bus), upper=0.0)
@@ -103,7 +104,7 @@ def _await_solution(builder: Builder) -> None:
 
 
 def _clear_stale_results(builder: Builder, component: str, wanted: str) -> None:
-    """PyPSA keeps an old result wherever the new model has no variable for it."""
+    """Zero the old results for which the new model has no variable, as PyPSA would keep them."""
     tables = builder.tables
     for attr in RESULTS:
         if attr == wanted or tables.has_series(component, attr):
@@ -113,6 +114,7 @@ def _clear_stale_results(builder: Builder, component: str, wanted: str) -> None:
 
 
 def _add_fleet(builder: Builder, objective: Objective, area: Area, fleet: Fleet) -> Offer:
+    """Add one component's offer, with its cost and the energy or backing that it needs."""
     unpaid = ~_already_offered(builder, fleet)
     offer = add_offer(builder, area, fleet)
     paid = offer.response * (cost_weights(builder) * unpaid)

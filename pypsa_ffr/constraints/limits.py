@@ -25,9 +25,9 @@ from pypsa_ffr.network.tables import times
 class Aftermath:
     """What each contingency leaves; expressions of shape (scenario, snapshot, contingency)."""
 
-    loss: Terms
-    inertia: Terms
-    response: list[Terms]  # by service
+    loss: Terms  # MW
+    inertia: Terms  # MW·s
+    response: list[Terms]  # MW, by service
 
 
 def add_totals(builder: Builder, area: Area, offers: dict[str, Offer]) -> Aftermath:
@@ -55,7 +55,10 @@ def add_totals(builder: Builder, area: Area, offers: dict[str, Offer]) -> Afterm
 
 
 def _outright_losses(builder: Builder, area: Area) -> Terms:
-    """MW lost in the events that take no provider along. Work that is caught up trips too."""
+    """MW lost in the contingencies that trip no provider: the fixed loss, and trips of demand.
+
+    A Load that trips also loses the deferred work that it is catching up on.
+    """
     trips = area.trips
     fixed = [Terms.constant(area.with_fixed_loss(trips.usual[..., :0]))]
     if not trips.names:
@@ -65,6 +68,7 @@ def _outright_losses(builder: Builder, area: Area) -> Terms:
 
 
 def _define(builder: Builder, name: str, value: Terms, axes: list[pd.Index]) -> Terms:
+    """Add a variable that equals `value`, so that the equation's dual prices it."""
     total = builder.variable(scoped(f"{PREFIX}-{name}", builder.area), axes, lower=-np.inf)
     builder.constrain(f"{PREFIX}-{name}-balance", value - total, "=", axes)
     return total
@@ -102,13 +106,17 @@ class Limits:
         return known & (events != worst) & (damping >= np.take_along_axis(damping, worst, -1))
 
     def add_rocof(self) -> None:
-        """With a nadir limit alone, this only keeps the inertia left from being negative."""
+        """Add the RoCoF limit, in MW·s of inertia.
+
+        Without a `rocof_max`, this only keeps the inertia that is left from being negative.
+        """
         settings = self.area.settings
         per_mw = settings.f_nom / (2 * (settings.rocof_max or np.inf))
         margin = self.after.inertia - self.after.loss * per_mw + self._shortfall("rocof")
         self.builder.constrain(f"{PREFIX}-rocof", margin, ">=", self.axes, self.mask)
 
     def add_qss(self, qss_max: float) -> None:
+        """Make lasting response and damping cover the loss, in MW, at a drop of `qss_max` Hz."""
         relief = self._shortfall("qss") + self.area.damping * qss_max
         shares = sustained(self.area.services, qss_max).tolist()
         lasting = (held * share for held, share in zip(self.after.response, shares, strict=True))
@@ -142,7 +150,7 @@ class Limits:
         self.builder.constrain(f"{PREFIX}-{name}", margin, ">=", axes, self.mask[..., None])
 
     def _rows(self, coefficients: np.ndarray) -> np.ndarray:
-        """From (row, cut) to the shape of the damping, with an axis for the cut."""
+        """Reshape cut coefficients from (row, cut) to the axes of `area.damping`, then the cut."""
         return coefficients.reshape(*self.area.damping.shape, coefficients.shape[-1])
 
     def _worst_violation(self, cuts: Cuts) -> np.ndarray:

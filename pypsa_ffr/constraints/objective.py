@@ -8,7 +8,10 @@ from pypsa_ffr.constraints.terms import Terms
 
 
 class Objective:
-    """`sum(coeffs × first × second)`, with `second` -1 in a linear term."""
+    """An editable copy of the objective: `sum(coeffs × first × second)`.
+
+    `first` and `second` are labels of variables, and `second` is -1 in a linear term.
+    """
 
     def __init__(self, model: linopy.Model) -> None:
         self.model = model
@@ -39,7 +42,7 @@ class Objective:
         self._append(terms.coeffs.ravel(), labels, labels if squared else np.full_like(labels, -1))
 
     def value(self, x: np.ndarray) -> float:
-        """At the values `x`, by label."""
+        """The objective at the values `x`, which are indexed by label."""
         return float(self.coeffs @ (x[self.first] * np.where(self.second < 0, 1.0, x[self.second])))
 
     def slopes(self, labels: np.ndarray) -> np.ndarray:
@@ -61,6 +64,7 @@ class Objective:
         return np.bincount(self.first[chosen], self.coeffs[chosen], size)[labels]
 
     def write(self) -> None:
+        """Replace the model's objective by this one."""
         if not len(self.coeffs):
             return
         coeffs = ("_term", self.coeffs)

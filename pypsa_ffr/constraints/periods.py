@@ -29,7 +29,7 @@ _CAPACITIES = {
 
 
 def weights_periods(model: linopy.Model) -> bool:
-    """What `note_period_weights` found."""
+    """Whether costs are weighted by period, as `note_period_weights` found; True by default."""
     return bool(model.parameters.attrs.get(_KEY, 1))
 
 

@@ -92,6 +92,7 @@ def add_offer(builder: Builder, area: Area, fleet: Fleet) -> Offer:
 
 
 def injection_of(builder: Builder, fleet: Fleet) -> Terms:
+    """MW that each asset injects at the area's buses, as expressions."""
     names = fleet.names
     if fleet.component == "Load":
         usual = builder.tables.read("Load", "p_set", names)
@@ -140,7 +141,7 @@ def _largest_capacity(builder: Builder, fleet: Fleet) -> np.ndarray:
 
 
 def _spinning(builder: Builder, fleet: Fleet, injection: Terms, committed: Terms) -> Terms:
-    """MW that must be spinning to give the dispatch, for assets with no other evidence."""
+    """MW that must be spinning to give the dispatch, for machines with no status or flag."""
     # A machine that may be overloaded spins no more than its rating.
     per_mw = fleet.follows_dispatch / np.maximum(fleet.upper_pu, -fleet.lower_pu).clip(1)
     if fleet.component != "StorageUnit":
@@ -161,7 +162,7 @@ def _spinning(builder: Builder, fleet: Fleet, injection: Terms, committed: Terms
 def _forbid_circulation(
     builder: Builder, fleet: Fleet, dispatch: Terms, store: Terms, mask: np.ndarray
 ) -> None:
-    """Without this, a machine could pump and generate at once to seem online."""
+    """Let a binary choose between pumping and generating. Doing both would fake being online."""
     axes = name_axis(fleet.names)
     name = scoped(f"{PREFIX}-StorageUnit-generating", builder.area)
     generating = builder.variable(name, axes, mask=mask, binary=True)
@@ -182,14 +183,14 @@ def unshed_load(builder: Builder, shedding: Shedding) -> Terms:
 
 
 def keep_shedding_within_load(builder: Builder, name: str, shedding: Shedding | None) -> None:
-    """Shedding beyond the load would fill storage, or turn machines, from nothing."""
+    """Limit shedding to the load. Any more would fill storage, or turn machines, from nothing."""
     if shedding is not None:
         left = unshed_load(builder, shedding)
         builder.constrain(f"{PREFIX}-{name}", left, ">=", name_axis(shedding.groups))
 
 
 def add_shedding_limits(builder: Builder, area: Area, response: Terms) -> None:
-    """Load that is shed cannot be dropped again."""
+    """Limit the response of Loads to what is not shed, which cannot be dropped a second time."""
     for name, shedding in area.shedding.items():
         at = shedding.loads.get_indexer(area.fleets["Load"].names)
         held = response.group(shedding.load_at[:, at] & (at >= 0))

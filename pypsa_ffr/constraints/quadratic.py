@@ -1,7 +1,8 @@
 """Quadratic costs as tangents, since HiGHS solves no mixed-integer quadratic problem.
 
-A variable stands for x² and lies above tangents to it. For a committable unit each tangent's
-offset is scaled by the status, which is exact when it is off and tightens the relaxation.
+This is an outer approximation: a *stand-in* variable takes the place of x², and lies above tangents
+to it. For a committable unit they are perspective cuts: each tangent's offset is scaled by the
+status, which is exact when the unit is off and tightens the relaxation.
 """
 
 from itertools import zip_longest
@@ -43,6 +44,7 @@ _COSTED = (
 
 
 def needs_tangents(builder: Builder) -> bool:
+    """Whether HiGHS cannot take the squares: the model has commitment or integers, or is large."""
     model = builder.model
     has_commitment = any(name.endswith("-status") for name in model.variables)
     return has_commitment or has_integers(model) or model.nvars > LARGEST_EXACT_MODEL
@@ -68,6 +70,7 @@ def _replace(
     names: pd.Index,
     weight: np.ndarray,
 ) -> None:
+    """Add stand-ins and tangents for the costs `weight × x²` of one variable of some assets."""
     tables, labels = builder.tables, builder.labels(f"{component}-{attr}", names)
     status = builder.labels(f"{component}-status", names)
     # A status that is fractional or counts modules would change the cost, not just switch it off.

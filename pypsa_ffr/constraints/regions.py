@@ -11,12 +11,17 @@ from pypsa_ffr.network.model.ranges import nadir_problem
 
 
 def model_for(area: Area, problem: NadirProblem | None = None) -> NadirModel:
+    """The area's nadir model: the one that its settings hold, or one built by the method named."""
     method = area.settings.nadir_method
     return nadir_model(problem or _range(area), method) if isinstance(method, str) else method
 
 
 def regions_for(area: Area) -> tuple[list[Cuts] | None, str]:
-    """The cuts and their standing. One model, for all snapshots, serves every window."""
+    """The area's cuts, as regions of which one must hold, and how far they can be trusted.
+
+    The second is "proven", "tested" or "unchecked". With no nadir limit or no loss, the result is
+    (None, ""). The model is fitted for all the network's snapshots, so it serves every window.
+    """
     if area.settings.nadir_max is None or (problem := _range(area)).loss[1] == 0:
         return None, ""
     model = model_for(area, problem)
@@ -33,11 +38,14 @@ def regions_for(area: Area) -> tuple[list[Cuts] | None, str]:
 
 
 def _range(area: Area) -> NadirProblem:
-    """That of all snapshots. It is rounded outwards for a method, so small edits keep the cuts."""
+    """The nadir problem over all the network's snapshots.
+
+    If a model is to be fitted, the range is rounded outwards, so that small edits keep the cuts.
+    """
     return nadir_problem(area.whole, widen=isinstance(area.settings.nadir_method, str))
 
 
 def _for_services(cuts: Cuts, problem: NadirProblem, area: Area) -> Cuts:
-    """A window may lack a service that other snapshots have."""
+    """The cuts on the area's services only, as a window may lack some that other snapshots have."""
     kept = [problem.services.index(service) for service in area.services]
     return replace(cuts, response=cuts.response[..., kept])

@@ -33,9 +33,9 @@ class _Plan(NamedTuple):
     builder: Builder
     area: Area
     regions: list[list[Cuts] | None]  # for each direction
-    rows: np.ndarray
+    rows: np.ndarray  # true in the snapshots where the limits hold
     fingerprint: str
-    standing: str  # of the cuts
+    standing: str  # whether the cuts are "proven", "tested" or "unchecked"; empty without cuts
 
 
 def apply_areas(

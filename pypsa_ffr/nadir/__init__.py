@@ -1,4 +1,22 @@
-"""The nadir limit as linear cuts. scikit-learn is imported only when something is trained."""
+"""The nadir limit as linear cuts.
+
+The nadir is a nonlinear function of inertia, response and loss. A `NadirProblem` states the limit
+and the range of those quantities, and `nadir_model` gives a `NadirModel` whose `Cuts` stand in for
+the limit in the optimisation.
+
+The methods:
+
+- `ramps`: for fixed ramps, the paper's slope tree with a proof that it is safe, the paper's
+  baselines, and outer cuts for lower bounds.
+- `closed_loop`: for kinds of response, planes that are fitted to the simulator and tested. They are
+  no tree, although the names ``"tree"`` and ``"auto"`` select them.
+- `envelope`: safe cuts from a formula, with no training.
+- `from_data`: the slope tree as a classifier, and models learned from your own labelled points.
+
+What they share: `problem` is the input, `model` the interface, and `cuts` the output and its
+notation. `selection` picks a method by name, `fitted` holds fitted cuts, and `store` reads saved
+models. scikit-learn is imported only when something is trained. See docs/nadir.md.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

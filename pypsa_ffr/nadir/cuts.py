@@ -1,13 +1,17 @@
 """Linear cuts, in MW and per MW of loss.
 
-With M = 2 E / f_nom, L' = L - d deadband and D = nadir_max - deadband, the secure set is a cone in
-(E, R, d, L'), and a loss that varies is only a wider range.
-So a point is described by its *features* ``z = (M D, R_1 ... R_S, d D) / L'``, and a cut by its
-*slopes* a, which accept the point if ``a · z >= 1``. In features, the limit is 1 and the loss 1.
+E is the inertia in MW·s, R the response and L the loss in MW, and d the damping in MW/Hz. With ``M
+= 2 E / f_nom``, ``L' = L - d deadband`` and ``D = nadir_max - deadband``, the secure set is a cone
+in (E, R, d, L'): scaling all four leaves the nadir as it is. So a loss that varies only widens the
+range of the others per MW of loss.
 
-The tree and the envelope share two cuts. After the last ramp the drop is monotone, so
-``L' - sum R <= d D`` is exact for late times. And a loss with no inertia is never secure, so
-``E >= 0.001 s * L``, unless the RoCoF limit or the range implies that.
+A point is therefore described by its *features* ``z = (M D, R_1 ... R_S, d D) / L'``, and a cut by
+its *slopes* a, which accept the point if ``a · z >= 1``. In features, the limit and the loss are
+both 1.
+
+The tree and the envelope share two cuts. After the last ramp the drop is monotone, so the *late*
+cut ``L' - sum R <= d D`` is exact from then on. And a loss with no inertia is never secure, so ``E
+>= 0.001 s * L``, unless the RoCoF limit or the range implies that.
 """
 
 from collections.abc import Sequence
@@ -25,7 +29,7 @@ LEAST_INERTIA = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class Cuts:
-    """K cuts for each of T rows, on S services.
+    """K cuts on S services, for each of T rows, such as one for each snapshot and contingency.
 
     Row t accepts a point if ``inertia * E + response · R + loss * L + constant >= 0`` for all K.
     `response` has shape (T, K, S), and the others (T, K).
@@ -96,7 +100,7 @@ def with_least_inertia(problem: NadirProblem, cuts: Cuts) -> Cuts:
 
 
 def rules_text(problem: NadirProblem, cuts: Cuts) -> str:
-    """The cuts for a demand of 1 MW as a chain of splits, one a line."""
+    """The cuts as readable rules, one a line. `cuts` must be those for a demand of 1 MW."""
     planes = np.column_stack([cuts.inertia[0], cuts.response[0], cuts.constant[0]])
     names = ["inertia", *(f"R[{s.label}]" for s in problem.services), "demand"]
     rules = (f"if {plane_text(np.append(p, 0), names)} < loss: insecure" for p in planes)

@@ -102,7 +102,7 @@ def _control_point(services: Sequence[Service], left: float, right: float, ramps
 
 
 def _damped(services: Sequence[Service], time: float) -> float:
-    """w_low(t) in s. It is concave between corners, so a spline through it stays below it.
+    """w_low(t) in s: a lower bound on the drop's integral over its depth, for a nadir at `time`.
 
     w = t - int(a τ²) / (2 int(a τ)), where a = -x'' is the sum of a constant for each service
     while it ramps, and of a falling term from damping. w is at least the least of their values.

@@ -22,10 +22,10 @@ from pypsa_ffr.physics import Array
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FittedModel(NadirModel):
-    """Fitted cuts, with a row of `slopes` for each (see `cuts`).
+    """Fitted cuts, with a row of `slopes` for each (see `nadir.cuts`).
 
     For ramps they are the paper's slope tree or a baseline. For kinds of response they are planes
-    that were fitted to the simulator, and are never `certified`.
+    that were fitted to the simulator: no tree, even if `method` is "tree", and never `certified`.
     """
 
     problem: NadirProblem

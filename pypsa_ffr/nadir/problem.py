@@ -68,7 +68,7 @@ class NadirProblem:
 
     @property
     def ramps(self) -> tuple[Service, ...]:
-        """The services that are ramps on the area's clock."""
+        """The services that are fixed ramps in time, and not kinds that follow the frequency."""
         return tuple(service for service in self.services if isinstance(service, Service))
 
     def require_covers(self, other: "NadirProblem", demand: ArrayLike = ()) -> None:
@@ -120,6 +120,7 @@ class NadirProblem:
             yield f"response_max is {most}; give one value in MW, 0 or more, for each service."
 
     def _gaps(self, other: "NadirProblem") -> Iterator[str]:
+        """Each way in which this problem fails to cover `other`, as part of a sentence."""
         for name in ("nadir_max", "f_nom", "deadband", "damping"):
             if not isclose(ours := getattr(self, name), theirs := getattr(other, name)):
                 yield f"{name}={ours:g}, not {theirs:g}"

@@ -29,14 +29,16 @@ def nadir_model(problem: NadirProblem, method: str = "auto", seed: int = 0) -> N
     Parameters
     ----------
     method : {"auto", "tree", "envelope", "pla", "kmeans", "outer"}
-        ``"auto"`` is the tree wherever it can be certified and is not clearly more cautious
-        than the envelope, else the envelope. ``"pla"`` and ``"kmeans"`` are not safe.
-        ``"outer"`` is a relaxation, for lower bounds. If a service follows the frequency,
-        ``"auto"`` is the tree, which is then tested against the simulator but not certified.
+        For ramps, ``"auto"`` is the slope tree wherever it can be certified and is not clearly more
+        cautious than the envelope, else the envelope. The tree and the baselines then need a
+        bounded range: loss, demand and every service have an upper bound, and the loss stays above
+        damping × demand × deadband. So a contingency that can be switched off gets the envelope.
 
-        The tree and the baselines need a bounded range: loss, demand and every service have an
-        upper bound, and the loss stays above damping × demand × deadband. So a contingency that
-        can be switched off gets the envelope.
+        If a service follows the frequency, ``"auto"`` and ``"tree"`` give planes that are fitted
+        to the simulator. They are no tree, and are tested but not certified.
+
+        The baselines ``"pla"`` and ``"kmeans"`` are not safe. ``"outer"`` is a relaxation, for
+        lower bounds.
 
     Raises
     ------
@@ -84,7 +86,10 @@ def _train(problem: NadirProblem, method: str, seed: int) -> NadirModel:
 
 
 def _wasteful(tree: FittedModel, seed: int) -> bool:
-    """Whether the range is too wide for the tree, as when damping alone can cover the loss."""
+    """Whether the tree refuses clearly more of the survivable loss than the envelope does.
+
+    That happens on a very wide range, as when damping alone can cover the loss.
+    """
     points = Space.of(tree.problem).boundary(1000, np.random.default_rng(seed))
     if not len(points):
         return False

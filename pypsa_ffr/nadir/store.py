@@ -27,16 +27,16 @@ _REMEDY = "Fit the model and save it again."
 def load_model(path: str | os.PathLike[str]) -> NadirModel:
     """Read a model that `save` wrote. A tree's certificate is checked again.
 
-    So an edited file cannot pass as certified, and a tree with named services never does. A newer
-    version, a file over 2 MB, and a tree or baseline with more than 64 cuts are refused.
+    So an edited file cannot pass as certified. Cuts for named services are fitted planes, and never
+    are certified. A newer version, a file over 2 MB, and more than 64 `slopes` are refused.
 
     The JSON has `format` ("pypsa_ffr nadir model"), `version` (1, or 2 with named services) and
     `method`. A fitted model adds:
 
     - `problem`: the fields of `NadirProblem`. An open upper end is null, and a named service is
       its `label` and `kind`.
-    - `slopes`, for a tree or baseline: a row a for each cut ``a · (M D, R..., d D) >= L'``. With
-      named services, D is `nadir_max` and L' is L.
+    - `slopes`, for the methods "tree", "pla" and "kmeans": a row a for each cut
+      ``a · (M D, R..., d D) >= L'``. With named services, D is `nadir_max` and L' is L.
     - For evidence: `leaves`, with rows ``row · (E, R..., L, demand, 1) >= 0`` for each safe leaf;
       `hull`, with those that all share; `least_demand` in MW; `false_safe_rate`,
       `false_unsafe_rate`, and the number `held_out`.

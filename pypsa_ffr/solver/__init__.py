@@ -1,29 +1,50 @@
-"""The fast route: one model for the whole horizon, walked in windows with HiGHS.
+"""`solve`: the model that PyPSA and the hooks define, solved in windows of time with HiGHS.
 
-1. **Shrink.** Line flows and shut-downs are eliminated, and output is counted from a unit's
-   minimum. A line rating, or a row that was slack the day before, enters only once it is broken.
-2. **Relax.** Each window is a day and half a day ahead; a day is 24 to 96 snapshots. Rows that
-   reach outside it are priced by their duals, which prove the lower bound by weak duality. Up to
-   eight days are then relaxed as a whole.
-3. **Round.** A dive rounds each window with the earlier ones fixed, so minimum times, ramps and
-   storage levels hold across seams. An infeasible window is widened until it has a schedule or
-   provably has none. Stretches of up to 24 days run on separate threads, and are solved again
-   where they disagree.
-4. **Search**, first where the cost is furthest from the bound. Moves switch one to three units over
-   a run of hours; planes from earlier dispatches screen them, and a dispatch confirms them.
-   Branch-and-bound follows in a small model, for a small `gap`, or if the cost is still far off.
-   SingletonRows count trials and nodes, so results repeat.
-5. **Dispatch** with the commitment fixed, for the prices.
-6. **Audit.** With kinds of response, a snapshot whose nadir fails has its cuts moved past the
-   failing point, and is solved again with its neighbours, up to six times. The bound is that of
-   the first cuts.
+The method is relax-and-fix on a rolling horizon, followed by local search. A Lagrangian bound tells
+how far the schedule can be from the optimum.
 
-A relaxation in blocks of several hours plans storage of more than 12 h, and prices each constraint
-over the horizon, such as a CO₂ cap. Windows follow those levels and pay those prices. Dispatches at
-neighbouring prices are then mixed to meet each cap exactly.
+1. **Presolve** (`presolve`). Line flows are replaced by power transfer distribution factors (PTDF),
+   shut-downs are eliminated, and output is counted from a unit's minimum.
+2. **Relax** (`linear`). Each window is a day and looks half a day ahead; a day is 24 to 96
+   snapshots. Line ratings, and rows that were slack the day before, are lazy constraints: they
+   enter only once they are broken. Rows that reach outside the window are priced by their duals,
+   which prove the lower bound by weak duality. A horizon of up to eight days is then also relaxed
+   as a whole.
+3. **Relax and fix** (`commitment.relax_and_fix`). A diving heuristic rounds each window with the
+   earlier ones fixed, so minimum up and down times, ramps and storage levels hold from one window
+   to the next. An infeasible window is widened until it has a schedule or provably has none.
+   Stretches of up to 24 days run on separate threads, and are solved again where they disagree.
+4. **Improve** (`commitment.improvement`), first where the cost is furthest from the bound. A local
+   search switches one to three units over a run of snapshots. It screens these moves on a
+   cutting-plane model of the dispatch cost, and confirms them by a dispatch. Branch-and-bound
+   follows in a small model, for a small `gap`, or if the cost is still far off.
+5. **Dispatch** (`linear.dispatch`) with the commitment fixed, for the prices.
+6. **Audit and repair** (`repair`). With kinds of response, a snapshot whose nadir fails has its
+   cuts moved past the failing point, and is solved again with its neighbours, up to six times. The
+   lower bound remains that of the original cuts.
 
-A simplex run that stalls is repeated from cold, and then by interior points. If a window still ends
-in doubt, the model is solved in one piece.
+Storage of more than 12 h, and budgets such as a CO₂ cap, tie a long horizon together
+(`long_horizon`). A relaxation that is aggregated into blocks of several snapshots plans the storage
+levels and prices the budgets. Windows follow those levels and pay those prices. Dantzig-Wolfe
+decomposition then mixes dispatches at neighbouring prices to meet each budget exactly.
+
+A simplex run that stalls is repeated from a cold start, and then by the interior-point method. If
+HiGHS still cannot decide a window, the model is solved in one piece, as is a model that is small or
+cannot be split by time.
+
+`tuning.Tuning` holds the sizes, counts and thresholds of all these steps, each with its meaning.
+Effort is counted in trials and nodes, so results repeat unless `time_limit` ends the search.
+
+The other modules surround these steps:
+
+- `api` checks the arguments and runs a solve from start to end.
+- `build` makes the linopy model, and `assign` writes the answer into PyPSA's tables.
+- `routing` chooses between windows and `one_piece`.
+- `control` holds the threads, the deadline, the progress and Ctrl-C.
+- `failure` explains a solve that fails.
+- `pricing` finds the duals behind `FrequencySecurity.prices`.
+
+Timings, and what makes a model take a slower route, are in docs/performance.md.
 """
 
 from typing import Any

@@ -33,6 +33,7 @@ from pypsa_ffr.solver.tuning import Tuning
 
 logger = logging.getLogger(__name__)
 
+# Share of the cost by which rounding may put the lower bound above it.
 BOUND_TOLERANCE = 1e-6
 _BAR = "{desc}: {percentage:3.0f}%|{bar}| {elapsed} spent, {remaining} left"
 
@@ -194,13 +195,14 @@ def cost_of_model(n: pypsa.Network, hooks: Chain, options: Options) -> float:
 
 
 def _exact_cost(model: linopy.Model) -> float:
+    """The objective at the model's solution, with quadratic costs in place of their tangents."""
     return (model.objective.value or 0.0) + understated_cost(model)
 
 
 def _first_schedule(
     tables: Tables, hooks: Chain, options: Options, started: float
 ) -> tuple[Route, float]:
-    """Fill the network. Returns the route that was taken, and the lower bound."""
+    """Solve and fill the network, before any repair. Returns the route and the lower bound."""
     style = {"desc": "Solving", "bar_format": _BAR, "smoothing": 0}
     deadline = started + (np.inf if options.time_limit is None else options.time_limit)
     try:
@@ -224,7 +226,7 @@ def _first_schedule(
 
 
 def _check_bound(bound: float, model: linopy.Model) -> None:
-    """Only the solver's rounding may put the bound above the cost."""
+    """Raise `SolveError` if the lower bound is above the cost by more than rounding."""
     cost = model.objective.value or 0.0
     if model.sense == "min" and not bound <= cost + BOUND_TOLERANCE * (1 + abs(cost)):
         model.status, model.termination_condition = "warning", "internal_solver_error"

@@ -20,12 +20,12 @@ _PRICED = "pypsa_ffr priced at"
 
 
 class Answer(NamedTuple):
-    """Arrays are by linopy's labels, and without its scaling."""
+    """A solution of the linopy model. Arrays are indexed by linopy's labels, and are unscaled."""
 
     values: np.ndarray  # valid for the first `done` snapshots
     duals: np.ndarray | None  # with the integers fixed; None if they are not known
-    done: int
-    bound: float
+    done: int  # number of snapshots that are solved
+    bound: float  # no schedule costs less
 
 
 def assign(tables: Tables, answer: Answer | None, all_duals: bool = False) -> None:
@@ -51,6 +51,7 @@ def assign(tables: Tables, answer: Answer | None, all_duals: bool = False) -> No
 
 
 def fill_model(model: linopy.Model, answer: Answer) -> None:
+    """Write the status, solution, objective and duals into `model`, as linopy does in a solve."""
     snapshots = model_index(model)
     is_complete = answer.done == len(snapshots)
     model.status = "ok"
@@ -89,7 +90,10 @@ def _take_duals(n: pypsa.Network) -> dict[tuple[str, str], pd.DataFrame]:
 
 
 def _restore_duals(tables: Tables, earlier: dict[tuple[str, str], pd.DataFrame]) -> None:
-    """The other snapshots keep what they had. What is not known is NaN, where PyPSA puts zero."""
+    """Give the snapshots outside `tables` their `earlier` duals back.
+
+    A dual that is not known becomes NaN, where PyPSA would write zero.
+    """
     n = tables.n
     for (component, attr), new in _dual_tables(n).items():
         old = earlier.get((component, attr), new.iloc[:, :0])
@@ -110,7 +114,7 @@ def _dual_tables(n: pypsa.Network) -> dict[tuple[str, str], pd.DataFrame]:
 
 
 def _assign_branch_duals(tables: Tables) -> None:
-    """As `assign_all_duals` would, without the many tables that it makes for other components."""
+    """Write the duals of branch ratings, without the many other tables of `assign_all_duals`."""
     for name, constraint in tables.n.model.constraints.items():
         if match := _RATING.fullmatch(name):
             duals = in_order(constraint.dual).reshape(*tables.shape, -1)
@@ -119,6 +123,6 @@ def _assign_branch_duals(tables: Tables) -> None:
 
 
 def _unprice_bare_buses(tables: Tables) -> None:
-    """A bus with nothing on it has no balance, and PyPSA writes zero for its price."""
+    """Set the price to NaN at buses with nothing on them. They have no balance; PyPSA writes 0."""
     if (is_bare := balance_labels(tables.n.model, tables) < 0).any():
         tables.write("Bus", "marginal_price", tables.names("Bus"), np.nan, is_bare)

@@ -14,6 +14,10 @@ _STRICT = ["unknown_buses", "maintenance", "phase_shift_bounds"]
 
 
 def build(tables: Tables, hooks: Chain, model_kwargs: dict[str, Any]) -> linopy.Model:
+    """Create `n.model` for the snapshots of `tables`, and apply the hooks.
+
+    If the model has integers, its quadratic costs are replaced by tangents.
+    """
     n = tables.n
     n.consistency_check(strict=_STRICT)
     with linopy.options:

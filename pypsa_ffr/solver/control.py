@@ -25,6 +25,8 @@ class Stopped(Exception):
 
 @dataclass(frozen=True)
 class Control:
+    """What every step of a solve needs: the target gap, threads, deadline, progress and tuning."""
+
     gap: float = 0.0
     workers: int = 1
     deadline: float = float("inf")  # on the clock of `time.perf_counter`
@@ -34,7 +36,7 @@ class Control:
 
     @property
     def aim(self) -> float:
-        """The gap within the model, which leaves room for what its tangents understate."""
+        """The gap to reach in the model: `gap`, less room for what the tangents understate."""
         return self.gap - min(0.2 * self.gap, 9e-4)
 
     @property
@@ -42,7 +44,7 @@ class Control:
         return max(self.deadline - time.perf_counter(), 0.0)
 
     def part(self, share: float) -> Self:
-        """The control of a task that is this share of the work."""
+        """A copy for a task that is this `share` of the progress bar. With 0, it reports none."""
         return replace(self, advance=lambda done: self.advance(share * done))
 
     def run(self, highs: highspy.Highs, interruptible: bool = False) -> highspy.HighsModelStatus:
@@ -88,6 +90,7 @@ class Control:
 
 
 def cores() -> int:
+    """The number of cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 

@@ -79,6 +79,7 @@ def _fails_anyway(
 
 
 def _missed_limits(n: pypsa.Network, hooks: Chain, snapshots: pd.Index, tuning: Tuning) -> str:
+    """A sentence for the error, on which frequency limits these snapshots miss and by how much."""
     hint = " The frequency limits are the cause; security.diagnose(n) shows which, and by how much."
     if len(snapshots) > tuning.diagnosed_snapshots:
         return hint

@@ -1,4 +1,4 @@
-"""Solving a model in one piece."""
+"""The route that gives the whole model to HiGHS at once, as `n.optimize` does."""
 
 import time
 from dataclasses import dataclass, replace
@@ -25,7 +25,10 @@ class Unbounded(Exception):
 
 @dataclass
 class InOnePiece:
-    """With `held`, the integers are fixed at these values by label; if `relaxed`, they are not."""
+    """The `Route` for a model that is small, or cannot be split into windows.
+
+    `held` fixes the integers at these values, by linopy's label. `relaxed` makes them continuous.
+    """
 
     model: linopy.Model
     steps: int
@@ -47,7 +50,7 @@ class InOnePiece:
         return self.control.supervise(self._solve)
 
     def solve_again(self, steps: np.ndarray) -> Answer:
-        """It starts afresh, so it gets as much time as the first search had."""
+        """Solve the changed model from scratch, with as much time as the first solve had."""
         self.control = replace(self.control, deadline=time.perf_counter() + self._allowed)
         return self.solve()
 
@@ -107,7 +110,7 @@ class InOnePiece:
         return status
 
     def _run_mixed(self, highs: highspy.Highs) -> highspy.HighsModelStatus:
-        """Up to the deadline, or to the first schedule if that comes later."""
+        """Run branch-and-bound until the deadline, or until the first schedule if that is later."""
         set_options(highs, time_limit=self.control.seconds_left)
         status = self.control.run(highs, interruptible=True)
         set_options(highs, time_limit=np.inf)

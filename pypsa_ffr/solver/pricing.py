@@ -23,7 +23,10 @@ from pypsa_ffr.solver.routing import Routing
 
 
 def duals_of_solved(model: linopy.Model, tables: Tables, fixed: bool) -> np.ndarray:
-    """By label, with the integers `fixed` at the solution or else relaxed. `model` stays as is."""
+    """The duals of a solved model, by linopy's label. `model` is not changed.
+
+    The integers are held at the solution if `fixed`, and relaxed otherwise.
+    """
     if has_dispatch_duals(model) and (fixed or not has_integers(model)):
         return by_label(model.constraints, "dual")
     held = by_label(model.variables, "solution") if fixed else None

@@ -30,19 +30,24 @@ logger = logging.getLogger(__name__)
 
 
 class Route(Protocol):
+    """A way to solve a model: `InWindows` or `InOnePiece`."""
+
     def solve(self) -> Answer:
-        """Raises `Infeasible`, `Unbounded` or `Undecided` if there is no answer."""
+        """Solve the model, or raise `Infeasible`, `Unbounded` or `Undecided`."""
 
     def solve_again(self, steps: np.ndarray) -> Answer:
-        """After the model's rows in the snapshots at `steps` have changed."""
+        """Solve again, after the model's rows have changed in the snapshots at `steps`."""
 
     def so_far(self) -> Answer | None:
-        """What is left after a failure or Ctrl-C."""
+        """The snapshots that were solved before a failure or Ctrl-C; None if there are none."""
 
 
 @dataclass
 class Routing:
-    """With `held`, the integers are fixed at these values by label; if `relaxed`, they are not."""
+    """Chooses a route and solves the model by it. `route` is then the one that was taken.
+
+    `held` fixes the integers at these values, by linopy's label. `relaxed` makes them continuous.
+    """
 
     model: linopy.Model
     tables: Tables
@@ -70,7 +75,10 @@ class Routing:
 
 @dataclass
 class InWindows:
-    """With `held`, the integers are fixed at these values by label; if `relaxed`, they are not."""
+    """The `Route` that presolves the model and solves it as a `Horizon`.
+
+    `held` and `relaxed` are as in `Routing`.
+    """
 
     model: linopy.Model
     tables: Tables
@@ -148,6 +156,10 @@ def reason_for_one_piece(model: linopy.Model, tables: Tables, tuning: Tuning) ->
 
 
 def has_long_storage(tables: Tables, tuning: Tuning) -> bool:
+    """Whether any storage lasts longer than `Tuning.short_storage_hours`.
+
+    A Store's power is that of the Links that draw from its bus. Deferred work does not count.
+    """
     stores, links = tables.static("Store"), tables.static("Link")
     power = links["p_nom"].groupby(links["bus0"]).sum().reindex(stores["bus"], fill_value=0)
     is_long = stores["e_nom"] > tuning.short_storage_hours * power.to_numpy()

@@ -28,12 +28,12 @@ class Tuning:
 
     # Presolve (`presolve.line_flows`).
 
-    #: Line flows are eliminated up to this many branches. The PTDF takes 8 bytes times its square.
+    #: Line flows are eliminated up to this many branches. The PTDF takes 8 × branches² bytes.
     ptdf_branches: int = 5000
 
     # Linear programmes (`linear.relaxation`, `linear.lower_bound`, `linear.dispatch`).
 
-    #: A constraint that was binding in this share of the snapshots starts with all its rows.
+    #: In a warm start, a constraint that bound in over this share of the snapshots is not lazy.
     often_binding: float = 0.1
     #: With more columns than this, HiGHS runs so long that it must be asked to stop from inside.
     interruptible_columns: int = 100_000
@@ -71,7 +71,8 @@ class Tuning:
     #: Nodes of each branch-and-bound at the default gap, and the most for any smaller gap.
     default_nodes: int = 30
     most_nodes: int = 20_000
-    #: Up to this many statuses are searched as a whole for a small gap, and a third for any gap.
+    #: For a gap below the default, branch-and-bound covers the whole horizon if it has up to this
+    #: many statuses. For other gaps the limit is a third of that.
     whole_search_statuses: int = 1500
     #: With up to this many statuses a day, branch-and-bound in parts is cheap enough for any gap.
     few_statuses_a_day: int = 300
@@ -80,12 +81,13 @@ class Tuning:
 
     # Local search (`commitment.local_search`, `commitment.cost_planes`).
 
-    #: Proposal dispatches in each part, and the number in a row without gain that ends the search.
+    #: Trial dispatches in each part, and the number in a row without gain that ends the search.
     trials: int = 24
     most_misses: int = 6
     #: A move must save this share of the cost of one snapshot.
     least_move_gain: float = 1e-3
-    #: A trial may break an equation at this many times the highest cost, to show what is short.
+    #: A trial may miss an equation, such as a power balance, at this many times the highest cost.
+    #: A commitment with too few units then still gives a cutting plane.
     penalty_factor: float = 10.0
     #: The first dispatches, or probes, take these shares off the status of each unit that is on.
     probe_shares: tuple[float, ...] = (0.0, 0.02, 0.06)
@@ -103,7 +105,7 @@ class Tuning:
 
     # Caps, energy budgets and long storage (`long_horizon`, `commitment.horizon`).
 
-    #: Snapshots are aggregated in blocks of at least this many, or as few as leave these columns.
+    #: The fewest snapshots in a block. Blocks grow until about `aggregated_columns` are left.
     least_block: int = 4
     aggregated_columns: int = 120_000
     #: Blocks in a day of the aggregated relaxation.
@@ -118,7 +120,8 @@ class Tuning:
     #: How near to their optimum, as a share of the cost, the prices and the dispatch must come.
     price_tolerance: float = 3e-4
     dispatch_tolerance: float = 2e-5
-    #: The horizon is scheduled up to this many times, while wrong prices cost over so many gaps.
+    #: The horizon is scheduled up to `most_plans` times: again whenever meeting the budgets adds
+    #: more than `replan_gaps` times the gap to the planned cost.
     most_plans: int = 3
     replan_gaps: float = 2.0
 

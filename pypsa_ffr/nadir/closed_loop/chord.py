@@ -1,9 +1,13 @@
-"""What services give when the drop follows a chord, x = D t / T, and the safe cuts that follow.
+"""The envelope for kinds of response: safe cuts from a drop that follows a chord, x = D t / T.
 
-If every service always helps, power only grows while the drop does, so the drop is concave. Had it
-passed D at a time T it would have lain above the chord, and so have drawn at least the chord's
-power. That cannot be if ``M D / T + d D / 2 + sum R mean(T) >= L``, nor if ``d D + sum R final(T)
->= L``. Both shares grow with T, so a cut for each span of T and one for all later T cover it.
+If more of a service never hurts, power only grows while the drop does, so the drop is concave. Had
+it passed the limit D at a time T, it would have lain above the chord, and so have drawn at least
+the response that the chord draws. Let mean(T) and final(T) be that response per MW held, on average
+and at T.
+
+The drop then cannot pass D at T if ``M D / T + d D / 2 + sum R mean(T) >= L``, nor if ``d D + sum R
+final(T) >= L``. Both shares grow with T, so one cut for each span of T, and one for all later T,
+cover every case.
 """
 
 from collections.abc import Sequence
@@ -17,6 +21,7 @@ from pypsa_ffr.errors import InputError, listing
 from pypsa_ffr.nadir.problem import NadirProblem
 from pypsa_ffr.physics import Array
 
+# The number of spans into which the times T are divided.
 SPANS = 45
 
 
@@ -72,7 +77,7 @@ def _block(block: Block, limit: float, times: Array) -> Array:
 
 
 def _droop(droop: Droop, limit: float, times: Array) -> Array:
-    """As `_block`. Along a chord the curve is a sum of ramps, one from each of its corners."""
+    """As `_block`, for a droop. Along a chord its curve is a sum of ramps, one from each corner."""
     deviations, shares = np.transpose(droop.curve)
     kinks = np.diff([0, *np.diff(shares) / np.diff(deviations), 0])
     since = np.maximum(np.outer(times, 1 - deviations / limit) - droop.delay, 0)

@@ -19,20 +19,22 @@ FAR = 1000.0
 SETTLED = 0.998
 # Multiples of the largest loss to which the range of a service is rounded up.
 RUNGS = (8.0, 32.0, inf)
-# Where the range allows more, cuts are made close for: this RoCoF in Hz/s, this much of a service
-# per MW of loss, this share of the loss relieved by damping, and losses from this share of the top.
+# The usual part of the range, in which the cuts are made most accurate: a RoCoF between these, in
+# Hz/s; up to this many MW of a service per MW of loss; up to this share of the loss relieved by
+# damping; and losses from this share of the largest.
 USUAL_ROCOF = (0.1, 2.5)
 USUAL_RESPONSE = 4.0
 USUAL_RELIEF = 0.4
 USUAL_LOSS = 1 / 3
-# Some samples reach up to this many times further.
+# Some samples reach up to this many times beyond the usual part.
 STRETCH = 8.0
 
 
 def widened(problem: NadirProblem) -> NadirProblem:
     """`problem` with its `response_max` rounded up, so that the cases of a sweep share one model.
 
-    Range costs accuracy where more response can hurt, so there it is rounded less, or not at all.
+    A wider range costs accuracy where more of a service can hurt, so such a service is rounded
+    less, or not at all.
     """
     loss = problem.loss[1]
 
@@ -56,14 +58,16 @@ def settled_slopes(services: tuple[AnyService, ...], drop: float, deadband: floa
 
 @dataclass(frozen=True, eq=False)
 class Domain:
-    """The features from `low` to `high` that also pass the `fixed` cuts.
+    """The range to fit on: the features from `low` to `high` that also pass the `fixed` cuts.
 
     Attributes
     ----------
     limit : float
         D, in Hz.
     usual_low, usual_high : array
-        The part of the range in which the cuts should give away least.
+        The part of the range in which the cuts should refuse the fewest secure points.
+    fixed : array
+        The slopes of the cuts that are not fitted: the settled cut, and that of any `qss_max`.
     helps : array of bool
         Whether more of each feature never hurts, so that its slopes are not negative.
     """

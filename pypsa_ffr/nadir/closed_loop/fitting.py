@@ -1,4 +1,4 @@
-"""Build the model of a closed-loop problem."""
+"""The entry point for kinds of response: from a `NadirProblem` to a cached `FittedModel`."""
 
 import logging
 from dataclasses import replace
@@ -27,7 +27,11 @@ logger = logging.getLogger(__name__)
 
 
 def fit_simulated(problem: NadirProblem, method: str, seed: int) -> FittedModel:
-    """The ``"tree"``, ``"pla"`` or ``"kmeans"`` model, for a range that holds `problem`'s."""
+    """Cuts fitted to the simulator, for a range that holds `problem`'s.
+
+    `method` is ``"tree"`` for the tested planes, which are no tree despite that name, or one of the
+    baselines ``"pla"`` and ``"kmeans"``.
+    """
     return _fit(widened(problem), method, seed)
 
 
@@ -48,7 +52,7 @@ def _fit(problem: NadirProblem, method: str, seed: int) -> FittedModel:
 
 
 def _merged(problem: NadirProblem, rng: np.random.Generator) -> Array:
-    """Train on a few services, then search again with all of them as they are."""
+    """Fit the cuts on a few representative services, then make them safe with all services."""
     kinds = kinds_of(problem.services, problem.deadband)
     kept, blends = merge(kinds, problem.nadir_max, MOST_SERVICES)
     services = tuple(problem.services[i] for i in kept)
@@ -67,7 +71,10 @@ def _merged(problem: NadirProblem, rng: np.random.Generator) -> Array:
 
 
 def _baseline(problem: NadirProblem, method: str, seed: int) -> Array:
-    """The tangent in the middle of each of as many regions as the tree has cuts."""
+    """A baseline's slopes: the tangent in the middle of each grid cell or K-means region.
+
+    There are as many regions as the tested model has cuts.
+    """
     from pypsa_ffr.nadir.ramps.baselines import region_labels
 
     domain = Domain.of(problem)

@@ -1,4 +1,8 @@
-"""Stand a few services in for many: each counts as a blend of the few that gives no more."""
+"""Reducing many services to a few representatives, so that the cuts have fewer dimensions.
+
+Each other service counts as a *blend*: a non-negative combination of the representatives that
+delivers nearly as much power, and errs on the low side.
+"""
 
 from collections.abc import Sequence
 
@@ -17,9 +21,10 @@ CAUTION = 100.0
 
 
 def merge(kinds: Sequence[Kind], limit: float, count: int) -> tuple[list[int], Array]:
-    """The positions of `count` kinds, and the MW of each that a MW of every kind counts as.
+    """Choose `count` representatives, and write every kind as a blend of them.
 
-    The second has shape (S, count). `limit` is the nadir limit in Hz.
+    Returns their positions in `kinds`, and an array of shape (S, count): the MW of each
+    representative that one MW of a kind counts as. `limit` is the nadir limit in Hz.
     """
     mean, _ = chord_shares(kinds, limit, FALLS)
     shares = np.vstack([mean, lasting_shares(kinds, limit)])

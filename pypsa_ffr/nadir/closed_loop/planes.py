@@ -1,4 +1,8 @@
-"""Place cuts so that they give away little of the samples, and refuse every witness."""
+"""Placing the cuts: as close to the limit as they can be while they refuse every witness.
+
+*Samples* are typical points on the limit, and measure how much survivable loss the cuts give away.
+*Witnesses* are the points on the limit that the counterexample search has collected.
+"""
 
 from dataclasses import dataclass
 
@@ -11,19 +15,21 @@ from pypsa_ffr.physics import Array
 
 # Share of the loss by which cuts stay short of each witness.
 MARGIN = 2e-3
-# Share of the loss over which a sample passes from one cut to the next while they are fitted.
+# Width of the soft minimum over the cuts while they are fitted, as a share of the loss.
 SOFTNESS = 5e-4
-# Cost of a witness that is accepted, per squared share of the loss, against the mean share unused.
+# Weight of the quadratic penalty on accepted witnesses, against the mean share of the loss unused.
 STIFFNESS = 1.0
-# A witness that is accepted by more than this share of the loss need not fall to the nearest cut.
+# A witness that is accepted by more than this share of the loss is refused by whichever cut gives
+# away least in doing so. Any other is refused by the nearest cut.
 DEEP = 0.01
+# Updates of the multipliers in one fit, and iterations of L-BFGS-B between them.
 PASSES, ITERATIONS = 3, 60
 MOST_WITNESSES = 4000
 
 
 @dataclass(frozen=True, eq=False)
 class Planes:
-    """Moves cuts for `samples`, which are points on the limit whose `weights` add up to 1."""
+    """Fits cuts to `samples`, which are points on the limit whose `weights` add up to 1."""
 
     domain: Domain
     samples: Array
@@ -34,7 +40,7 @@ class Planes:
         return float(self.weights @ (1 - (self.samples @ slopes.T).min(axis=1).clip(0, 1)))
 
     def choose(self, tangents: Array, count: int) -> Array:
-        """`count` of the tangents, each the one that brings the cuts closest to the limit."""
+        """Up to `count` of the tangents, picked greedily to bring the cuts closest to the limit."""
         values = self.samples @ tangents.T
         level, chosen = np.full(len(values), 1.5), []
         for _ in range(count):
@@ -44,7 +50,7 @@ class Planes:
         return tangents[np.unique(chosen)]
 
     def fit(self, slopes: Array, witnesses: Array, reach: float) -> Array:
-        """Tilt and move all cuts together, by the method of multipliers.
+        """Tilt and move all cuts together, by the method of multipliers (augmented Lagrangian).
 
         In one pass no term changes by much more than the share `reach` of the loss. The result is
         the pass that gives away least once it refuses every witness.
@@ -103,7 +109,10 @@ class Planes:
             slopes[cuts] = self._lowered(slopes[cuts], witnesses[order[first]])
 
     def split(self, slopes: Array, witnesses: Array, count: int) -> Array:
-        """Add a twin to each of the `count` cuts that give away most, through its worst witness."""
+        """Add a copy of each of the `count` cuts that give away most.
+
+        The copy is tilted through the worst witness of its cut, so that fitting can part the two.
+        """
         values, reach = self.samples @ slopes.T, witnesses @ slopes.T
         lost = self.weights * (1 - values.min(axis=1).clip(0, 1))
         blame = np.bincount(values.argmin(axis=1), lost, len(slopes))
@@ -138,7 +147,7 @@ class Planes:
         return np.sqrt((owns @ points**2 + self.domain.scale**2) / (owns.sum(axis=1) + 1)[:, None])
 
     def _lowered(self, slopes: Array, points: Array) -> Array:
-        """Each cut moved onto its point, along the shortest way in typical sizes."""
+        """Each cut lowered until it refuses its point, by the least change in scaled slopes."""
         helps = self.domain.helps
         for _ in range(slopes.shape[1]):
             way = np.where(helps & (slopes <= 0), 0, points / self.domain.scale**2)
@@ -153,7 +162,11 @@ class Planes:
 
 
 def first_by_cut(points: Array, slopes: Array, count: int) -> NDArray[np.intp]:
-    """`count` positions among sorted points: the first on each cut, then the second, and so on."""
+    """The positions of `count` of the sorted `points`, spread over the cuts.
+
+    Each point belongs to its nearest cut. The first point of each cut comes first, then the second,
+    and so on, with a preference for points that are early in the order.
+    """
     owner = (points @ slopes.T).argmin(axis=1)
     grouped = np.argsort(owner, kind="stable")
     rank = np.arange(len(owner)) - np.searchsorted(owner[grouped], owner[grouped])

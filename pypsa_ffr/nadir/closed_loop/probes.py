@@ -1,4 +1,4 @@
-"""What the simulator says about points in features."""
+"""Simulating points that are given as features: their nadir, strength and gradient."""
 
 import numpy as np
 
@@ -9,10 +9,10 @@ from pypsa_ffr.dynamics.simulator.survival import largest_loss
 from pypsa_ffr.nadir.closed_loop.domain import Domain
 from pypsa_ffr.physics import Array
 
-# Shares of the limit: the tolerance of a step, and what is held back to cover the error it leaves.
+# Shares of the limit: the error allowed in a simulation step, and the margin added to cover it.
 TOLERANCE = 1e-3
 ALLOWANCE = 5e-4
-# The log of depth / limit that stands for a drop which only creeps to a secure level.
+# The `excess` given to a drop that never turns, but settles within the limit.
 CREEPS = -1.0
 # Steps for which an event is followed while cuts are fitted, and while they are checked.
 HASTY, THOROUGH = 100, 400
@@ -33,7 +33,7 @@ def strength(domain: Domain, points: Array, precision: float) -> Array:
 
 
 def nudged(domain: Domain, points: Array) -> Array:
-    """For each point, a row with a little more of each feature in turn."""
+    """The points for finite differences: each point with a little more of each feature in turn."""
     return (points[:, None] + np.eye(points.shape[1]) * _nudge(domain, points)[:, None]).reshape(
         -1, points.shape[1]
     )
@@ -45,7 +45,10 @@ def descent(domain: Domain, points: Array, before: Array, after: Array) -> Array
 
 
 def tangents(domain: Domain, points: Array) -> Array:
-    """The slopes of the limit at `points` on it; the settled cut's where it has none."""
+    """The slopes of the tangent to the limit at each of `points`, which lie on it.
+
+    Where the limit is not smooth, they are those of the settled cut.
+    """
     values = excess(domain, np.vstack([points, nudged(domain, points)]))
     before, after = values[: len(points)], values[len(points) :].reshape(points.shape)
     slopes = descent(domain, points, before, after)
@@ -61,12 +64,13 @@ def _nudge(domain: Domain, points: Array) -> Array:
 
 
 def _events(domain: Domain, points: Array) -> Events:
+    """The simulator's events for `points`, each with a loss of 1 MW."""
     mass, damping = points[:, 0] / domain.limit, points[:, -1] / domain.limit
     return Events(mass, np.ones(len(points)), damping, points[:, 1:-1])
 
 
 def _effort(domain: Domain, thorough: bool = False) -> Effort:
-    # A block that ends makes a second event of the first.
+    # A block that ends causes a second dip, which takes more steps to follow.
     ends = any(isinstance(kind, Block) and kind.duration < np.inf for kind in domain.kinds)
     attempts = THOROUGH if thorough else HASTY * (1 + ends / 2)
     patience = {"memories": 0, "swings": 1, "most_swings": 8, "attempts": attempts}

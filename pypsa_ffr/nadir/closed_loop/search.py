@@ -1,8 +1,9 @@
-"""The search for the worst points that cuts accept.
+"""The search for counterexamples: insecure points that the cuts accept.
 
-Were the secure set convex, they would be corners. It is only nearly so, and with hydro or a block
-that ends a point deep inside can fail. So corners are sought in random parts of the range too, and
-the worst points so far climb on, in boxes of random size around them.
+Were the secure set convex, the worst would be corners of the accepted polytope. It is only nearly
+so, and with hydro or a block that ends a point deep inside can fail. So corners are also sought
+within random boxes. The worst points of a round, the *climbers*, then follow the gradient towards a
+deeper nadir, within boxes of random size around them.
 """
 
 import numpy as np
@@ -20,7 +21,10 @@ STRIDES = 6
 
 
 class CounterexampleSearch:
-    """Keeps the `witnesses`: points on the limit, which cuts must not accept with room to spare."""
+    """Searches in rounds, and collects `witnesses`: points on the limit that cuts must refuse.
+
+    `tangents` are gradients of the limit found so far, which serve as directions to search in.
+    """
 
     def __init__(
         self, domain: Domain, witnesses: Array, tangents: Array, rng: np.random.Generator
@@ -29,7 +33,10 @@ class CounterexampleSearch:
         self.climbers = self.descents = witnesses[:0]
 
     def round(self, slopes: Array, count: int, thorough: bool) -> float:
-        """Try about `count` accepted points, and return the least strength among them."""
+        """Simulate about `count` accepted points, and add those near the limit to the witnesses.
+
+        Returns the least strength among them, which is below 1 if one is insecure.
+        """
         domain, points = self.domain, self._candidates(slopes, count, thorough)
         excess = probes.excess(domain, points, thorough)
         near = np.argsort(-excess, kind="stable")[: min((excess > NEAR).sum(), count // 2)]
@@ -66,6 +73,7 @@ class CounterexampleSearch:
         return self.rng.permutation(corners)[:count]
 
     def _prices(self, count: int) -> Array:
+        """Random objectives on the features, mostly positive, as an optimiser's costs would be."""
         shape = (count, len(self.domain.low))
         prices = np.exp(self.rng.normal(0, 1.5, shape)) / self.domain.scale
         is_paid = self.rng.random(shape) < np.where(self.domain.helps, 0.03, 0.2)
@@ -89,7 +97,7 @@ class CounterexampleSearch:
         shape = (count, len(domain.low))
         known = self._jittered(self.tangents[rng.integers(len(self.tangents), size=count)])
         objectives = np.where(rng.random((count, 1)) < 0.6, known, self._prices(count))
-        # Half of the stops are spread evenly in the usual range, and half by ratio in all of it.
+        # Stops are the sides of the boxes: half lie in the usual range, half log-uniform in all.
         floor = np.minimum(np.append(domain.low[0], domain.scale[1:] / 10), domain.high) + 1e-12
         wide = floor * ((domain.high + 1e-12) / floor) ** rng.random(shape)
         usual = rng.uniform(domain.usual_low, domain.usual_high, shape) * rng.random(shape) ** 0.5
@@ -122,9 +130,10 @@ def _distinct(points: Array) -> Array:
 
 
 def _without_harm(points: Array, descents: Array, excess: Array) -> Array:
-    """The insecure points that a service harms, moved onto the limit by a Newton step.
+    """Witnesses for insecure points at which more of a service deepens the nadir.
 
-    A smaller loss is little help to them, so scaling them would hardly move the cuts.
+    Each is moved onto the limit by a Newton step. A smaller loss is little help to such a point, so
+    scaling it, as for other witnesses, would hardly move the cuts.
     """
     pull = descents * points
     harmed = (excess > 0) & (pull.min(axis=1) < -0.1)

@@ -1,4 +1,4 @@
-"""Fit cuts to the simulator, in turns with a search for the worst points that they accept."""
+"""Counterexample-guided fitting: fit the cuts, search for insecure points they accept, repeat."""
 
 import logging
 
@@ -12,6 +12,7 @@ from pypsa_ffr.physics import Array
 
 logger = logging.getLogger(__name__)
 
+# With more services than this, `merging` reduces them first.
 MOST_SERVICES = 6
 # With the settled cut and the least inertia, that is 48.
 MOST_CUTS = 46
@@ -22,10 +23,12 @@ REACHES = np.geomspace(0.2, 0.015, 10)
 GROWING_ROUNDS = 6
 # The search must come back empty `CLEAN_CHECKS` times in a row.
 CLEAN_CHECKS, MOST_CHECKS = 3, 25
-# Negative slopes are steepened by this share. It is the margin where the loss is too small for one.
+# Negative slopes are steepened by this share. The other margins are shares of the loss, so they
+# give no protection where the loss is tiny against the response.
 CUSHION = 0.02
 # Share of the loss also held back where a service can do harm, as the limit then has narrow ridges.
 RIDGES = 0.003
+# Samples at which a tangent is taken, as candidates for the first cuts.
 TANGENTS = 200
 
 
@@ -97,5 +100,5 @@ def _tries(domain: Domain) -> int:
 
 
 def _without_traces(domain: Domain, slopes: Array) -> Array:
-    """Drop slopes so small that they would tell only beyond the reach of the search."""
+    """Zero the tiny slopes of unbounded features, which would matter only beyond the search."""
     return np.where((domain.high >= FAR) & (slopes > 0) & (slopes < 1 / FAR), 0, slopes)

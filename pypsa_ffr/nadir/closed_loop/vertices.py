@@ -12,7 +12,7 @@ def lowest_points(objectives: Array, slopes: Array, low: Array, high: Array) -> 
     """
     count, size = objectives.shape
     normals = np.vstack([slopes, np.eye(size), -np.eye(size)])
-    # Start at the best corner of the box. Row i of `edges` leaves active constraint i alone.
+    # Start at the best corner of the box. Edge i leaves active constraint i and keeps the others.
     signs = np.where(objectives >= 0, 1.0, -1.0)
     points, duals = np.where(signs > 0, low, high), abs(objectives)
     edges = signs[:, :, None] * np.eye(size)

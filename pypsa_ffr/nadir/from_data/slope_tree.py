@@ -1,4 +1,4 @@
-"""A decision tree whose splits are logistic regressions, as a scikit-learn classifier."""
+"""The paper's slope tree: an oblique decision tree whose splits are logistic regressions."""
 
 import warnings
 from collections.abc import Iterator, Sequence
@@ -20,6 +20,7 @@ from pypsa_ffr.physics import Array
 
 Mask = NDArray[np.bool_]
 
+# The most local regressions that are tried at one node.
 LOCAL_FITS = 8
 
 
@@ -165,6 +166,7 @@ class SlopeTree(ClassifierMixin, BaseEstimator):
                 yield _logistic_plane(points[near], positive[near], self.C)[:-1]
 
     def _chain(self, points: Array, positive: Mask, patches: NDArray[Any]) -> Split | bool:
+        """A tree of one split for each patch, in which only passing them all is positive."""
         names = np.unique(patches)
         if patches.shape != positive.shape or len(names) > self.max_depth:
             raise InputError(

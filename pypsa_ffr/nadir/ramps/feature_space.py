@@ -1,4 +1,4 @@
-"""A problem's range as a box of features (see `cuts`), and points on the limit inside it."""
+"""A problem's range as a box of features (see `nadir.cuts`), and points on the limit in it."""
 
 from dataclasses import dataclass
 
@@ -32,7 +32,10 @@ def obstacles(problem: NadirProblem, method: str = "tree") -> list[str]:
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    """The features from `low` to `high` that also pass the `late` cuts, ``late @ z >= 1``."""
+    """The range to fit on: the features from `low` to `high` with ``late @ z >= 1``.
+
+    The `late` cuts limit the drop once it has settled: to `nadir_max`, and to any `qss_max`.
+    """
 
     problem: NadirProblem
     low: Array

@@ -1,4 +1,7 @@
-"""Cuts that every secure point satisfies, for a lower bound on the exactly constrained optimum."""
+"""An outer approximation of the secure set: cuts that every secure point satisfies.
+
+Optimising with them gives a lower bound on the cost under the exact nadir limit.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -113,7 +116,10 @@ def _boundary_time(problem: NadirProblem, mass: Array, response: Array, relief: 
 
 
 def _hull_cuts(problem: NadirProblem, mass: Array, time: Array, demand: Array) -> Cuts:
-    """The tangent's response slopes, with the lowest line in inertia that keeps them valid."""
+    """Valid cuts with damping: the tangent's slopes on response, plus a line in inertia.
+
+    The line is the one that keeps every secure point in range, and is lowest at `mass`.
+    """
     damping = problem.damping * demand
     rate = damping * problem.limit / mass
     weights = held_ramps(time, rate, problem.ramps) / held_step(time, rate)[:, None]

@@ -1,4 +1,4 @@
-"""Train the certified tree: one logistic split for each patch of the limit, moved until safe.
+"""Train the slope tree for ramps: a logistic split for each patch of the limit, moved until safe.
 
 1. Points on the limit are grouped into patches by nadir time. A narrow range needs fewer.
 2. Each patch gets a logistic regression on points just either side of the limit. The splits form
@@ -24,11 +24,12 @@ from pypsa_ffr.physics import Array, pieces
 MOST_SPLITS = 30
 # Mean share of the limit that the width of the patches may leave unused.
 TARGET = 5e-4
+# Points drawn on the limit, and pairs of a secure and an insecure point for each patch.
 DRAWS = 6000
 PAIRS = 150
 # How far either side of the limit a pair of labelled points lies, as a share of the loss.
 OFFSET = 2e-3
-# How far each round of `_settle` may tilt a cut.
+# How far each round of `_settle` may tilt a cut, as a share of the loss.
 REACH = (0.01, 0.005)
 
 
@@ -50,7 +51,7 @@ def fit_tree(problem: NadirProblem, seed: int) -> FittedModel:
 
 
 def training_points(space: Space, rng: np.random.Generator) -> Array:
-    """Points on the limit. None if the whole range is secure."""
+    """Points on the limit; empty if the whole range is secure."""
     points = space.boundary(DRAWS, rng)
     if len(points) >= PAIRS:
         return points
@@ -81,6 +82,7 @@ def _settle(space: Space, slopes: Array, points: Array, reach: float) -> Array:
 
 
 def _fit_splits(space: Space, points: Array, rng: np.random.Generator) -> Array:
+    """The slopes of a slope tree that has one split for each patch of `points`."""
     patches = patch_labels(space, points)
     names = np.unique(patches)
     near = np.vstack([space.around(points[patches == name], PAIRS, rng) for name in names])

@@ -1,7 +1,10 @@
-"""Moves of the commitment, found on an estimate of each snapshot's cost.
+"""Local search on a cutting-plane (Benders-type) model of each snapshot's dispatch cost.
 
-A move sets one to three units on or off over a run of snapshots. The estimate is the highest of the
-planes that dispatches at other commitments have given. It errs low, so a dispatch must confirm it.
+Each trial dispatch gives a plane for each snapshot: its cost, with the reduced costs of the
+statuses as slopes. The model's cost is the highest of these planes, plus the start-ups. It tends to
+be too low, so a dispatch must confirm what it finds.
+
+A *move* sets one to three units on or off over one run of snapshots.
 """
 
 from collections.abc import Callable
@@ -12,17 +15,22 @@ import numpy as np
 
 from pypsa_ffr.solver.tuning import Tuning
 
+# The cost of a move that breaks a minimum time. Breaking a status bound costs `_NEVER**0.75`, as
+# that cost goes into cumulative sums, where a larger one would swamp the real costs.
 _NEVER = 1e15
 
 
 @dataclass(frozen=True)
 class Rules:
-    """For the units of a window. Tables have shape (snapshot, unit)."""
+    """Start-up costs, status bounds and minimum times of the units in a window.
+
+    Tables have shape (snapshot, unit), unless noted.
+    """
 
     start_cost: np.ndarray  # with a last row for the snapshot after the window
     lower: np.ndarray
     upper: np.ndarray
-    least: np.ndarray  # (status, unit): the minimum down and up time
+    least: np.ndarray  # (2, unit): the minimum down time and up time, in snapshots
     before: np.ndarray  # the statuses of the snapshots before the window
     after: np.ndarray  # and after it
 
@@ -34,16 +42,22 @@ class Rules:
 
 @dataclass
 class CostPlanes:
+    """The cutting-plane model of a window's cost, and the descent on it."""
+
     rules: Rules
     worthwhile: float  # the least saving of a move
-    is_allowed: Callable[[np.ndarray], bool]  # whether statuses keep the rules among themselves
+    is_allowed: Callable[[np.ndarray], bool]  # whether statuses meet the rows without dispatch
     tuning: Tuning
     offsets: list[np.ndarray] = field(default_factory=list)  # each by snapshot
     slopes: list[np.ndarray] = field(default_factory=list)  # each (snapshot, unit)
     points: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)  # status and cost
 
     def learn(self, status: np.ndarray, cost: np.ndarray, slope: np.ndarray) -> None:
-        """Where ramps or storage tie snapshots, one's plane may lie too high, and is lowered."""
+        """Add the planes of one dispatch, from its `cost` by snapshot and its `slope` by status.
+
+        Where ramps or storage couple the snapshots, a plane may lie above a cost that was observed.
+        Each plane is lowered until it does not.
+        """
         self.points.append((status, cost))
         self.offsets.append(cost - (slope * status).sum(axis=1))
         self.slopes.append(slope)
@@ -51,14 +65,19 @@ class CostPlanes:
         self.offsets = list(self.offsets - over.clip(0))
 
     def planes(self, status: np.ndarray) -> np.ndarray:
-        """Shape (plane, snapshot)."""
+        """The value of every plane at `status`; shape (plane, snapshot)."""
         return np.array(self.offsets) + np.einsum("ktn,tn->kt", self.slopes, status)
 
     def total(self, status: np.ndarray) -> float:
+        """The model's estimate of the window's cost at `status`, with start-ups."""
         return float((self.planes(status).max(axis=0) + self.rules.switching(status)).sum())
 
     def escape(self, status: np.ndarray, unit: int, target: np.ndarray) -> np.ndarray:
-        """Give one unit the statuses `target`, and let the others make up for it."""
+        """Perturb a local optimum: force `unit` to the statuses `target`, and descend from there.
+
+        The unit is held during a first descent and free in a second. Returns `status` itself unless
+        the result is cheaper.
+        """
         lower, upper, forced = self.rules.lower.copy(), self.rules.upper.copy(), status.copy()
         lower[:, unit] = upper[:, unit] = forced[:, unit] = target
         if not self.is_allowed(forced):
@@ -68,7 +87,7 @@ class CostPlanes:
         return found if self.total(found) < self.total(status) - self.worthwhile else status
 
     def descend(self, status: np.ndarray) -> np.ndarray:
-        """`status` after all moves that seem worthwhile."""
+        """Apply the best moves that do not overlap in time, until none saves enough."""
         for _ in range(self.tuning.descent_steps):
             taken = np.zeros(len(status) + 1, bool)
             for units, values, start, stop in _Moves(self, status).best(self.worthwhile):
@@ -83,7 +102,12 @@ class CostPlanes:
 
 
 class _Moves:
-    """A change sets one unit to one value. Tables are by change first; the last change is none."""
+    """The neighbourhood of one commitment: its moves, and what each would save on the model.
+
+    A *change* sets one unit to one value, on or off; a move applies up to three changes to the same
+    run of snapshots. The first axis of `shift`, `inside`, `enter` and `leave` is the change. Each
+    ends with a row of zeros, which index -1 reads for a move with fewer than three changes.
+    """
 
     def __init__(self, estimate: CostPlanes, status: np.ndarray) -> None:
         rules, slopes = estimate.rules, np.array(estimate.slopes, np.float32)
@@ -95,11 +119,17 @@ class _Moves:
         planes = estimate.planes(status)
         self.planes = (planes - planes.max(axis=0)).astype(np.float32)
         step = (value - status[:, self.unit]).astype(np.float32)
+        # (change, plane, snapshot): how much each change raises each plane.
         self.shift = _with_none(np.moveaxis(slopes[..., self.unit] * step, -1, 0))
         self._price_switches(rules, status)
 
     def _price_switches(self, rules: Rules, status: np.ndarray) -> None:
-        """What a change costs at each snapshot that it covers, begins at, or ends before."""
+        """Tabulate the start-up costs and penalties of each change, by snapshot.
+
+        `inside` applies to each snapshot of the run, `enter` to its first, and `leave` to the one
+        after its last. `joins` has the snapshots before and after that already have the new value,
+        and so count towards the minimum time.
+        """
         known = np.vstack([rules.before, status, rules.after])[:, self.unit].T
         first, value = len(rules.before), self.value[:, None]
         at = np.arange(first, first + self.steps + 1)
@@ -131,8 +161,9 @@ class _Moves:
         ]
 
     def _combined(self) -> np.ndarray:
-        """Rows of up to three changes, padded with -1."""
-        # Between the planes, as a change that is offset by another would be.
+        """The moves worth screening, as rows of up to three changes, padded with -1."""
+        # Rank the changes by a softmax mean over the planes, not by the highest plane alone: a
+        # change that is dear by itself may pay once another makes up for it.
         weight = np.exp(self.planes / (1e-9 + abs(self.shift).min(axis=1).mean()))
         gain = np.einsum("ckt,kt->ct", self.shift, weight / weight.sum(axis=0)) + self.inside
         moving = abs(self.shift).max(axis=1) > 0
@@ -161,7 +192,10 @@ class _Moves:
     def _best_run(
         self, changes: np.ndarray, begins: np.ndarray, ends: np.ndarray
     ) -> tuple[float, int, int]:
-        """With the minimum time of the run itself, which the screening leaves out."""
+        """The cost, start and stop of a move's cheapest run that keeps the minimum times.
+
+        The screening in `best` does not check that the run itself is long enough.
+        """
         at = np.arange(self.steps + 1)
         length = at - at[:, None]
         allowed = length > 0
@@ -174,6 +208,7 @@ class _Moves:
 
 
 def _with_none(table: np.ndarray) -> np.ndarray:
+    """`table` with a last row of zeros, which stands for no change."""
     return np.concatenate([table, np.zeros((1, *table.shape[1:]), table.dtype)])
 
 

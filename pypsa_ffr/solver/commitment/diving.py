@@ -1,4 +1,4 @@
-"""From a relaxation to whole commitments: a dive, and branch-and-bound where that falls short."""
+"""From a relaxation to an integer commitment: a diving heuristic, and branch-and-bound."""
 
 from dataclasses import dataclass
 
@@ -8,7 +8,9 @@ import numpy as np
 from pypsa_ffr.solver.control import new_highs
 from pypsa_ffr.solver.linear.relaxation import Relaxation
 
+# A value this close to an integer counts as whole.
 WHOLE = 1e-8
+# HiGHS's options for a sub-MIP, which has an incumbent already and few nodes to spend.
 _LEAN_SEARCH = {
     "mip_allow_restart": False,
     "mip_detect_symmetry": False,
@@ -23,7 +25,7 @@ _LEAN_SEARCH = {
 def round_window(lp: Relaxation, stop: int, allowance: float) -> np.ndarray | None:
     """A solution of the solved `lp` that is whole before the snapshot `stop`; None if none is.
 
-    If the dive fails, branch-and-bound searches to within `allowance`.
+    If the dive fails, branch-and-bound searches to within the absolute gap `allowance`.
     """
     columns = lp.window.columns
     whole = np.flatnonzero(columns.whole & (columns.time < stop))
@@ -32,9 +34,11 @@ def round_window(lp: Relaxation, stop: int, allowance: float) -> np.ndarray | No
 
 
 def dive(lp: Relaxation, whole: np.ndarray) -> bool:
-    """Round up the highest fractions, a few at a time. More units online is rarely infeasible.
+    """Round the columns `whole` by a diving heuristic, and return whether that succeeded.
 
-    `whole` is sorted by family and time.
+    Each step rounds up the highest fractions and solves `lp` again, since more units online is
+    rarely infeasible. If it is, fewer are rounded, or they are rounded down. `whole` is sorted by
+    family and time.
     """
     columns = lp.window.columns
     lower, upper = columns.lower.copy(), columns.upper.copy()
@@ -82,6 +86,8 @@ def _try_rounding(
 
 @dataclass(frozen=True)
 class Incumbent:
+    """The result of a branch-and-bound."""
+
     x: np.ndarray | None  # the best solution; None if there is none
     bound: float  # on the objective, among the solutions searched
 
@@ -94,7 +100,12 @@ def branch(
     held: np.ndarray | None = None,
     nodes: int | None = None,
 ) -> Incumbent:
-    """HiGHS's branch-and-bound, to within `allowance`, with `whole[held]` kept as in `start`."""
+    """Run HiGHS's branch-and-bound on the columns `whole`, to within the absolute gap `allowance`.
+
+    `start` is a solution to improve on, and `nodes` limits the search. The mask `held` fixes
+    `whole[held]` as in `start`, which gives a sub-MIP. Lazy constraints that the result breaks are
+    added, and the search is repeated.
+    """
     columns, options = lp.window.columns, {"mip_abs_gap": allowance, "mip_rel_gap": 1e-9}
     lower, upper = columns.lower[whole], columns.upper[whole]
     if held is not None and start is not None:

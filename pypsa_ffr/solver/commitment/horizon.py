@@ -29,7 +29,7 @@ class _PricedSchedule(NamedTuple):
     """A schedule that was made at some prices for the budgets, and then dispatched to meet them."""
 
     cost: float
-    regret: float  # the share of the cost that is due to wrong prices
+    regret: float  # the share of the cost that meeting the budgets added to the planned cost
     x: np.ndarray
     duals: Duals | None
     relaxed: LagrangianBound
@@ -38,11 +38,15 @@ class _PricedSchedule(NamedTuple):
 
 @dataclass
 class Horizon:
-    """After `solve` or its failure, `x` holds a schedule for the first `done` snapshots."""
+    """Runs all steps of the method on a presolved problem.
+
+    After `solve` or its failure, `x` holds a schedule for the first `done` snapshots, and `bound`
+    the lower bound.
+    """
 
     problem: Problem
     control: Control
-    day: int
+    day: int  # snapshots kept from each window
     has_memory: bool = False  # its storage looks further ahead than a window does
 
     def __post_init__(self) -> None:
@@ -53,6 +57,7 @@ class Horizon:
         self.prices = np.zeros(len(self.problem.budgets))
 
     def solve(self) -> None:
+        """Relax a short horizon whole; solve a long one in stretches, steered if it needs that."""
         problem, control = self.problem, self.control
         is_small = len(problem.columns.time) <= self.tuning.whole_relaxation_columns
         if is_small or problem.steps <= self.tuning.whole_relaxation_days * self.day:
@@ -80,6 +85,7 @@ class Horizon:
         self._dispatch(self.control)
 
     def _solve_exactly_guided(self, control: Control) -> None:
+        """Relax the whole horizon, and let that solution guide relax-and-fix on one thread."""
         relaxed, steps = LagrangianBound.unsolved(self.problem, self.tuning), self.problem.steps
         relaxed.solve_in_windows(control.part(0.3), 0, steps, self.day)
         # If it is infeasible, the windows find out where.
@@ -94,7 +100,10 @@ class Horizon:
         self._dispatch(control.part(0.05))
 
     def _solve_steered(self) -> bool:
-        """Whether a schedule was found that meets the budgets."""
+        """Schedule by the prices and storage levels of the aggregated relaxation.
+
+        Returns whether a schedule was found that meets the budgets.
+        """
         best, silent = None, self.control.part(0.0)
         try:
             for plan in self._plans(Steering(self.budgets, self.tuning)):
@@ -132,7 +141,7 @@ class Horizon:
             control = control.part(0.0)
 
     def _calibrate(self, steering: Steering, control: Control) -> None:
-        """Tell `steering` how much of the budgets the fine relaxation uses at its prices."""
+        """Correct `steering` by how much of the budgets the unaggregated relaxation uses."""
         if (plan := steering.plan(control.part(0.4))) is not None:
             relaxed, stretches = plan[0], _stretches(self.problem.steps, self.day, self.tuning)
             share = control.part(0.6 / len(stretches))
@@ -206,7 +215,10 @@ class Horizon:
 
 
 def _stretches(steps: int, day: int, tuning: Tuning) -> list[Part]:
-    """They end on whole days. The number of workers has no say, so it cannot change the result."""
+    """Split the horizon into stretches of whole days, to be solved side by side.
+
+    The split ignores the number of workers, so that number cannot change the result.
+    """
     days = -(-steps // day)
     count = min(2 * -(-days // (2 * tuning.stretch_days)), max(days // 2, 1))
     ends = [min(round(days * (i + 1) / count) * day, steps) for i in range(count)]

@@ -1,4 +1,9 @@
-"""Closing the gap of a whole schedule, by steps that grow dearer. A smaller gap reaches further."""
+"""Closing the gap between a complete schedule and the lower bound, cheapest step first.
+
+The steps are local search, a tighter Lagrangian bound, a RINS-like sub-MIP, and branch-and-bound on
+all statuses. Each works on parts of a few days, starting with those furthest from the bound, and
+ends once it stops paying. The smaller the target gap, the more of the steps are taken.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,13 +20,13 @@ from pypsa_ffr.solver.linear.parts import Part, revise, split
 from pypsa_ffr.solver.linear.relaxation import Relaxation, Undecided
 from pypsa_ffr.solver.linear.window import Window
 
-# The work, the days in its parts, and whether they are shifted.
+# The method, the days in each part, and whether the parts are shifted by half their length.
 _Step = tuple[Callable[[list[Part]], object], int, bool]
 
 
 @dataclass
 class Improvement:
-    """Improves `x` in place, and raises `bound`."""
+    """Improves the schedule `x` in place, and raises the lower `bound`."""
 
     relaxed: LagrangianBound
     control: Control
@@ -40,6 +45,7 @@ class Improvement:
 
     @property
     def allowance(self) -> float:
+        """By how much the cost may exceed the bound at the target gap, in units of cost."""
         return self.control.aim * abs(self.problem.cost_of(self.x))
 
     @property
@@ -48,6 +54,7 @@ class Improvement:
 
     @property
     def is_open(self) -> bool:
+        """Whether the target gap is still missed, and there is time left."""
         return bool(self.excess > self.allowance + 1e-6 and self.control.seconds_left)
 
     def run(self) -> None:
@@ -63,6 +70,7 @@ class Improvement:
         return steps + self._branching_steps()
 
     def _branching_steps(self) -> list[_Step]:
+        """The branch-and-bound steps that the number of statuses and the target gap justify."""
         columns, length, tuning = self.problem.columns, self.problem.steps, self.tuning
         days = tuning.branching_days
         statuses = (columns.whole & ~columns.switch).sum()
@@ -103,6 +111,8 @@ class Improvement:
         revise(self.problem, self.silent, self.x, parts, attempt)
 
     def _move(self, parts: list[Part]) -> None:
+        """Run the local search in each part."""
+
         def task(window: Window) -> np.ndarray | None:
             search = LocalSearch(window, self.control, self.basis)
             return search.run(self.tuning.trials, self.relaxed.x[window.span])
@@ -110,10 +120,12 @@ class Improvement:
         self._revise(parts, task)
 
     def _tighten(self, parts: list[Part]) -> None:
+        """Raise the bound by relaxing each part again, given the duals of the others."""
         self.control.map(lambda part: self.relaxed.solve(self.control, *part), parts)
         self.bound = max(self.bound, self.relaxed.bound)
 
     def _branch_in_doubt(self, parts: list[Part]) -> None:
+        """Solve each part's sub-MIP, if the target gap is small or the cost is far off."""
         if self.is_keen or self.excess > self.tuning.far_gaps * self.allowance:
             self._branch(True, parts)
 
@@ -122,6 +134,8 @@ class Improvement:
         self.problem.derive_starts(self.x, 0, self.problem.steps)
 
     def _branch_whole(self, parts: list[Part]) -> None:
+        """Branch on the whole horizon, which also gives a lower bound."""
+
         def task(window: Window) -> np.ndarray | None:
             found, bound = self._branch_in(window, False, self.nodes)
             self.bound = max(self.bound, bound + self.problem.constant)
@@ -133,7 +147,11 @@ class Improvement:
     def _branch_in(
         self, window: Window, in_doubt: bool, nodes: int
     ) -> tuple[np.ndarray | None, float]:
-        """With `in_doubt`, only units that switch or that the relaxation disputes may change."""
+        """Run branch-and-bound in one window. Returns its best columns and its bound.
+
+        With `in_doubt` it is a RINS-like sub-MIP: a unit is fixed if its status is constant in the
+        window and agrees with the relaxation.
+        """
         columns, start = window.columns, self.x[window.span]
         lp = Relaxation(window, self.control, self.relaxed.basis)
         if not lp.solve():

@@ -1,4 +1,8 @@
-"""A cheaper commitment for one window of a whole schedule, by moves that dispatches confirm."""
+"""Iterated local search for a cheaper commitment in one window of a complete schedule.
+
+Moves are found on the cutting-plane model of `cost_planes`. A trial dispatch then gives their true
+cost, and adds planes to the model. At a local optimum, one unit at a time is perturbed.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,6 +17,8 @@ from pypsa_ffr.solver.linear.window import Window
 
 
 class _Candidate(NamedTuple):
+    """A commitment of the window, with its cost and dispatch."""
+
     status: np.ndarray  # (snapshot, unit)
     cost: np.ndarray  # by snapshot, with start-ups and penalties
     x: np.ndarray | None  # None unless it is known to meet every row
@@ -20,20 +26,24 @@ class _Candidate(NamedTuple):
 
 @dataclass
 class _StatusConstraints:
-    """Which statuses are possible. It must not refer to the search: a cycle would keep the LP."""
+    """Tests a commitment without a dispatch: on the rows of integers alone, and on a tabu list.
+
+    It must not refer to the `LocalSearch`, as a reference cycle would keep the LP in memory.
+    """
 
     window: Window
     x: np.ndarray
     at: np.ndarray  # (snapshot, unit), the statuses' positions in `x`
-    starts: np.ndarray
-    before: np.ndarray
+    starts: np.ndarray  # likewise, of the start-ups
+    before: np.ndarray  # each unit's status just before the window
 
     def __post_init__(self) -> None:
         is_dispatch = self.window.problem.is_dispatch_row[self.window.positions]
         self.rows = self.window.rows.take(np.flatnonzero(~is_dispatch))
-        self.failed: list[tuple[np.ndarray, np.ndarray]] = []  # where, and the statuses there
+        self.failed: list[tuple[np.ndarray, np.ndarray]] = []  # tabu: a mask and its statuses
 
     def columns(self, status: np.ndarray) -> np.ndarray:
+        """The window's columns, with these statuses and the start-ups that follow from them."""
         x = self.x.copy()
         rise = np.diff(np.vstack([self.before, status]), axis=0)
         x[self.at], x[self.starts] = status, rise.clip(0)
@@ -49,7 +59,10 @@ class _StatusConstraints:
 
 
 class LocalSearch:
-    """`window.known` is the whole schedule."""
+    """The search in one window, over its units with a binary status.
+
+    `window.known` must be a complete schedule. Outside the window it stays as it is.
+    """
 
     def __init__(self, window: Window, control: Control, basis: Basis) -> None:
         assert window.known is not None
@@ -98,9 +111,9 @@ class LocalSearch:
         return Rules(price, lower, upper, least, before, after)
 
     def run(self, trials: int, relaxed: np.ndarray) -> np.ndarray | None:
-        """The window's columns, if a cheaper schedule is found in so many trial dispatches.
+        """The window's columns in a cheaper schedule; None if `trials` dispatches find none.
 
-        Once no move is left, single units are pushed towards the `relaxed` columns.
+        `relaxed` has the window's columns in the relaxation, which guide the perturbations.
         """
         status, own = self.x[self.at], self.window.columns
         if not status.size:
@@ -130,7 +143,10 @@ class LocalSearch:
     def _perturbations(
         self, status: np.ndarray, relaxed: np.ndarray
     ) -> list[tuple[int, np.ndarray]]:
-        """Units and statuses to try, for the units furthest from the relaxation first."""
+        """Pairs of a unit and statuses to force on it, furthest from the relaxation first.
+
+        A unit is given its rounded relaxation, or keeps its status from before the window.
+        """
         rules, relaxed = self.planes.rules, np.where(np.isnan(relaxed), status, relaxed)
         distance = abs(status - relaxed).sum(axis=0) * abs(self.cost[self.at]).mean(axis=0)
         perturbations = []
@@ -146,7 +162,10 @@ class LocalSearch:
     def _propose(
         self, status: np.ndarray, perturbations: list[tuple[int, np.ndarray]]
     ) -> np.ndarray:
-        """A push is used up once it leads nowhere."""
+        """The next commitment to try: a descent, or else the first perturbation that gains.
+
+        Perturbations that gain nothing are removed from the list.
+        """
         found = self.planes.descend(status)
         while perturbations and (found == status).all():
             unit, target = perturbations[0]
@@ -157,7 +176,10 @@ class LocalSearch:
         return found
 
     def _probe(self, status: np.ndarray, share: float) -> None:
-        """The ends stay as they are, since ramps may tie them to what is outside."""
+        """Seed the model with planes from a dispatch at slightly fractional statuses.
+
+        The first and last snapshot stay as they are, since ramps may tie them to the outside.
+        """
         probe = status.copy()
         probe[1:-1] = np.where(status > 0, 1 - share, self.tuning.probe_status)[1:-1]
         self._try(probe.clip(self.planes.rules.lower, self.planes.rules.upper))

@@ -1,4 +1,8 @@
-"""Scheduling window after window, each given the ones before it."""
+"""Relax-and-fix on a rolling horizon.
+
+Each window is solved with the earlier snapshots fixed. Its first day is rounded and kept, while the
+half day of look-ahead stays relaxed.
+"""
 
 from dataclasses import dataclass
 
@@ -25,7 +29,10 @@ class Infeasible(Exception):
 
 @dataclass
 class RelaxAndFix:
-    """A schedule `x` for the snapshots from `start` up to `done`; NaN elsewhere."""
+    """Builds a schedule `x` window by window, from the snapshot `start` on.
+
+    `x` is NaN outside the snapshots from `start` up to `done`.
+    """
 
     relaxed: LagrangianBound
     control: Control
@@ -39,6 +46,7 @@ class RelaxAndFix:
         self.done = self.start
 
     def advance_to(self, end: int) -> None:
+        """Extend the schedule up to the snapshot `end`, a day at a time."""
         while self.done < end:
             start, stop = self.done, min(self.done + self.day + self.day // 2, end)
             keep = start + self.day if stop < end else end
@@ -77,7 +85,11 @@ class RelaxAndFix:
         return rows.last[rows.broken(self.x, 10 * TOLERANCE)]
 
     def _settle(self, start: int, keep: int | None, stop: int, end: int) -> None:
-        """Schedule up to `keep`, or all, looking as far as `stop`; widen until that works."""
+        """Schedule the window from `start` up to `stop`, and keep it up to `keep` (None for all).
+
+        An infeasible window is tried without the guide, and then widened both ways, as far as
+        `end`. Raises `Infeasible` once widening cannot help.
+        """
         reach, relaxed = self.day // 2, self.relaxed
         while True:
             for guide in [relaxed.guide] + [None] * (relaxed.guide is not None):
@@ -91,7 +103,7 @@ class RelaxAndFix:
             start, stop, reach = max(start - reach, self.start), min(stop + reach, end), 2 * reach
 
     def _keep(self, window: Window, keep: int) -> bool:
-        """Round the window up to the snapshot `keep`, and store that part."""
+        """Round the window up to the snapshot `keep` and store that part; False if infeasible."""
         columns = window.columns
         is_free = columns.switch & columns.whole & (columns.cost == 0)
         lp = Relaxation(

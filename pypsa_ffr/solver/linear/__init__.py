@@ -1,1 +1,15 @@
-"""To be written."""
+"""The linear programmes of `solve`: a model cut into windows of time, each solved with HiGHS.
+
+Rows and columns are sorted by time, so a window is a slice of the arrays. Windows are warm-started
+from each other's bases, and take line ratings and slack rows as lazy constraints.
+
+- `problem` is the model as sparse arrays, and defines the terms used throughout the solver.
+- `window` cuts out some snapshots, and fixes, frees or prices what lies outside them.
+- `relaxation` solves one window in HiGHS, and `basis` stores the bases for warm starts.
+- `duals` holds prices on the rows, and computes the bound that they prove by weak duality.
+- `lower_bound` finds good prices, window by window.
+- `parts` changes a complete schedule in several windows at once, on threads.
+- `dispatch` solves for a fixed commitment, which gives the prices that the user sees.
+
+See "How `solve` works" in docs/reference.md.
+"""

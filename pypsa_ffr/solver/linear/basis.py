@@ -1,4 +1,4 @@
-"""A simplex basis by time and family, so that one window can start from another's."""
+"""A simplex basis by snapshot and family, so that one window can warm-start from another's."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -13,11 +13,14 @@ AT_LOWER, BASIC, AT_UPPER = 0, 1, 2
 
 @dataclass(frozen=True)
 class Basis:
-    """Status codes of shape (snapshot, family). The row families end with one for each branch."""
+    """HiGHS's status codes for columns and rows, each of shape (snapshot, family).
+
+    After the problem's own row families, `rows` has one for each branch's rating.
+    """
 
     columns: np.ndarray
     rows: np.ndarray
-    known: np.ndarray  # by snapshot
+    known: np.ndarray  # whether each snapshot has a basis yet
 
     @classmethod
     def empty(cls, problem: Problem) -> Self:

@@ -15,6 +15,7 @@ from pypsa_ffr.solver.tuning import Tuning
 
 
 def fits_whole(problem: Problem, tuning: Tuning) -> bool:
+    """Whether the problem is small enough to be dispatched as one linear programme."""
     return len(problem.columns.time) <= tuning.whole_dispatch_columns
 
 
@@ -47,7 +48,10 @@ def _part_columns(problem: Problem, is_coupled: bool, tuning: Tuning) -> int:
 def _solve(
     control: Control, basis: Basis, duals: Duals, margin: int, window: Window
 ) -> np.ndarray | None:
-    """Duals within `margin` snapshots of the window's ends are left as they are."""
+    """Dispatch one window and return its columns, or None if that fails.
+
+    Its duals are written into `duals`, except within `margin` snapshots of its ends.
+    """
     assert window.known is not None
     held = window.known[window.span]
     lp = Relaxation(window, control, basis, held=held)

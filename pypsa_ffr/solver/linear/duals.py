@@ -13,7 +13,11 @@ NOISE = 1e-8
 
 @dataclass(frozen=True)
 class Duals:
-    """Positive where a lower limit binds, and for a branch where its flow is at the upper one."""
+    """A price on each row of a problem, and on each branch's rating.
+
+    A row's price is positive where its lower limit binds. A rating's is positive where the flow is
+    at its upper limit.
+    """
 
     rows: np.ndarray
     ratings: np.ndarray  # (snapshot, branch)
@@ -32,7 +36,7 @@ class Duals:
         return reduced
 
     def bound(self, problem: Problem) -> float:
-        """No solution costs less, wherever these prices come from: that is weak duality."""
+        """The Lagrangian bound at these prices. By weak duality it holds for any prices."""
         rows, columns, grid = problem.rows, problem.columns, problem.grid
         noise = max(NOISE * abs(columns.cost).max(initial=0), 1e-6)
         total = _least(self.rows, rows.lower, rows.upper, 0.0)
@@ -43,7 +47,7 @@ class Duals:
         return total + problem.constant
 
     def excess(self, problem: Problem, x: np.ndarray) -> np.ndarray:
-        """The cost of `x` over the bound, by snapshot."""
+        """The cost of `x` over the bound, by snapshot: each price times its slack in `x`."""
         rows, columns, grid = problem.rows, problem.columns, problem.grid
         by_row = _slack_cost(self.rows, rows.matrix @ x, rows.lower, rows.upper)
         by_column = _slack_cost(self.reduced_costs(problem), x, columns.lower, columns.upper)

@@ -1,8 +1,8 @@
-"""Prices for the whole horizon, from relaxations of one window at a time.
+"""A Lagrangian lower bound for the whole horizon, from relaxations of one window at a time.
 
-A window charges the rows that reach outside it at their prices so far, and gives the prices of the
-rows inside. Any prices prove a lower bound, and they tell the windows that round the commitment
-what lies beyond their end.
+A window dualises the rows that reach outside it, at their prices so far, and gives new prices for
+the rows inside: block coordinate ascent on the dual. Any prices prove a lower bound, by weak
+duality. They also tell the windows of relax-and-fix what lies beyond their end.
 """
 
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ from pypsa_ffr.solver.tuning import Tuning
 
 @dataclass
 class LagrangianBound:
-    """What is known of the relaxation of `problem`."""
+    """The duals, basis and solution found so far for the linear relaxation of `problem`."""
 
     problem: Problem
     duals: Duals
@@ -32,6 +32,7 @@ class LagrangianBound:
 
     @classmethod
     def unsolved(cls, problem: Problem, tuning: Tuning) -> Self:
+        """The starting point: no prices, except a reward for being on at a window's end."""
         duals, units = Duals.zero(problem), problem.units
         rows, starts = units.row[1:], units.start[1:]
         duals.rows[rows[rows >= 0]] = (
@@ -55,7 +56,10 @@ class LagrangianBound:
                 return
 
     def solve(self, control: Control, start: int, stop: int) -> np.ndarray | None:
-        """The best prices for these snapshots, given the others. The bound cannot fall by it."""
+        """Find the best prices for these snapshots, given the others. The bound cannot fall.
+
+        Returns the window's solution, or None if HiGHS finds none.
+        """
         lp = Relaxation(Window(self.problem, start, stop, prices=self.duals), control, self.basis)
         try:
             if not lp.solve():

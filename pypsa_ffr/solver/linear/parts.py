@@ -1,4 +1,4 @@
-"""Changing a whole schedule in several parts at once."""
+"""Changing a complete schedule in several parts of the horizon at once, on threads."""
 
 from collections.abc import Callable
 from itertools import pairwise
@@ -27,7 +27,7 @@ def revise(
     parts: list[Part],
     task: Callable[[Window], np.ndarray | None],
 ) -> list[bool]:
-    """Write into `x` what `task` makes of each part, and return where it made anything.
+    """Write into `x` what `task` makes of each part, and return which parts gave a result.
 
     All parts start from the same `x`, so the result does not depend on the number of workers. One
     that then clashes with a part before it is done again.
@@ -53,6 +53,7 @@ def revise(
 
 
 def _clashes(problem: Problem, x: np.ndarray, part: Part, found: np.ndarray) -> bool:
+    """Whether putting `found` into `x` would break a row across either end of the part."""
     span, rows = problem.column_span(*part), problem.rows
     across = rows.take(np.union1d(*map(problem.rows_across, part)))
     before, x[span] = x[span].copy(), found

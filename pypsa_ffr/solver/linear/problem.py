@@ -1,4 +1,12 @@
-"""A model as sparse arrays, with rows and columns in the order of time."""
+"""A model as sparse arrays, with rows and columns in the order of time.
+
+Terms that the whole solver uses:
+
+- A *label* is linopy's number for a variable or constraint; a *position* is an index here.
+- A *time* or *step* is the position of a snapshot, and a *seam* the border between two windows.
+- A *family* is one asset's variable, or constraint, across all snapshots.
+- A *budget* is a row that limits a sum over time, such as a cap on CO₂.
+"""
 
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -29,6 +37,8 @@ class _Parallel:
 
 @dataclass(frozen=True)
 class Columns(_Parallel):
+    """The variables, with one entry in each array for each."""
+
     labels: np.ndarray  # linopy's
     time: np.ndarray  # the position of the snapshot
     family: np.ndarray  # the same for one asset's variable in every snapshot
@@ -42,6 +52,8 @@ class Columns(_Parallel):
 
 @dataclass(frozen=True)
 class Rows(_Parallel):
+    """The constraints `lower <= matrix @ x <= upper`."""
+
     matrix: csr_array
     lower: np.ndarray
     upper: np.ndarray
@@ -53,7 +65,7 @@ class Rows(_Parallel):
 
     @property
     def timeless(self) -> np.ndarray:
-        """Whether the constraint has no snapshot axis, as a budget has not."""
+        """Whether each row belongs to no snapshot, as with a budget."""
         return self.time == TIMELESS
 
     def broken(self, x: np.ndarray, tolerance: float) -> np.ndarray:
@@ -61,14 +73,14 @@ class Rows(_Parallel):
         return (activity < self.lower - tolerance) | (activity > self.upper + tolerance)
 
     def holding(self, columns: np.ndarray) -> np.ndarray:
-        """Whether each row has any of the `columns`, which are a mask."""
+        """Whether each row has a coefficient on any column in the mask `columns`."""
         count = np.r_[0, np.cumsum(columns[self.matrix.indices], dtype=np.int32)]
         return np.diff(count[self.matrix.indptr]) > 0
 
 
 @dataclass(frozen=True)
 class LineFlows:
-    """Line flows, which are no columns: `flows = ptdf @ (rhs - injections @ x)` in each snapshot.
+    """Line flows in PTDF form: `flows = ptdf @ (rhs - injections @ x)` in each snapshot, in MW.
 
     `injections` and `rhs` hold the nodal balances and the voltage law, snapshot after snapshot.
     """
@@ -109,9 +121,9 @@ class Problem:
     rows: Rows
     grid: LineFlows | None
     units: Units
-    steps: int
+    steps: int  # number of snapshots
     constant: float
-    row_families: int  # It stays when rows are left out, so that a basis still fits.
+    row_families: int  # their number; unchanged when rows are left out, so that a basis still fits
 
     def cost_of(self, x: np.ndarray) -> float:
         return float(self.columns.cost @ x) + self.constant
@@ -131,10 +143,14 @@ class Problem:
         return coupling[starts[seam] :][first[starts[seam] :] < seam]
 
     def unknown(self) -> np.ndarray:
+        """A schedule in which nothing is decided: NaN for every column."""
         return np.full(len(self.columns.time), np.nan)
 
     def derive_starts(self, x: np.ndarray, start: int, stop: int) -> None:
-        """Set the discrete start-ups of these snapshots in `x`; none follows an unknown status."""
+        """Set the discrete start-ups of these snapshots in `x` to the rise in status.
+
+        Next to a status that is not known, the start-up is zero.
+        """
         units = self.units
         at = units.status[max(start - 1, 0) : stop]
         status = np.where(at >= 0, x[at], 0.0)

@@ -1,4 +1,8 @@
-"""The linear relaxation of a window in HiGHS, with rows added only once they are needed."""
+"""The linear relaxation of a window in HiGHS, with lazy constraints and a warm start.
+
+Line ratings are added only once a solution breaks them. With a basis to start from, so are the
+inequalities that were slack in it.
+"""
 
 import highspy
 import numpy as np
@@ -10,6 +14,7 @@ from pypsa_ffr.solver.linear.basis import AT_LOWER, AT_UPPER, BASIC, Basis
 from pypsa_ffr.solver.linear.duals import Duals
 from pypsa_ffr.solver.linear.window import Window
 
+# A row counts as broken if it is missed by more than this, in its own unit.
 TOLERANCE = 5e-7
 
 _Status = highspy.HighsModelStatus
@@ -20,13 +25,15 @@ _UNLIMITED = 2**31 - 1
 
 
 class Undecided(SolveError):
-    """HiGHS found neither an optimum of a part of the model, nor that there is none."""
+    """HiGHS could neither solve a part of the model nor prove it infeasible."""
 
 
 class Relaxation:
-    """After a successful `solve`, `x` meets every row of the window and every line rating.
+    """One window as a linear programme in HiGHS, to be changed and solved repeatedly.
 
-    With `held`, the discrete columns are fixed at these values, and the rows among them left out.
+    After a successful `solve`, `x` meets every row of the window and every line rating. `cost`
+    replaces the window's own. With `held`, the discrete columns are fixed at these values, and the
+    rows that hold only such columns are left out.
     """
 
     def __init__(
@@ -43,6 +50,7 @@ class Relaxation:
         self.x, self.slack = np.full(len(self.cost), np.nan), np.zeros(0)
         self._is_held = columns.discrete & (held is not None)
         self._row_times = rows.time.clip(window.start, window.stop - 1)
+        # The rows that limit something, and are not in HiGHS yet.
         self._is_waiting = np.isfinite(rows.lower) | np.isfinite(rows.upper)
         if held is not None:
             self._is_waiting &= problem.is_dispatch_row[window.positions]
@@ -67,7 +75,11 @@ class Relaxation:
         return False
 
     def _run(self) -> bool:
-        """Solve with the rows added so far; if that ends in doubt, afresh by surer methods."""
+        """Solve with the rows added so far, and return whether that is feasible.
+
+        If HiGHS cannot tell, it starts cold with all rows, and then tries the interior-point
+        method.
+        """
         status = self._run_with(solver="simplex")
         for solver in ("simplex", "ipm"):
             if status not in (_Status.kOptimal, _Status.kInfeasible):
@@ -90,6 +102,7 @@ class Relaxation:
         return self.control.run(self.highs, is_large or solver == "ipm")
 
     def bound(self, at: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
+        """Set the bounds of the columns at the positions `at`."""
         self.highs.changeColsBounds(len(at), at.astype(np.int32), lower, upper)
 
     def soften_equations(self, penalty: float) -> np.ndarray:
@@ -110,6 +123,7 @@ class Relaxation:
         return self._add_ratings(self.window.overloads(x, TOLERANCE)) or added_rows
 
     def add_all_rows(self, ratings: bool = False) -> None:
+        """Add every lazy row now, and with `ratings` every line rating too."""
         self._add_rows(self._is_waiting)
         if ratings:
             self._add_ratings(~self._has_rating)
@@ -138,10 +152,11 @@ class Relaxation:
 
     @property
     def keys(self) -> np.ndarray:
-        """The family, time and position in the window of HiGHS's rows; a rating's is -1."""
+        """For each row in HiGHS: its family, time and position in the window (-1 for a rating)."""
         return np.hstack([np.zeros((3, 0), int), *self._added])
 
     def _start_from(self, basis: Basis) -> None:
+        """Warm-start from `basis`, with only the equations and the rows that are likely to bind."""
         window, families = self.window, self.window.problem.row_families
         rows, columns = window.rows, window.columns
         often = self.control.tuning.often_binding
@@ -162,7 +177,7 @@ class Relaxation:
         set_options(self.highs, simplex_dual_edge_weight_strategy=_DEVEX, **{_PERTURBATION: 0.0})
 
     def save_basis(self, basis: Basis, stop: int | None = None) -> None:
-        """Write that of the last run into `basis`, for the snapshots before `stop`."""
+        """Write the last run's basis into `basis`, for the snapshots before `stop`."""
         window, columns = self.window, self.window.columns
         steps = slice(window.start, window.stop if stop is None else stop)
         basic = self.highs.getBasicVariables()[1]  # type: ignore[attr-defined]
@@ -178,9 +193,9 @@ class Relaxation:
         basis.rows[time[kept], family[kept]] = status[kept]
 
     def save_duals(self, duals: Duals, start: int = 0, stop: int | None = None) -> None:
-        """Write those of the last run into `duals`, for the rows that end in `start:stop`.
+        """Write the last run's duals into `duals`, for the rows that end in `start:stop`.
 
-        A row that is charged keeps its price.
+        An open row (see `Window`) keeps the price at which it was charged.
         """
         window, (family, time, position) = self.window, self.keys
         rows, values = window.rows, np.array(self.highs.getSolution().row_dual)

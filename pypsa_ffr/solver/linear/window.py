@@ -12,18 +12,24 @@ from pypsa_ffr.solver.linear.problem import Columns, Problem, Rows
 
 
 class _Cut(NamedTuple):
+    """A window's rows, cut down to its own columns."""
+
     rows: Rows
     is_open: np.ndarray  # whether a row has a column outside whose value is not known
 
 
 @dataclass(frozen=True)
 class Window:
-    """The snapshots from `start` up to `stop`.
+    """The subproblem of the snapshots from `start` up to `stop`.
 
-    A column outside takes its value in `known`. Where that is NaN, it takes the value in `guide` if
-    it is part of a budget or of an equation, such as a storage level's, and otherwise anything
-    within its bounds. A row that is left open in that way is charged at its price in `prices`.
-    Without `known`, each row that reaches outside is only charged.
+    Some rows also hold columns outside the window. Such a column takes:
+
+    1. its value in `known`, unless that is NaN;
+    2. else its value in `guide`, if the row is a budget or an equation, such as a storage balance;
+    3. else any value within its bounds. The row is then *open*.
+
+    Open rows are charged in the objective at their `prices`, as in Lagrangian relaxation. Without
+    `known`, every row that reaches outside is open and limits nothing.
     """
 
     problem: Problem
@@ -57,6 +63,7 @@ class Window:
 
     @cached_property
     def cost(self) -> np.ndarray:
+        """The cost of each column, with the open rows charged at their prices."""
         if self.prices is None:
             return self.columns.cost
         at = np.flatnonzero(self.is_open)

@@ -1,7 +1,7 @@
-"""The relaxation of a long horizon in blocks of snapshots, to steer its windows.
+"""Temporal aggregation: a long horizon's relaxation, in blocks of consecutive snapshots.
 
-Each variable is constant within a block, and each constraint is summed over it. That prices a
-budget, and plans storage that looks further ahead than a window does.
+Each variable is constant within a block, and each constraint is summed over it. The result is small
+enough to solve whole, so it can price a budget and plan storage beyond a window's end.
 """
 
 from dataclasses import dataclass, replace
@@ -22,6 +22,8 @@ from pypsa_ffr.solver.linear.problem import (
 
 @dataclass(frozen=True)
 class Aggregation:
+    """The aggregated `problem`, and how the original, `fine` one maps onto it."""
+
     fine: Problem
     problem: Problem
     length: int  # snapshots in a block
@@ -29,7 +31,10 @@ class Aggregation:
     row: np.ndarray  # and of each fine row
 
     def guide(self, x: np.ndarray) -> np.ndarray:
-        """`x` for the fine columns. A storage level moves evenly to its value at a block's end."""
+        """Spread the aggregated solution `x` over the fine columns.
+
+        A storage level moves linearly through each block, and reaches its value at the block's end.
+        """
         fine, coarse, guide = self.fine.columns, self.problem.columns, x[self.column]
         table = np.full((self.problem.steps + 1, self.problem.column_families), np.nan)
         table[coarse.time + 1, coarse.family] = x
@@ -42,6 +47,7 @@ class Aggregation:
 
 
 def aggregate(fine: Problem, length: int) -> Aggregation:
+    """Merge every `length` consecutive snapshots of `fine` into one."""
     steps, columns, rows = -(-fine.steps // length), fine.columns, fine.rows
     column, merge, leaders = _groups(columns.time // length, columns.family)
     mean, spread = diags_array(1 / merge.sum(axis=1)) @ merge, merge.T.tocsr()
@@ -97,7 +103,7 @@ def _coarse_units(units: Units, length: int, column: np.ndarray, row: np.ndarray
 
 
 def _levels(problem: Problem) -> np.ndarray:
-    """The families of columns that one equation holds at two times, as a storage level's does."""
+    """The column families that act as storage levels: one equation holds them at two times."""
     rows = problem.rows
     rows = rows.take(np.flatnonzero((rows.lower == rows.upper) & (rows.first + 1 == rows.last)))
     entries = rows.matrix.tocoo()

@@ -1,7 +1,8 @@
-"""SingletonRows on a sum over the horizon, such as a cap on CO₂, met by pricing them.
+"""Budgets, such as a cap on CO₂, met by Dantzig-Wolfe decomposition with a boxstep.
 
-At a given price the horizon falls apart into windows. Solutions at several prices are then mixed to
-meet each limit exactly, which is Dantzig-Wolfe decomposition with prices that move within a box.
+With a price on each budget in place of its row, the horizon falls apart into windows. A master
+problem mixes the solutions at several prices to meet each budget exactly, and its duals are the
+next prices. The boxstep keeps those within a box around the best prices so far.
 """
 
 from collections.abc import Callable
@@ -17,7 +18,7 @@ from pypsa_ffr.solver.tuning import Tuning
 
 
 class Proposal(NamedTuple):
-    """The optimum at some prices."""
+    """The subproblem's optimum at some prices for the budgets: a column of the master problem."""
 
     prices: np.ndarray
     x: np.ndarray
@@ -25,8 +26,10 @@ class Proposal(NamedTuple):
 
 
 class Mix(NamedTuple):
+    """A convex combination `x` of proposals, and whether it meets the budgets."""
+
     x: np.ndarray
-    best: Proposal  # the one with the best prices
+    best: Proposal  # the one whose prices give the highest lower bound
     is_met: bool
 
 
@@ -48,6 +51,7 @@ class Budgets:
         return cls(whole, rest, np.where(np.isinf(rows.upper[at]), rows.lower[at], rows.upper[at]))
 
     def excess(self, x: np.ndarray) -> np.ndarray:
+        """By how much `x` lies above each budget's limit, in the budget's own unit."""
         return self.whole.rows.matrix[self.whole.budgets] @ x - self.limit
 
     def priced(self, prices: np.ndarray) -> Problem:
@@ -60,7 +64,7 @@ class Budgets:
         return replace(self.rest, columns=columns, constant=whole.constant + prices @ self.limit)
 
     def duals_of(self, prices: np.ndarray, duals: Duals) -> Duals:
-        """Those of `whole`, from those of `rest`."""
+        """The duals of `whole`, from the budgets' `prices` and the `duals` of `rest`."""
         at = self.whole.budgets
         rows = np.insert(duals.rows, at - np.arange(len(at)), prices)
         return Duals(rows, duals.ratings)
@@ -72,9 +76,10 @@ class Budgets:
         tolerance: float,
         tuning: Tuning,
     ) -> Mix | None:
-        """Mix solutions until the budgets are met within `tolerance` of the least cost.
+        """Generate proposals, starting at `prices`, until a mix of them meets the budgets.
 
-        None if `solve` fails.
+        It ends once the mix costs within the share `tolerance` of the bound, or after
+        `Tuning.price_trials` proposals. None if `solve`, the subproblem, fails.
         """
         trials, costs, excesses = [], [], []
         for _ in range(tuning.price_trials):
@@ -97,6 +102,7 @@ class Budgets:
         return Mix(np.where(_agree(trials), best.x, x), best, is_met)
 
     def _first_step(self, trial: Proposal, tuning: Tuning) -> np.ndarray:
+        """The half-width of the first box around each budget's price."""
         size = np.maximum(abs(self.limit), abs(self.limit + self.excess(trial.x))).clip(1e-9)
         typical = max(abs(self.whole.cost_of(trial.x)), 1.0) / size
         return np.maximum(
@@ -106,9 +112,10 @@ class Budgets:
     def _mix(
         self, costs: np.ndarray, excesses: np.ndarray, centre: Proposal, step: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, bool]:
-        """The cheapest weights, the next prices, and whether the weights meet the budgets.
+        """Solve the master problem: the weights, the next prices, and whether the budgets are met.
 
-        An excess or a shortfall is bought at the edge of the box.
+        A budget may be missed either way at the price on that edge of the box, which is `step` from
+        the prices of `centre`. That keeps the next prices inside the box.
         """
         rows, at, count = self.whole.rows, self.whole.budgets, len(costs)
         may_exceed, may_fall_short = np.isinf(rows.upper[at]), np.isinf(rows.lower[at])
@@ -125,4 +132,5 @@ class Budgets:
 
 
 def _agree(trials: list[Proposal]) -> np.ndarray:
+    """The columns that have the same value in every proposal."""
     return np.all([trial.x == trials[0].x for trial in trials], axis=0)

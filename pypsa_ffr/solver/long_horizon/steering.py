@@ -15,7 +15,7 @@ from pypsa_ffr.solver.tuning import Tuning
 
 @dataclass
 class Steering:
-    """The coarse relaxation of `budgets.whole`."""
+    """Solves the aggregated relaxation of `budgets.whole`, to plan the windows from it."""
 
     budgets: Budgets
     tuning: Tuning
@@ -33,7 +33,11 @@ class Steering:
         self._selects = at[:, None] == self.coarse.problem.budgets
 
     def plan(self, control: Control) -> tuple[LagrangianBound, np.ndarray] | None:
-        """The start of the fine relaxation, and the budgets' prices. None if there is no plan."""
+        """A starting point for the fine relaxation, and the budgets' prices.
+
+        The starting point has the budgets priced into its costs, a guide for the storage levels,
+        and the duals of the storage balances. None if no solution is found that meets the budgets.
+        """
         tuning = self.tuning
         solve = partial(self._solve, control.part(1 / tuning.price_trials))
         mix = self.own.meet(solve, self.prices, tuning.price_tolerance, tuning)
@@ -53,7 +57,7 @@ class Steering:
         return relaxed, prices
 
     def correct(self, excess: np.ndarray) -> None:
-        """Learn that the schedule of the last plan had this `excess` over the budgets."""
+        """Shift the aggregated budgets by their error, given the last plan's true `excess`."""
         error = excess @ self._selects - self._excess
         self.own = replace(self.own, limit=self.own.limit - error)
 

@@ -37,6 +37,7 @@ class Extract:
     constraint_count: int
 
     def variables(self, x: np.ndarray) -> np.ndarray:
+        """The values of the model's variables by label, from the problem's solution `x`."""
         problem, values = self.problem, np.zeros(len(self.substitution.offset))
         values[problem.columns.labels] = x
         if problem.grid is not None:
@@ -44,6 +45,7 @@ class Extract:
         return self.substitution.matrix @ values + self.substitution.offset
 
     def constraints(self, duals: Duals) -> np.ndarray:
+        """The duals of the model's constraints by label, with the nodal prices recovered."""
         problem, grid = self.problem, self.problem.grid
         by_label = np.zeros(self.constraint_count + 1)  # The spare last entry takes label -1.
         np.add.at(by_label, problem.rows.labels, duals.rows)  # An equation may be two rows.
@@ -59,7 +61,10 @@ class Extract:
 def extract(
     model: linopy.Model, snapshots: pd.Index, tuning: Tuning, zeros: np.ndarray | None = None
 ) -> Extract:
-    """`snapshots` is the model's own index. The variables `zeros` are known to be zero."""
+    """Presolve `model`, whose own index of snapshots is `snapshots`.
+
+    `zeros` has the labels of variables that are known to be zero.
+    """
     columns, steps = read_columns(model, snapshots), len(snapshots)
     singletons = SingletonRows.of(columns)
     parts = {
@@ -109,7 +114,7 @@ def _substitute(
     units: Units,
     stops: np.ndarray,
 ) -> Columns:
-    """Change `parts` in place, and return the new columns."""
+    """Apply `substitution` to the rows in `parts`, in place, and return the new columns."""
     exists = stops >= 0
     columns.whole[units.start[exists]] = False
     # The start-up's row and the status's bounds imply the usual bounds of a shut-down.
@@ -128,6 +133,7 @@ def _substitute(
 
 
 def _without_implied(rows: Rows, columns: Columns) -> Rows:
+    """`rows` without those that the bounds of their columns already imply."""
     matrix = rows.matrix
     ends = matrix.data * np.array([columns.lower[matrix.indices], columns.upper[matrix.indices]])
     row = np.repeat(np.arange(len(rows.last)), np.diff(matrix.indptr))

@@ -1,4 +1,7 @@
-"""Line flows as a function of injections, derived from the model's own network equations."""
+"""Eliminating line flows by power transfer distribution factors (PTDF).
+
+The factors are derived from the model's own nodal balances and voltage law.
+"""
 
 from dataclasses import replace
 
@@ -24,7 +27,7 @@ def eliminate_flows(
 ) -> LineFlows:
     """Replace the network equations in `parts` by one balance for each island and snapshot.
 
-    `flows` are sorted by time. The columns of `parts`, and of the result, are labels.
+    `flows` are sorted by time. In `parts` and in the result, columns are indexed by label.
     """
     names = [name for name in parts if is_network_equation(name)]
     equations = Rows.join([parts[name] for name in names])
@@ -76,7 +79,10 @@ def _repeated_block(matrix: csr_array, steps: int, most_branches: int) -> csr_ar
 
 
 def _factors(block: csr_array, is_bus: np.ndarray) -> tuple[np.ndarray, csr_array]:
-    """Flows for a unit of each equation's right side, and the buses of each island."""
+    """The PTDF, of shape (branch, equation), and the buses of each island.
+
+    Each island's first bus is its slack.
+    """
     buses = abs(block[is_bus])
     count, island = csgraph.connected_components(buses @ buses.T, directed=False)
     at = np.flatnonzero(is_bus)
@@ -93,6 +99,7 @@ def _factors(block: csr_array, is_bus: np.ndarray) -> tuple[np.ndarray, csr_arra
 
 
 def _balances(equations: Rows, islands: csr_array, steps: int) -> Rows:
+    """The power balance of each island and snapshot: the sum of its nodal balances."""
     summing = kron(eye_array(steps), islands, format="csr")
     matrix, rhs = summing @ equations.matrix, summing @ equations.lower
     matrix.eliminate_zeros()

@@ -1,4 +1,4 @@
-"""Rows of one variable as its bounds, and bounds as rows, so that no dual is lost."""
+"""Singleton rows, which hold one variable, turned into bounds without losing their duals."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -11,7 +11,10 @@ from pypsa_ffr.solver.linear.problem import Columns, Rows
 
 @dataclass(frozen=True)
 class SingletonRows:
-    """By side (lower, upper) and variable's label: the row that gave the bound, and its slope."""
+    """A record of the row that gave each bound, and of the variable's coefficient in that row.
+
+    Both arrays have shape (2, label): the lower bounds, then the upper ones.
+    """
 
     row: np.ndarray  # linopy's label; -1 if it is the variable's own bound
     slope: np.ndarray
@@ -38,7 +41,10 @@ class SingletonRows:
         return rows.take(np.flatnonzero(~single))
 
     def release(self, at: np.ndarray, side: int, columns: Columns, first_family: int) -> Rows:
-        """One side's bounds of the columns `at` as rows. The columns lose those bounds."""
+        """Turn the lower (`side` 0) or upper (1) bounds of the columns `at` back into rows.
+
+        The columns lose those bounds. The rows' families are numbered from `first_family`.
+        """
         bound = columns.upper if side else columns.lower
         at = at[np.isfinite(bound[at])]
         slope, labels = self.slope[side, at], self.row[side, at]
@@ -58,7 +64,7 @@ class SingletonRows:
         )
 
     def credit(self, duals: np.ndarray, labels: np.ndarray, reduced_cost: np.ndarray) -> None:
-        """Write the reduced costs of the variables `labels` into `duals`, by their rows' labels."""
+        """Add the reduced costs of the variables `labels` to the `duals` of their bounds' rows."""
         for side, binds in enumerate((reduced_cost > 0, reduced_cost < 0)):
             at = labels[binds]
             row = self.row[side, at]

@@ -15,8 +15,9 @@ def find_units(
 ) -> tuple[Units, np.ndarray]:
     """The units, with labels in place of positions, and the labels of their shut-downs.
 
-    A switch that costs something or nothing, and eases no row but its own, is as low as it can be
-    in some optimum. Then a shut-down is the start-up less the rise in status.
+    If a start-up or shut-down has no negative cost, and raising it helps to meet no row but the one
+    that defines it, some optimum has it as low as it can be. A shut-down then equals the start-up
+    less the rise in status.
     """
     eased = sum((_rows_eased(rows) for rows in parts.values()), np.zeros(len(columns.cost), int))
     is_plain = (eased == 1) & (columns.cost >= 0) & (columns.lower == 0)
@@ -64,7 +65,7 @@ def _like_status(model: linopy.Model, component: str, constraint: str) -> np.nda
 def _least_time(
     model: linopy.Model, component: str, kind: str, parts: dict[str, Rows], keep: np.ndarray
 ) -> np.ndarray:
-    """The minimum up or down time: the number of switches that its rows sum."""
+    """The minimum up or down time in snapshots: the number of switches that its rows sum."""
     if (name := f"{component}-com-{kind}-time") not in parts:
         return np.zeros(keep.sum())
     switches = np.zeros(label_count(model.constraints) + 1, np.int16)

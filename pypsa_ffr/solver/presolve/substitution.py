@@ -1,7 +1,8 @@
 """A change of variables that leaves the same optimum, with half the binding rows.
 
-Output is counted from the minimum of a unit that is on, and a square from its first tangent, so
-those rows become bounds. Shut-downs and constants are no columns at all.
+A committed unit's output is counted from its minimum, and the stand-in for a quadratic cost from
+its first tangent, so those rows become bounds. Shut-downs are written in terms of start-ups and
+statuses, and fixed variables without a snapshot become constants.
 """
 
 from dataclasses import dataclass, replace
@@ -49,13 +50,14 @@ class Substitution:
         row, column = (np.concatenate([link[i] for link in links]).astype("i4") for i in (0, 1))
         slopes = np.concatenate([np.broadcast_to(link[2], len(link[0])) for link in links])
         step = csr_array((slopes, (row, column)), (count, count))
-        # A square leans on an output, which leans on a status.
+        # Two levels deep: a quadratic cost's stand-in refers to an output, and that to a status.
         own = diags_array(stays * 1.0, format="csr")
         matrix = own + step @ (own + step @ own)
         offset += step @ (offset + step @ offset)
         return cls(matrix, offset, np.flatnonzero(np.diff(step.indptr)), stays)
 
     def apply(self, rows: Rows, time: np.ndarray) -> Rows:
+        """`rows` in the new variables. `time` is the snapshot of each column."""
         matrix, shift = rows.matrix @ self.matrix, rows.matrix @ self.offset
         matrix.data[abs(matrix.data) <= TINY] = 0.0
         matrix.eliminate_zeros()

@@ -1,4 +1,4 @@
-"""Units that can never start, or never stop, since that ramp is below their minimum output.
+"""Units that cannot start or stop, as their start-up or shut-down ramp is below their minimum.
 
 The relaxation does not see this: it lets a status creep towards 0 or 1, which no dive can round.
 """
@@ -21,7 +21,7 @@ _RAMPS = {"start_up": "ramp_limit_up", "shut_down": "ramp_limit_down"}
 
 
 def impossible_switches(model: linopy.Model, tables: Tables) -> np.ndarray:
-    """The labels of the start-ups and shut-downs that no whole commitment has."""
+    """The labels of the start-ups and shut-downs that no integer commitment can have."""
     found = [labels[stuck] for *_, labels, stuck in _switches(model, tables)]
     return np.concatenate([np.zeros(0, int), *found])
 
