@@ -1,4 +1,17 @@
-"""Reading the files that users bring, and writing ours safely."""
+"""Reading the files that users bring, and writing this package's own files safely.
+
+The readers accept tables as spreadsheets and meters export them. Where a file is ambiguous, they
+raise an `InputError` that names the option to pass. This package knows nothing of PyPSA networks.
+
+- `tables/`: turns a CSV, TSV, xlsx or Parquet file into a `Table` of cells. The next three use it.
+- `profiles/`: `read_profile`, a demand profile per unit on given snapshots.
+- `attributes`: `read_attributes`, a table of unit attributes by name or by carrier.
+- `log`: `read_log`, operating points labelled secure or not, from which a nadir limit is learnt.
+- `settings`: `read_toml`, the settings file of the command line.
+- `writing/`: atomic writes, and CSV that is safe to open in a spreadsheet.
+
+See docs/files.md for what each file may contain.
+"""
 
 from typing import Any
 

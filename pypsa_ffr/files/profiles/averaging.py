@@ -41,7 +41,11 @@ def _comparable(*indexes: pd.Index) -> bool:
 
 
 def _durations(hours: pd.Series) -> Spans:
-    """As `spans`, but by the weightings where they fit, or where snapshots are days apart."""
+    """The interval that each snapshot covers.
+
+    As `spans`, but the weighting in `hours` gives the length where it matches the step to the next
+    snapshot, and caps the length where that step is over a day.
+    """
     starts, ends = spans(hours.index)
     stated = np.maximum(np.nan_to_num(hours.to_numpy(float) * HOUR).round(), 1).astype(np.int64)
     fits = stated[:-1] == np.diff(starts)
@@ -51,7 +55,10 @@ def _durations(hours: pd.Series) -> Spans:
 
 
 def _is_finer(times: np.ndarray, wanted: Spans) -> bool:
-    """Whether a time lies inside a snapshot. The last one's end is a guess, so it is no proof."""
+    """Whether one of `times` lies strictly inside a snapshot.
+
+    The last snapshot counts only if it is the only one, since its end is a guess.
+    """
     inside = np.searchsorted(times, wanted.ends) - np.searchsorted(times, wanted.starts, "right")
     return bool((inside[:-1] if len(inside) > 1 else inside).any())
 

@@ -18,9 +18,9 @@ CLOCK = (
     rf"\s*(?P<zone>{'|'.join(_ZONES)})?\s*(?P<offset>[-+]\d\d?(?::?\d\d)?)?"
 )
 RANGE = re.compile(r"^(.*\d:\d\d)\s*(?:-|–|to)\s*(\d\d?:\d\d)$")
-"""Such as 00:00-00:30."""
+"""A range of times, such as 00:00-00:30."""
 
-_GRIDS = np.array([10, 15, 20, 30, 60, 120, 180, 300])  # s, on which meters mean to stamp
+_GRIDS = np.array([10, 15, 20, 30, 60, 120, 180, 300])  # s: steps to round timestamps to
 
 
 def is_clock(text: str) -> bool:
@@ -38,7 +38,7 @@ def utc_offsets(clocks: pd.Series) -> pd.Series:
 
 
 def snapped(times: pd.Series) -> pd.Series:
-    """Times that nearly all lie within moments of a regular grid, moved on to it."""
+    """`times` rounded to a regular grid, if nine in ten are near it. This removes jitter."""
     steps = times.drop_duplicates().sort_values().diff().dt.total_seconds()
     if not (step := steps.median()) >= 8:
         return times

@@ -46,14 +46,15 @@ def read_profile(
     Finer steps are averaged and coarser ones held. The keywords are needed only where
     the file is ambiguous, and the `InputError` then names the one to pass.
 
-    - A row or snapshot lasts until the next. If that is over 1.5 times the median step away, it
-      lasts the median step, so sampled days do not absorb the weeks between them.
-    - Rows may come in any order. Stamps are rounded if nine in ten are within 5 % of a step, and a
-      minute, of a round time.
+    - A row or snapshot lasts until the next. If the next is over 1.5 median steps away, it lasts
+      one median step, so sampled days do not absorb the weeks between them.
+    - Rows may come in any order. Timestamps are rounded if nine in ten are near a round time:
+      within 5 % of a step, but at least 2 s and at most a minute.
     - Energy is spread over its row, or over the time in a header like `kWh/day`. A running total
       is refused, as are negative values and those above 1.5 per unit.
-    - A header like `utilisation` gets a question. Unless the steps are hourly, so do `energy`,
-      `consumption`, and a row for each day with values above 1 and no unit.
+    - Values above 1 with no unit need `unit` if the header suggests a share, as `utilisation`
+      does, and none is above 150. Unless the steps are hourly, they also need it under a header
+      like `energy` or `consumption`, and in a table with a row for each day.
     - A day of 23 or 25 hours needs `timezone`, as do settlement periods in British Summer Time.
     - `year` matches dates, not weekdays; 29 February repeats the 28th if the file has none.
     - `repeat` matches times of day and weekdays, on the clock of `timezone`. Bare values are a day

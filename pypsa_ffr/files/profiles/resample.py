@@ -24,7 +24,7 @@ def on_dates(
     if year is not None:
         wanted = wanted.moved(_in_file(snapshots, rows, year))
         if rows.extent in _YEARS and _within(rows, wanted.starts).all():
-            rows, levels = _tiled(rows, levels, rows.extent, wanted)  # for one across the seam
+            rows, levels = _tiled(rows, levels, rows.extent, wanted)  # a snapshot may pass the end
     _check_range(path, rows, wanted, year, gaps)
     values, lacking = means(rows, levels, wanted, gaps == "interpolate")
     _check_gaps(path, wanted.starts[lacking], gaps)
@@ -42,10 +42,10 @@ def repeated(
 ) -> np.ndarray:
     """The mean over each snapshot of `rows` on the local clock that recur every `cycle` seconds."""
     cycle, start = cycle or _cycle(path, rows), rows.starts[0]
-    own = rows.starts < start + cycle  # A last row may be the first of the next round.
+    own = rows.starts < start + cycle  # A last row may already start the next cycle.
     rows = Spans(rows.starts[own], np.minimum(rows.ends[own], start + cycle))
     clock = snapshots.tz_localize("UTC").tz_convert(timezone or "UTC").tz_localize(None)
-    # The second round, so that a gap at the start has values on both sides.
+    # Map the snapshots into the second repetition, so a gap at the start has values on both sides.
     wanted = spans(snapshots).moved(start + cycle + (seconds(clock) - start) % cycle)
     rows, levels = _tiled(rows, levels[own], cycle, wanted, spare=1)
     values, lacking = means(rows, levels, wanted, gaps == "interpolate")
@@ -54,7 +54,10 @@ def repeated(
 
 
 def _whole_cycle(rows: Spans) -> int | None:
-    """The day or the whole weeks that the rows fill, with or without a closing row."""
+    """The length in s of the day or the whole weeks that the rows fill; None if they do not.
+
+    A closing row, which starts the next cycle, is allowed.
+    """
     lengths = (rows.extent, int(rows.starts[-1] - rows.starts[0]))
     return next((s for s in lengths if s == DAY or (s and s % WEEK == 0)), None)
 
@@ -71,7 +74,7 @@ def _cycle(path: FilePath, rows: Spans) -> int:
 def _tiled(
     rows: Spans, levels: np.ndarray, cycle: int, wanted: Spans, spare: int = 0
 ) -> tuple[Spans, np.ndarray]:
-    """As many rounds of the rows as reach the end of `wanted`."""
+    """The rows, repeated every `cycle` s up to the end of `wanted`, and `spare` times more."""
     rounds = -((rows.starts[0] - wanted.ends.max()) // cycle) + spare
     shifts = cycle * np.arange(rounds)[:, None]
     return Spans(*((side + shifts).ravel() for side in rows)), np.tile(levels, rounds)

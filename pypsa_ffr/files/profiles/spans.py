@@ -1,4 +1,4 @@
-"""Stretches of time, and the mean over one set of them of values that hold in another."""
+"""Intervals of time, and the time-weighted mean of a step function over them."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from pypsa_ffr.files.profiles.clock import HOUR
 
 
 class Spans(NamedTuple):
-    """Starts and ends, in seconds since 1970."""
+    """Intervals of time: their starts and ends, in seconds since 1970."""
 
     starts: np.ndarray
     ends: np.ndarray
@@ -30,14 +30,15 @@ class Spans(NamedTuple):
 
 
 def seconds(times: pd.Index | pd.Series) -> np.ndarray:
-    """Since 1970, in UTC if the times have a zone."""
+    """`times` as whole seconds since 1970, in UTC if they have a zone."""
     return times.to_numpy("datetime64[us]").astype("datetime64[s]").astype(np.int64)
 
 
 def spans(times: pd.Index | pd.Series, backwards: bool = False) -> Spans:
-    """Each time lasts until the next. Before a jump, and at the end, it lasts the usual step.
+    """The interval that each of `times` stands for, which lasts until the next time.
 
-    The times may repeat and come in any order. `backwards` says that they mark the ends.
+    The last one, and one before a jump of over 1.5 median steps, lasts the median step. The times
+    may repeat and come in any order. `backwards` says that they mark the ends.
     """
     marks, position = np.unique(seconds(times), return_inverse=True)
     steps = np.diff(marks)
@@ -51,9 +52,10 @@ def spans(times: pd.Index | pd.Series, backwards: bool = False) -> Spans:
 def means(
     rows: Spans, levels: np.ndarray, wanted: Spans, interpolate: bool = False
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The mean over each of `wanted` of the `levels` of sorted `rows`, and whether it has a gap.
+    """The mean of a step function over each interval of `wanted`, and whether that has a gap.
 
-    A gap holds the level before it, unless it is interpolated.
+    The function has the `levels` on the sorted `rows`. In a gap it keeps the level before, unless
+    it is interpolated.
     """
     known = ~np.isnan(levels)
     if not known.any():

@@ -91,7 +91,11 @@ def _parts(table: Table, name: str, text: pd.Series) -> pd.DataFrame:
 
 
 def _on_grid(wall: pd.Series, local: bool) -> pd.Series:
-    """Stamps less their jitter. Two stay apart, unless the clocks may have gone back."""
+    """Timestamps with their jitter rounded away.
+
+    Two that would become equal are left as they are, unless they are `local` times, which repeat
+    when the clocks go back.
+    """
     moved = snapped(wall)
     merged = moved.duplicated(keep=False) & ~wall.duplicated(keep=False)
     return moved if local else moved.mask(merged, wall)
@@ -139,7 +143,7 @@ def _date(text: str, formats: tuple[str, ...]) -> datetime | None:
 
 
 def _dates(table: Table, name: str, text: pd.Series, dayfirst: bool | None) -> pd.Series:
-    """Read all dates in one order of day and month, which only one may fit."""
+    """Parse a column of dates, all in one format. Raise if day and month could be either way."""
     if dayfirst is None and text.str.fullmatch(r"\d\d?\. ?\d\d?\. ?\d+").all():
         dayfirst = True  # Nobody puts the month first between dots.
     orders = {True: [_DAY_FIRST], False: [_MONTH_FIRST], None: [_DAY_FIRST, _MONTH_FIRST]}
@@ -158,7 +162,7 @@ def _dates(table: Table, name: str, text: pd.Series, dayfirst: bool | None) -> p
 
 
 def to_utc(table: Table, name: str, wall: pd.Series, timezone: str) -> pd.Series:
-    """Convert clock times. The order of the rows tells the two passes of a repeated hour."""
+    """Local times as UTC. When the clocks go back, the row order tells the two hours apart."""
     twice = wall.dt.tz_localize(timezone, ambiguous="NaT", nonexistent="shift_forward").isna()
     rising = wall[~twice].is_monotonic_increasing
     if not rising and not wall[~twice].is_monotonic_decreasing:

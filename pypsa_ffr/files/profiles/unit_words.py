@@ -11,7 +11,7 @@ ENERGIES = {f"{power}h": scale for power, scale in POWERS.items()}  # to one MWh
 UNITS = SHARES | POWERS | ENERGIES
 
 _STEMS = "load|power|demand|import|avg|mean|total|net|site|active"
-# In this order, these set each unit apart as a word with one spelling.
+# Substitutions, applied in this order, that make each unit a separate word with one spelling.
 _SPELLINGS = [
     (r"(?i)(k)ilo[- _]?watts?|(m)ega[- _]?watts?|(g)iga[- _]?watts?", r" \1\2\3w "),
     (r"(?i)watt[- _]?hours?", " wh "),
@@ -45,16 +45,16 @@ _PER = re.compile(r"\b[kmg]?wh? (?:\w+ )??per (\d+ ?)?(hh|half ?h\w*|min\w*|h|hr
 
 @dataclass(frozen=True)
 class Wording:
-    """The evidence in a header."""
+    """What a header says about the unit of its column."""
 
     firm: str | None  # a unit in its usual place, at the end or in brackets
-    units: frozenset[str]  # those anywhere in it
-    ratings: frozenset[str]  # those after a number, as in "200 MW site"
-    hours: float | None  # the time after "per"
-    foreign: bool  # a unit that gives no active power
-    share: bool  # words for a share, an energy and a running total
-    energy: bool
-    running: bool
+    units: frozenset[str]  # units anywhere in the header, other than ratings
+    ratings: frozenset[str]  # units after a number, as in "200 MW site"
+    hours: float | None  # the time after "per", such as 24 for "kWh/day"
+    foreign: bool  # has a unit that cannot be converted to MW, such as kVA
+    share: bool  # has a word for a share, such as "utilisation"
+    energy: bool  # has a word for an energy, such as "consumption"
+    running: bool  # has a word for a running total, such as "reading"
 
 
 def read_wording(header: str) -> Wording:

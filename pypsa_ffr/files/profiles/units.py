@@ -40,11 +40,14 @@ def per_unit(
     hours: np.ndarray,
     was_wide: bool = False,
 ) -> pd.Series:
-    """Convert rows that last `hours`, by the unit that the caller, cells or header give."""
+    """The column `name` per unit of `p_nom` in MW. `hours` is the length of each row.
+
+    The unit is the caller's, or else the one that the cells or the header give.
+    """
     signs = table.per_cent(name)
     unit = unit_key(unit) if unit else "%" if signs.any() else None
     wording = read_wording(name if unit else _with_unit_column(table, name))
-    if was_wide:  # Meters export their energy in that layout.
+    if was_wide:  # A row for each day is how meters export energy.
         wording = replace(wording, energy=True)
     stated = {unit or wording.firm} - {None} or wording.units
     values = table.numbers(name, small=stated <= SHARES.keys() if stated else p_nom is None)
@@ -131,7 +134,7 @@ def _may_be_mw(header: Wording, title: Wording, hourly: bool) -> bool:
 
 
 def _is_ukpn(table: Table) -> bool:
-    """UK Power Networks' standard profiles, whole or cut down, are in % and do not say so."""
+    """Whether these are UK Power Networks' standard profiles, which are in % but do not say so."""
     keys = {key(name) for name in table.names if name}
     return {"timestamp", "datacentre"} <= keys and (len(keys) == 11 or len(keys & _UKPN) > 1)
 

@@ -24,7 +24,7 @@ def delimited_rows(
 
 
 def _fit(path: FilePath, head: str, separator: str, expected: Collection[str]) -> tuple[bool, ...]:
-    """How well a separator does: it gives a header of several cells, and rows like it."""
+    """A sort key for separators: the best gives a header of several cells, and rows as wide."""
     rows = _split(path, head, separator)
     hits, header = find_header(rows, expected)
     width = len(rows.get(header, []))

@@ -49,8 +49,8 @@ def named(name: Cell, wanted: str) -> bool:
 def find_header(rows: Rows, expected: Collection[str]) -> tuple[int, int]:
     """How many `expected` names the header has, and its line (0 if there is no header).
 
-    It is the row with most of those names, or else the one above the longest run of data.
-    A run of the hours or periods of a day counts as one name.
+    The header is the row with most of those names, or else the one above the longest run of
+    data. A run of columns for the hours or periods of a day counts as one name.
     """
     head = list(islice(rows.items(), HEAD))
     scores = [(_hits(row, expected), sum(map(bool, row)), -line) for line, row in head]

@@ -11,9 +11,9 @@ PERIODS = re.compile(
     r"(periode?|interval|slot|step|halfhour|quarter|quarterhour|block)(no|number|id|ofday)?"
     r"|sp|hh|isp|ptu|mtu|qh|p|t|time|snapshot"
 )
-"""These two match a name without its case, spaces and punctuation."""
+"""`HOURS` and `PERIODS` match a name without its case, spaces and punctuation."""
 
-_LEAST = 12  # columns that make a day
+_LEAST = 12  # the fewest columns that can make a day
 _TIME = r"\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?|\d\d? ?[ap]m"
 _CLOCK = re.compile(rf"(\D*?)({_TIME})(?:\s*(?:-|–|to)\s*(?:{_TIME}))?(\D*)", re.IGNORECASE)
 _COUNT = re.compile(r"(\D*)(\d{1,3})(?:\.0)?(\D*)")
@@ -21,9 +21,10 @@ _UNIT = re.compile(r"[kmg]wh?|pct|pu$")
 
 
 def slot_columns(header: Sequence[object]) -> tuple[dict[str, str], str]:
-    """The time of day or the number in each name of a whole day's run, and the words around it.
+    """Find a run of columns that covers a day, such as "HH 1" to "HH 48".
 
-    Both are empty if there is no such run.
+    Returns the time of day or the number in each of their names, by name, and the words that the
+    names share. Both are empty unless there is exactly one such run.
     """
     for pattern in (_CLOCK, _COUNT) if len(header) >= _LEAST else ():
         runs: dict[str, dict[str, str]] = {}

@@ -142,6 +142,7 @@ class Table:
         return values.astype(float) / np.where(self.per_cent(name), 100, 1)
 
     def _allowed(self, cell: Cell, values: dict[str, float]) -> dict[str, float]:
+        """Those readings of a cell that fit the `decimal` mark that the user gave."""
         # A workbook's own per cent cells have a point, whatever its text cells have.
         if self.decimal is None or (self.separator is None and str(cell).endswith("%")):
             return values
@@ -223,7 +224,10 @@ def _is_comment(row: list[Cell], width: int) -> bool:
 
 
 def _name_columns(path: FilePath, cells: pd.DataFrame, header: list[str]) -> pd.DataFrame:
-    """Name the columns. One with no name may lead the others, as pandas writes its index."""
+    """Name the columns, and drop empty ones with no name.
+
+    Only the first may have values but no name, since pandas writes its index so.
+    """
     names: dict[int, str] = {}
     for position in cells.columns:
         name = header[position] if position < len(header) else ""

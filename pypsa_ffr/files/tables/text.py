@@ -10,7 +10,7 @@ from pypsa_ffr.errors import InputError
 
 FilePath = str | PathLike[str]
 
-# UTF-32 comes first: its little-endian mark begins with that of UTF-16.
+# UTF-32 comes first: its little-endian byte-order mark begins with that of UTF-16.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",

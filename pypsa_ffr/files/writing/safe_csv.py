@@ -9,7 +9,7 @@ _RISKY = re.compile(r"\s*[=+\-@]|['\t\r]")
 
 
 def as_csv(table: pd.DataFrame) -> str:
-    """The columns of `table`. Text that could start a formula gets a leading apostrophe."""
+    """`table` as CSV, without its index. Text that could start a formula gets an apostrophe."""
     text = table.select_dtypes(exclude=["number", "bool", "datetime", "datetimetz"])
     table = table.copy()
     table[text.columns] = text.map(_escape)

@@ -1,4 +1,18 @@
-"""The ways in which a table tells the time of each value."""
+"""The ways in which a table tells the time of each value.
+
+`read_timeline` recognises the layout from the headers and cells, and returns a `Timeline` with one
+row and one time for each value. A *counter* is a column that divides the day: hours, times of day
+or numbered periods, such as settlement periods.
+
+- `timeline`: `Timing`, the user's options, and `Timeline`, the result.
+- `wide`: reshapes a table with a column for each hour or weekday into long form.
+- `counters`: finds a counter, and turns it into seconds since midnight.
+- `dated`: rows with a timestamp, or with a date and a counter, including clock changes.
+- `undated`: a typical day or week, or values with no times at all.
+- `weekdays`: the names of days, in several languages.
+
+See "Profiles" in docs/files.md.
+"""
 
 import re
 from dataclasses import replace
@@ -52,7 +66,10 @@ def read_timeline(
 
 
 def _without_ranges(table: Table, told: Timing) -> tuple[Table, Timing]:
-    """Keep the start of times like 00:00-00:30. A UTC offset looks alike, but hardly varies."""
+    """Replace ranges like 00:00-00:30 by their start.
+
+    A time with a negative UTC offset looks the same, but has at most two different endings.
+    """
     for name in table.names:
         if RANGE.match(str(table.cells[name].iloc[0])):
             parts = table.text(name).str.extract(RANGE)

@@ -94,7 +94,10 @@ def _stem(name: str) -> str:
 
 
 def _names_periods(table: Table, name: str) -> bool:
-    """Whether whole numbers have a period's name. One as short as "P" may be the values'."""
+    """Whether a column of whole numbers is named like periods.
+
+    A name of one letter does not count, since "P" may head the values.
+    """
     named = len(_stem(name)) > 1 and PERIODS.fullmatch(_stem(name))
     return bool(named and table.text(name).head(50).str.fullmatch(r"\d+(\.0)?").all())
 
@@ -113,7 +116,10 @@ def _clock_seconds(table: Table, name: str) -> pd.Series:
 
 
 def _marks_ends(table: Table, name: str, marks: pd.Series, stamps: str | None) -> bool:
-    """Hours from 0 mark the start of each step, and hours up to 24 its end."""
+    """Whether the times in `marks` are the ends of their steps.
+
+    Unless `stamps` or the header says so, hours from 0 mark the start, and hours up to 24 the end.
+    """
     if stamps:
         return stamps == "end"
     if marks.min() == 0 or re.search("^hb|begin|start", _stem(name)):

@@ -24,7 +24,7 @@ _ASK_ZONE = "Pass the file's timezone=, such as 'Europe/London'"
 
 
 def with_dates(table: Table) -> tuple[Table, list[str]]:
-    """The table with columns of years, months and days joined to one of dates, and their names."""
+    """Join columns of year, month and day into one of dates. Also return the names of the three."""
     parts = [name for word in ("year", "month", "day") for name in table.named(word)]
     if len(parts) != 3 or not all(
         has_clocks(table, name) or is_counter(table, name) for name in time_columns(table)
@@ -35,6 +35,7 @@ def with_dates(table: Table) -> tuple[Table, list[str]]:
 
 
 def by_stamps(table: Table, dates: list[str], told: Timing) -> Timeline:
+    """The timeline of a table with a timestamp in each row."""
     times, zoned = read_times(table, dates, told.dayfirst, told.timezone)
     if told.stamps is None:
         _refuse_ends(table, times, told.time_column)
@@ -42,6 +43,7 @@ def by_stamps(table: Table, dates: list[str], told: Timing) -> Timeline:
 
 
 def by_counter(table: Table, dates: str, counter: str, told: Timing) -> Timeline:
+    """The timeline of a table with a date, and an hour or a period, in each row."""
     days = read_days(table, dates, told.dayfirst, told.timezone)
     starts, step = since_midnight(table, counter, told.stamps, days.nunique())
     if told.timezone is None:
@@ -55,7 +57,10 @@ def by_counter(table: Table, dates: str, counter: str, told: Timing) -> Timeline
 
 
 def _refuse_ends(table: Table, times: pd.Series, chosen: str | None) -> None:
-    """Ask about 24:00, whole days of times like 00:29:59, and a header like "Interval end"."""
+    """Raise, asking for `stamps`, if the times seem to mark the end of each step.
+
+    The signs are 24:00, whole days of times like 00:29:59, and a header like "Interval end".
+    """
     problem = "suggests that times mark the end of each step. Pass stamps='end' or stamps='start'."
     columns = time_columns(table)
     named = [table.pick(chosen)] if chosen else columns
@@ -99,7 +104,11 @@ def _midnight(days: pd.Series, timezone: str) -> pd.Series:
 def _from_local(
     table: Table, name: str, days: pd.Series, starts: pd.Series, step: int, timezone: str
 ) -> pd.Series:
-    """Times in UTC. When the clocks change, a full day is taken in order, however it is counted."""
+    """Times in UTC, from local `days` and the `starts` in seconds since midnight.
+
+    On a day when the clocks change and no row is missing, the rows are taken as consecutive steps,
+    however they are numbered.
+    """
     midnight = _midnight(days, timezone)
     length = (_midnight(days + _ONE_DAY, timezone) - midnight).dt.total_seconds()
     order = 1 if (starts.diff() < 0).mean() <= 0.5 else -1

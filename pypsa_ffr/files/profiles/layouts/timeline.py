@@ -1,4 +1,4 @@
-"""What a layout is told, and what it gives."""
+"""The input and the output of every layout: the user's options on time, and the rows' times."""
 
 from dataclasses import dataclass
 
@@ -26,8 +26,8 @@ class Timeline:
     table: Table
     times: pd.Series  # in UTC, or on the local clock if there is a `cycle`
     zoned: bool  # whether the file or the caller gave their zone
-    used: tuple[str, ...]  # the columns that tell them
-    backwards: bool = False  # whether they mark the end of each step
+    used: tuple[str, ...]  # the columns that the times were read from
+    backwards: bool = False  # whether the times mark the end of each step
     cycle: int | None = None  # the seconds in an undated day or week
     year: int | None = None  # the year that an undated year is put in
-    column: str | None = None  # the values, if their column is known
+    column: str | None = None  # the name of the column of values, if it is known

@@ -47,7 +47,7 @@ def _numbers_rows(table: Table, name: str) -> bool:
 
 
 def _runs_on(table: Table, counter: str, repeat: bool) -> bool:
-    """Whether a counter numbers the rows of something other than a day."""
+    """Whether a counter is a running row number, and not the hour or period of one day."""
     if has_clocks(table, counter) or not _numbers_rows(table, counter):
         return False
     if counts_hours(table, counter):
@@ -57,6 +57,7 @@ def _runs_on(table: Table, counter: str, repeat: bool) -> bool:
 
 
 def _typical(table: Table, counter: str, day: str | None, told: Timing) -> Timeline:
+    """The timeline of a typical day, or of a typical week if `day` names a column of weekdays."""
     cycle, days = DAY, pd.Series(0, table.cells.index)
     if day is not None:
         each = table.cells[day].map(weekdays)
@@ -102,7 +103,11 @@ def _bare(
     told: Timing,
     snapshots: pd.DatetimeIndex,
 ) -> Timeline:
-    """Equal steps that fill a year, or a day or week to repeat; or one value for each snapshot."""
+    """The timeline of values with no times, told from their number.
+
+    They are equal steps that fill a year, or a day or week to repeat, or one value for each
+    snapshot.
+    """
     count, zoned = len(table.cells), told.timezone is not None
     lengths = [count * step for step in steps]
     cycle = next((length for length in lengths if length in (DAY, WEEK)), None)

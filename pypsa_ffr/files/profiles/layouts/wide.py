@@ -18,7 +18,11 @@ from pypsa_ffr.files.tables.table import Table
 
 
 def lengthen(table: Table, counter: str | None) -> tuple[Table, str | None, str | None]:
-    """The table with a row for each value, its counter, and its values if it was wide."""
+    """Reshape a wide table into long form, with a row for each value.
+
+    Returns the table, the name of its counter, and the name of its column of values. A table that
+    is not wide comes back unchanged, with None for the last.
+    """
     slots, words = slot_columns(table.names)
     days = [name for name in table.names if weekdays(name)]
     if slots:
