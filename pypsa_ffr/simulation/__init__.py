@@ -1,6 +1,18 @@
-"""A scheduled hour on its whole network, in the dynamic simulator ANDES.
+"""Checking a scheduled hour on its whole AC network, in the dynamic simulator ANDES.
 
-It needs the extra `andes`, which is loaded only when a trip is simulated.
+The schedule and its audit assume one frequency for the whole area. This package runs a time-domain
+simulation of a trip with a model of every machine, and reports whether the limits also hold
+locally. It needs the extra `andes`, which is loaded only when a trip is simulated.
+
+- `api`: `simulate` for one trip, and `survey` for the worst few of a schedule.
+- `trip`: one contingency of one snapshot, with the audit's figures for it.
+- `choice`: which trips to simulate, and at which buses to put a fixed loss.
+- `operating_point/`: the grid, injections and machines before the trip, and their power flow.
+- `andes/`: builds the ANDES case, and integrates it.
+- `result`: `Simulation`, the outcome of one trip.
+- `verdict`: `Survey`, the outcome of several, with advice on tighter limits.
+
+See docs/simulation.md.
 """
 
 from typing import Any

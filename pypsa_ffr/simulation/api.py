@@ -45,8 +45,9 @@ def simulate(
 ) -> Simulation:
     """Simulate the worst contingency of a solved snapshot on its AC network, in ANDES.
 
-    A run goes past the audit's nadir and the end of each block in the first two minutes, and on
-    until neither the deviation nor the swing between machines grows.
+    A run lasts past the time of the audit's nadir, and past the end of any block of response that
+    stops in the first two minutes. It then goes on until neither the deviation nor the swing
+    between machines grows.
 
     Parameters
     ----------
@@ -58,14 +59,14 @@ def simulate(
         One of `n.snapshots`.
     bus
         Put the fixed `loss` here, whichever contingency is the worst. By default a fixed loss
-        goes to the worst of the buses that have as much plant.
+        goes to the worst of the buses that have at least that many MW of plant.
     contingency
         Trip this one instead, by its name in the audit: ``"loss"``, ``"load_loss"``, a unit, a
         Load or a `trip_group`.
     scenario
         Of a network that has several; by default the worst.
     machines
-        Data in place of the generic, by ANDES's names for GENROU and SEXS: a dict for all
+        Your own machine data, by ANDES's names for GENROU and SEXS: a dict for all
         machines, or a DataFrame or file with a row for each name or carrier.
     duration
         The least seconds to simulate, unless the frequency overshoots nominal by 10 %. A run
@@ -112,7 +113,7 @@ def survey(
     snapshots
         Those to choose from; by default all that are solved.
     hours
-        How many to take. By default 3, or all of `snapshots` if those are given.
+        How many snapshots to take. By default 3, or all of `snapshots` if those are given.
     places
         At how many buses to try a fixed loss, and how many contingencies of an hour to trip if
         they are nearly as bad as the worst.
@@ -149,6 +150,7 @@ def _faults(duration: Any, **counts: Any) -> Iterator[str]:
 
 
 def _places(point: OperatingPoint, given: list[str] | None, count: int) -> Sequence[str | None]:
+    """The buses at which to put the fixed loss; [None] if a unit or Load trips instead."""
     if not point.trip.is_fixed:
         return [None]
     if given is None:

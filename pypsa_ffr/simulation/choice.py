@@ -17,7 +17,7 @@ from pypsa_ffr.simulation.operating_point.assets import connected_capacity
 from pypsa_ffr.simulation.operating_point.point import OperatingPoint
 from pypsa_ffr.simulation.trip import Trip
 
-_NEARLY = 0.8
+_NEARLY = 0.8  # A contingency rivals the worst if it uses this share of what the worst does.
 
 
 def read_audits(
@@ -86,10 +86,10 @@ def with_rivals(trip: Trip, count: int) -> list[Trip]:
 
 
 def worst_places(point: OperatingPoint, count: int) -> list[str]:
-    """Buses where the fixed loss could happen, the worst for any machine first.
+    """The `count` buses where the fixed loss could happen that are worst for some machine.
 
-    It could happen where as much plant, or for a rise as much load, is connected. If too few
-    buses have that much, the largest stand in.
+    It could happen where at least that much plant, or for a rise that much load, is connected. If
+    too few buses have that much, the largest stand in. The worst comes first.
     """
     size = connected_capacity(point.trip).reindex(point.grid.buses.index).dropna()
     large = size.index[size >= point.trip.audited.loss]
@@ -132,7 +132,7 @@ def _having(trips: list[Trip], argument: str, wanted: Any, values: list) -> list
 
 
 def _fixed_losses_at(trips: list[Trip], bus: str) -> list[Trip]:
-    """Those of supply, if there are any."""
+    """The fixed losses among `trips` that can be put at `bus`; losses of supply if any."""
     if not (fixed := [trip for trip in trips if trip.is_fixed]):
         raise InputError(
             f"bus is {bus!r}, but only a fixed loss can be placed, and a unit or Load trips where "
@@ -152,12 +152,18 @@ def _loses_power(trip: Trip) -> bool:
 
 
 def _limit_used(audit: Audit, at: tuple = ()) -> np.ndarray:
-    """The largest share of a limit that ANDES can check; with none set, the RoCoF stands in."""
+    """The largest share of its RoCoF or nadir limit that each event uses.
+
+    With neither limit set, this is the RoCoF itself.
+    """
     metrics, limits = audit.events.metrics, audit.area.settings.limits
     used = [metrics[name][at] / limit for name, limit in limits.items() if name != "qss"]
     return np.max(used, axis=0) if used else metrics["rocof"][at]
 
 
 def _severity(trip: Trip) -> tuple[float, float]:
-    """Of near ties, the faster fall errs more locally."""
+    """A sort key: the share of a limit that is used, to two decimals, and then the RoCoF.
+
+    RoCoF breaks near ties, since local frequencies differ more from the audit in a faster fall.
+    """
     return round(float(_limit_used(trip.audit, trip.at)), 2), trip.audited.rocof

@@ -42,7 +42,8 @@ class Simulation:
     bus
         Where the fixed loss was put; None if a unit or Load tripped.
     f_nom, limits
-        In Hz; and those of `rocof` and `nadir` that are set for this direction.
+        The nominal frequency in Hz, and the limits on `rocof` (Hz/s) and `nadir` (Hz) that are
+        set for this direction.
     notes
         Where the case differs from the schedule.
     """

@@ -13,7 +13,7 @@ from pypsa_ffr.results.audit.contingencies import Audit
 
 
 def area_name(area: Area) -> str:
-    """The name that the user gave it, which its mirror extends."""
+    """The name that the user gave the area, without the "-down" of its mirror for a rise."""
     return area.settings.name.removesuffix("-down" * (area.direction is RISE))
 
 
@@ -36,7 +36,7 @@ class Audited(NamedTuple):
 
 @dataclass(frozen=True)
 class Trip:
-    """`at` is the position of the scenario, the snapshot and the contingency in `audit`."""
+    """One event of an `audit`. `at` is the position of its scenario, snapshot and contingency."""
 
     audit: Audit
     at: tuple[int, ...]
@@ -94,7 +94,7 @@ class Trip:
         return Audited(*(float(values[self.at]) for values in figures))
 
     def now(self, values: np.ndarray) -> np.ndarray:
-        """Of an array by scenario, snapshot and asset, the assets' values."""
+        """An array of shape (scenario, snapshot, asset) at this trip's scenario and snapshot."""
         return values[self.at[:2]]
 
     def audited_drop(self, times: np.ndarray) -> np.ndarray:

@@ -15,12 +15,13 @@ from pypsa_ffr.simulation.trip import area_name, moment
 
 TRIP_COLUMNS = ("area", "scenario", "snapshot", "contingency", "bus")
 _FIGURES = ("audit_nadir", "nadir", "local_nadir", "audit_rocof", "rocof", "local_rocof")
-_ALLOWANCE = 1.25  # A machine's excess over the audit falls more slowly than the limit does.
+# A factor on a machine's excess over the audit, which shrinks more slowly than the limit does.
+_ALLOWANCE = 1.25
 _CAUTION_OF_CUTS = 1.03  # Nadir cuts leave a few per cent of the limit unused.
 
 
 class _Measurement(NamedTuple):
-    """Of one trip, in Hz or Hz/s."""
+    """One trip's limit, the audit's figure and the worst machine's, in Hz or Hz/s."""
 
     limit: float
     audit: float
@@ -72,10 +73,10 @@ class Survey:
 
     @property
     def needed(self) -> dict[tuple[str, str], float]:
-        """By area and limit that a machine passed, the value that should cover the difference.
+        """By area and limit that a machine exceeded, the value that should cover the difference.
 
-        It allows for the largest share by which a machine passed the audit's figure, and a quarter
-        more. That is an estimate, since the new schedule has other machines online.
+        The limit is tightened by 1.25 times the largest share by which a machine exceeded the
+        audit's figure. That is an estimate, since the new schedule has other machines online.
         """
         return {key: _covering(readings) for key, readings in self._passed.items()}
 
@@ -94,7 +95,7 @@ class Survey:
 
     @property
     def _passed(self) -> dict[tuple[str, str], list[_Measurement]]:
-        """By area and limit that a machine passed, the figures of all trips."""
+        """By area and limit that a machine exceeded, the figures of all trips."""
         readings: dict[tuple[str, str], list[_Measurement]] = {}
         for each in self.simulations:
             for name, limit in each.limits.items():
@@ -179,7 +180,10 @@ def tightest_limits(audits: Iterable[Audit]) -> dict[tuple[str, str], float]:
 
 
 def _covering(readings: list[_Measurement]) -> float:
-    """Where the audit sees no deviation at all, no limit on it has any hold."""
+    """The limit, tightened by the worst local excess over the audit, to two digits.
+
+    Trips in which the audit sees no deviation are skipped, since no limit would affect them.
+    """
     excess = max((each.local / each.audit - 1 for each in readings if each.audit > 0), default=0.0)
     return _two_digits(readings[0].limit / (1 + _ALLOWANCE * max(excess, 0)), floor)
 

@@ -1,4 +1,18 @@
-"""Studies over many solves: sweeps of flexibility, and comparisons of the nadir methods."""
+"""Studies over many solves: sweeps of flexibility, and comparisons of the nadir methods.
+
+A sweep solves one network for each flexible share and response time of its data centres. The cases
+run in parallel, and each is stored once it is solved, so that a sweep can resume. The package
+`value` then turns their costs into savings.
+
+- `sweeping`: `sweep`, which checks the arguments and lays out the cases.
+- `sites`: which data centres a sweep varies, and their response times.
+- `study`: `Study`, the outcome, and `load_study`.
+- `solving/`: solves the cases, here or on a cluster, and totals each.
+- `storage/`: the study folder and its format.
+- `nadir_methods/`: `compare` and `nadir_lower_bound`.
+
+See docs/studies.md.
+"""
 
 from types import ModuleType
 

@@ -18,9 +18,11 @@ from pypsa_ffr.studies.solving.scenario import Scenario
 
 
 class Sites(NamedTuple):
+    """The data centres that a sweep varies, and the response times to try."""
+
     names: pd.Index
     times: list[float]  # s
-    retime: bool  # if not, each keeps its own time, and `times` holds the latest
+    retime: bool  # if False, each site keeps its own time, and `times` holds the latest
 
 
 def choose_sites(
@@ -51,7 +53,10 @@ def choose_sites(
 
 
 def level(scenario: Scenario, sites: Sites, trips: bool) -> Scenario:
-    """Overwrite what the sweep varies, so that it is no input, and check the rest."""
+    """Set what the sweep varies to fixed values, in place, and check the other inputs.
+
+    The network's own values of those attributes then cannot change the study's fingerprint.
+    """
     if trips and all(area.zenith_max is None for area in scenario.hooks.areas):
         raise InputError("trip_share is given, but no area has a zenith_max; set that limit.")
     for part in scenario.parts:

@@ -5,7 +5,7 @@
 | Lines, transformers, shunts | the same, in AC. A branch with no reactance is refused |
 | A unit with inertia | GENROU and SEXS, with no stabiliser. A shunt takes its reactive power |
 | Grid-forming inertia | the same machine, with no current limit |
-| Other plant | constant power. It holds its voltage if running, with rated current at 0.3 pu sag |
+| Other plant | constant power. If running, it supports voltage: rated current at a 0.3 pu sag |
 | Links | constant power at each port. A provider that only a Link joins is refused |
 | Loads | constant power, less what is shed, with `damping`; scaled down by the AC losses |
 | A governor | IEEEG1 on its own speed, within what it holds; `pert.py` adds deadband and cap |
@@ -27,10 +27,11 @@ from pypsa_ffr.simulation.operating_point.point import OperatingPoint
 
 TRIP_TIME = 0.125  # s
 
-# The sag that calls for an inverter's rated current. A run that gets so far counts as collapsed.
+# The voltage sag, per unit, at which an inverter gives its rated current. A run that sags so far
+# counts as collapsed, so no current limit is needed.
 _VOLTAGE_SLOPE = 0.3
-_METER = {"Tf": 0.02, "Tw": 0.02}  # s. Motors feel the frequency at once; ANDES waits longer.
-_NUDGE = 1e-4  # MW. It lets machines that put out nothing share a bus.
+_METER = {"Tf": 0.02, "Tw": 0.02}  # s. Faster than ANDES's default: load damps at once.
+_NUDGE = 1e-4  # MW added to each machine, so its share of a bus's output is never 0/0.
 
 
 def build_case(point: OperatingPoint, bus: str | None) -> tuple[dict[str, list[Row]], Row]:
@@ -76,7 +77,7 @@ def _network(point: OperatingPoint) -> dict[str, list[Row]]:
 
 
 def _plant_buses(point: OperatingPoint) -> pd.Index:
-    """Each gets a source and a shunt, both named after it."""
+    """The buses that have plant. Each gets a static generator and a shunt, named after it."""
     assets = point.assets
     return pd.Index(assets.loc[assets["component"].isin(PLANTS) & ~assets["sheds"], "bus"].unique())
 
@@ -106,7 +107,10 @@ def _plants(point: OperatingPoint) -> dict[str, list[Row]]:
 
 
 def _voltage_control(point: OperatingPoint) -> dict[str, list[Row]]:
-    """Plant without inertia holds its bus's voltage on a slope: a source of no active power."""
+    """Voltage droop for plant without inertia.
+
+    For each bus, that is a voltage source of no active power behind a reactance.
+    """
     plant = point.assets.query("inertia == 0 and lost == 0 and available > 0 and not sheds")
     ratings = plant.groupby("bus")["available"].sum()
     rows: dict[str, list[Row]] = {"Bus": [], "Line": [], "PV": []}
@@ -120,7 +124,7 @@ def _voltage_control(point: OperatingPoint) -> dict[str, list[Row]]:
 
 
 def _static_power(point: OperatingPoint) -> tuple[list[Row], list[Row], list[Row]]:
-    """As ANDES's loads: the demand that damps, all else but machines, and what trips."""
+    """Rows of ANDES's PQ: demand that damps, other assets but machines, and what trips."""
     assets = point.assets.drop(point.machines.index)
     drawn = assets[["bus"]].assign(p0=assets["lost"] - assets["p"], q0=-assets["q"])
     drawn[["p0", "q0"]] /= BASE_MVA
@@ -138,7 +142,10 @@ def _static_power(point: OperatingPoint) -> tuple[list[Row], list[Row], list[Row
 
 
 def _frequency_dependence(demand: list[Row]) -> dict[str, list[Row]]:
-    """Active power does not follow the voltage. Its exponent in frequency is set later."""
+    """Rows that make `demand` depend on frequency, for load damping.
+
+    Active power does not follow the voltage. `power_flow.settle` sets its exponent in frequency.
+    """
     names = [row["idx"] for row in demand]
     return {
         "BusFreq": [{"idx": row["idx"], "bus": row["bus"], **_METER} for row in demand],

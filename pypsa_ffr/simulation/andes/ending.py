@@ -11,13 +11,16 @@ from pypsa_ffr.simulation.operating_point.point import OperatingPoint
 _PATIENCE = (120.0, 900.0)  # s, the least and the most to wait for the frequency to turn
 _QUIET_SPAN = 2.0  # s, or a tenth of a long run, in which no machine's deviation may grow ...
 _GROWTH = 5e-4  # ... by this share
-_RIPPLE = 0.01  # of the centre's nadir; a smaller swing about it is not watched
-_NEARLY = 0.95  # of an audited nadir that is only approached
+_RIPPLE = 0.01  # share of the nadir below which swings between machines are ignored
+_NEARLY = 0.95  # share of the audit's nadir to wait for, if that is only an asymptote
 _OVERSHOOT = 0.1  # per unit of speed, against the direction of the event
 
 
 def checkpoints(point: OperatingPoint, duration: float) -> Iterator[int]:
-    """Whole seconds, further apart as the run grows. One is just past the least duration."""
+    """The times in s after the trip at which to test whether the run may end.
+
+    They are whole seconds, further apart as the run grows. One is just past the least duration.
+    """
     end, least = 0, _least_duration(point, duration)
     while end < least + _patience(point):
         later = end + 1 + end // 8
@@ -28,7 +31,11 @@ def checkpoints(point: OperatingPoint, duration: float) -> Iterator[int]:
 def may_end(
     frequency: pd.DataFrame, point: OperatingPoint, duration: float, block_ends: list[float]
 ) -> bool:
-    """Whether no deeper dip is to come. Of the `block_ends`, those within minutes are awaited."""
+    """Whether the run may end, because no deeper dip is to come.
+
+    `block_ends` are the times in s at which blocks of response stop. The run waits for those in the
+    first two minutes.
+    """
     drops, end = _drops(frequency, point), float(frequency.index[-1])
     awaited = max((each for each in block_ends if each < _PATIENCE[0]), default=0.0)
     is_long_enough = end >= max(_least_duration(point, duration), awaited + _QUIET_SPAN)
@@ -61,7 +68,7 @@ def _least_duration(point: OperatingPoint, duration: float) -> float:
 
 
 def _patience(point: OperatingPoint) -> float:
-    """Where only damping stops the frequency, it settles over many of its time constants."""
+    """The s to wait for the frequency to turn: ten time constants of damping, within bounds."""
     mass = 2 * point.inertia.sum() / point.trip.area.settings.f_nom
     return float(np.clip(10 * mass / point.damping if point.damping else 0, *_PATIENCE))
 
@@ -71,13 +78,13 @@ def _quiet_since(times: pd.Index) -> float:
 
 
 def _has_turned(drops: pd.DataFrame) -> bool:
-    """Whether none of them has gone further for a while."""
+    """Whether no column of `drops` has reached a new maximum lately."""
     earlier = drops.loc[: _quiet_since(drops.index)]
     return bool((drops.max() <= earlier.max() * (1 + _GROWTH)).all())
 
 
 def _heads_deeper(centre: pd.Series, point: OperatingPoint) -> bool:
-    """Whether it falls again, fast enough to pass its first dip."""
+    """Whether the centre of inertia is falling again, fast enough to pass its first dip."""
     recent = centre.loc[_quiet_since(centre.index) :]
     fall, span = recent.iloc[-1] - recent.iloc[0], recent.index[-1] - recent.index[0]
     reach = recent.iloc[-1] + fall / span * _patience(point)
@@ -85,12 +92,15 @@ def _heads_deeper(centre: pd.Series, point: OperatingPoint) -> bool:
 
 
 def _has_overshot(drops: pd.DataFrame, point: OperatingPoint) -> bool:
-    """Ramps and blocks that exceed the loss drive the frequency on, beyond any credible model."""
+    """Whether the frequency is far past nominal on the other side.
+
+    Ramps and blocks that exceed the loss drive it on, to where the model is no longer credible.
+    """
     return bool(drops["centre"].iloc[-1] < -_OVERSHOOT * point.trip.area.settings.f_nom)
 
 
 def _audit_has_dipped(end: float, point: OperatingPoint) -> bool:
-    """The audit follows the event to its end, so it knows of dips that are still to come."""
+    """Whether the audit's own nadir is past by `end` s. It knows of dips still to come."""
     audited = point.trip.audited
     if isfinite(audited.nadir_time):
         return end >= audited.nadir_time

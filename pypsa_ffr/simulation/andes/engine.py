@@ -22,7 +22,7 @@ _OPTIONS = {
     # Constant power. By default ANDES turns loads into impedances, which flatters the frequency.
     **{"PQ.p2p": 1, "PQ.p2z": 0, "PQ.pq2z": 0},
     **{"TDS.tstep": STEP, "TDS.no_tqdm": 1},
-    "TDS.criteria": 0,  # It would count the angle of a machine that has tripped.
+    "TDS.criteria": 0,  # ANDES's stability check would count the angle of a tripped machine.
 }
 _GENERATE = """
 import compileall, sys, andes

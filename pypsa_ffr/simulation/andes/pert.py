@@ -78,7 +78,12 @@ class _Past:
 
 
 class _Controller:
-    """Devices that act alike, each on its own frequency: a weighted mean of the machines'."""
+    """A group of devices with the same kind of response.
+
+    Each acts on its own local frequency, which is a weighted mean of the machines' frequencies.
+    Subclasses give `share`, the part of the response that is delivered at a time, and `accept`,
+    which keeps their state once a step has succeeded.
+    """
 
     def __init__(self, settings: dict[str, Any], system: Any) -> None:
         model = system.models[settings["model"]]
@@ -89,6 +94,8 @@ class _Controller:
 
 
 class _BlockController(_Controller):
+    """Response that a frequency relay triggers, and that then follows a fixed ramp."""
+
     def __init__(self, settings: dict[str, Any], system: Any) -> None:
         super().__init__(settings, system)
         self.fired = np.full(len(self.devices), np.inf if settings["trigger"] else 0.0)
@@ -116,11 +123,16 @@ class _BlockController(_Controller):
 
 
 def _ramp(time: np.ndarray, start: float, end: float, step: float) -> np.ndarray:
-    """A jump is spread over one step, so that it delivers the right energy wherever it falls."""
+    """A ramp from 0 at `start` to 1 at `end`, at least one `step` long.
+
+    A jump is spread over one step, so that it delivers the right energy wherever it falls.
+    """
     return np.clip(0.5 + (time - (start + end) / 2) / max(end - start, step), 0, 1)
 
 
 class _DroopController(_Controller):
+    """Response that follows a curve of the frequency, through a delay and lead-lag stages."""
+
     def __init__(self, settings: dict[str, Any], system: Any) -> None:
         super().__init__(settings, system)
         self.curve = np.transpose(settings["curve"])

@@ -21,6 +21,8 @@ _NO_RATE_LIMIT = 1e3  # per unit and s
 
 
 class Response(NamedTuple):
+    """The rows of the ANDES case, and the controls for `pert`, that deliver all response."""
+
     governors: list[Row]  # IEEEG1
     inverters: list[Row]  # PQ, each with nothing until its control acts
     controls: list[Row]
@@ -29,7 +31,10 @@ class Response(NamedTuple):
 def build_response(
     trip: Trip, assets: pd.DataFrame, machines: pd.DataFrame, shares: pd.DataFrame
 ) -> Response:
-    """A machine acts on its own speed, through its shaft. Inverters act at their bus."""
+    """The devices and controls for all response that is held.
+
+    A machine acts on its own speed, through its shaft. Inverters and Loads act at their bus.
+    """
     response = Response([], [], [])
     for kind, providers in _held_kinds(trip, assets):
         turning = (providers["inertia"] > 0) & ~providers["grid_forming"]
@@ -98,7 +103,10 @@ def _turbine(kind: Droop) -> Row | None:
 
 
 def _control(model: str, field: str, gains: pd.Series, weights: np.ndarray, shape: Any) -> Row:
-    """It adds `gains` times the share that `shape` calls for to a `field` of some devices."""
+    """The settings of one control for `pert.Controls`.
+
+    The control adds `gains` times the share that `shape` calls for to a `field` of some devices.
+    """
     shape = shape if isinstance(shape, dict) else asdict(shape)
     if not isfinite(shape.get("duration", 0)):
         shape["duration"] = None

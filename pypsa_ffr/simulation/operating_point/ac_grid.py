@@ -23,7 +23,7 @@ _INPUTS = {
 
 @dataclass(frozen=True)
 class Grid:
-    """Impedances and admittances are per unit of `BASE_MVA`."""
+    """The buses, branches and shunts in service, in per unit of `BASE_MVA` unless noted."""
 
     buses: pd.DataFrame  # v_nom (kV), v_set (per unit)
     branches: pd.DataFrame  # bus0, bus1, r, x, g, b, tap (at bus0), shift (rad), flow (MW)
@@ -61,6 +61,7 @@ def passive_part(tables: Tables, scenario: str | None) -> pypsa.Network:
 
 
 def _sub_network(trip: Trip, assets: pd.DataFrame) -> pd.Index:
+    """The buses of the sub-network with most inertia. Raises if a provider lies outside it."""
     island = islands(trip.area.tables)
     at = assets["bus"].map(island)
     main = island.index[island == assets["inertia"].groupby(at).sum().idxmax()]
@@ -87,7 +88,7 @@ def _sub_network(trip: Trip, assets: pd.DataFrame) -> pd.Index:
 
 
 def _add_types(n: pypsa.Network, tables: Tables, component: str, static: pd.DataFrame) -> None:
-    """The user's network may have types of its own, or have changed the standard ones."""
+    """Copy the line or transformer types to `n`, since the user may have changed them."""
     if component in PASSIVE_BRANCHES and static["type"].any():
         types = tables.static(f"{component}Type")
         n.add(f"{component}Type", types.index, overwrite=True, **types)

@@ -1,6 +1,7 @@
 """How the machines share a disturbance, on the linearised network.
 
-It gives the frequency at buses that have no machine, and ranks places before ANDES tries them.
+This gives the frequency at buses that have no machine (the frequency divider formula), and ranks
+the places for a fixed loss before ANDES tries them.
 """
 
 from functools import cached_property
@@ -19,7 +20,7 @@ _FIRST_SWINGS = np.arange(0, 0.8, 0.025)  # s, at which a window may start
 
 
 class Coupling:
-    """Each of the `machines` stands behind its subtransient reactance."""
+    """The DC power flow model of a grid, with each machine behind its subtransient reactance."""
 
     def __init__(self, grid: Grid, machines: pd.DataFrame) -> None:
         self._branches, self._buses, self.inertia = (
@@ -47,7 +48,11 @@ class Coupling:
         return pd.DataFrame(self._angles(self._ties), self._buses, self.inertia.index)
 
     def strain(self, buses: pd.Index, step: float, f_nom: float) -> pd.Series:
-        """For `step` MW more load at each of `buses`: roughly the worst machine's RoCoF in Hz/s."""
+        """For `step` MW more load at each of `buses`: roughly the worst machine's RoCoF in Hz/s.
+
+        This is a modal analysis of the undamped, linearised swing equations, on the network
+        Kron-reduced to the machines. RoCoF is taken over `ROCOF_WINDOW`, in the first swings.
+        """
         mass = 2 * self.inertia.to_numpy() / f_nom  # MW·s/Hz
         stiffness = np.diag(self._ties.sum(axis=0)) - self._ties.T @ self.shares.to_numpy()
         squares, modes = eigh(2 * np.pi * BASE_MVA * stiffness, np.diag(mass))

@@ -53,7 +53,7 @@ def machine_data(assets: pd.DataFrame, overrides: pd.DataFrame) -> pd.DataFrame:
 
 
 def _out_of_order(reactances: np.ndarray) -> np.ndarray:
-    """The leakage reactance, which is last, must be less than the others; they may be equal."""
+    """Rows of reactances that rise anywhere, or whose last (leakage) equals the one before."""
     steps = np.diff(reactances, axis=1)
     return (steps > 0).any(axis=1) | (steps[:, -1] == 0)
 

@@ -16,6 +16,8 @@ from pypsa_ffr.simulation.trip import Trip
 
 @dataclass(frozen=True)
 class OperatingPoint:
+    """The grid, its assets and its machines just before a trip."""
+
     trip: Trip
     grid: Grid
     assets: pd.DataFrame  # those on the grid
@@ -35,7 +37,7 @@ class OperatingPoint:
 
 
 def read_points(trips: Sequence[Trip], machines: MachineData) -> list[OperatingPoint]:
-    """For trips of one network."""
+    """The operating point of each of `trips`, which must all belong to one network."""
     tables = trips[0].area.tables.whole
     overrides = read_overrides(tables, machines)
     passive = {scenario: passive_part(tables, scenario) for scenario in {t.scenario for t in trips}}

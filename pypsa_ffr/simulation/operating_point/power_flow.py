@@ -13,7 +13,10 @@ _SLACK_TOLERANCE = 1e-5  # per unit
 
 
 def settle(system: Any, point: OperatingPoint) -> None:
-    """Solve the power flow with every machine at its schedule, and at no reactive power."""
+    """Solve the power flow with every machine at its schedule, and at no reactive power.
+
+    Then set the loads' exponent in frequency so that they give the operating point's damping.
+    """
     _leave_room_for_losses(system, point)
     _compensate(system)
     _solve(system, point)
@@ -24,7 +27,10 @@ def settle(system: Any, point: OperatingPoint) -> None:
 
 
 def _leave_room_for_losses(system: Any, point: OperatingPoint) -> None:
-    """Scale the demand until the slack has its scheduled output. With none, it keeps the losses."""
+    """Scale the demand down by the AC losses, until the slack has its scheduled output.
+
+    If there is no demand, the slack carries the losses.
+    """
     loads = system.FLoad.pq.v
     for _ in range(_MOST_ROUNDS):
         _solve(system, point)
@@ -48,7 +54,7 @@ def _compensate(system: Any) -> None:
 
 
 def _solve(system: Any, point: OperatingPoint) -> None:
-    """The solution becomes the start of the next one, and of a saved case."""
+    """Run the power flow, and keep its solution as the start of the next and of a saved case."""
     if not system.PFlow.run():
         raise _failure(point, "does not converge")
     buses, volts, angles = system.Bus.idx.v, system.Bus.v.v.copy(), system.Bus.a.v.copy()

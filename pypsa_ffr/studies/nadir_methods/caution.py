@@ -53,9 +53,10 @@ def nadir_lower_bound(
 ) -> pd.DataFrame:
     """Bound the cost under the exact nadir limit from below, and measure methods against it.
 
-    The bound comes from cuts that every secure point satisfies, added to until they no longer
-    remove the optimum. Commitment is relaxed on both sides, so that no MIP gap hides the
-    difference. Each round solves one linear program over all `snapshots`: use days, not a year.
+    The bound is an outer approximation by cutting planes: cuts that every secure point satisfies
+    are added until they no longer remove the optimum, for at most eight rounds. Commitment is
+    relaxed for the bound and the methods alike, so that no MIP gap hides the difference. Each
+    round solves one linear programme over all `snapshots`: use days, not a year.
 
     Parameters
     ----------
@@ -91,7 +92,10 @@ def nadir_lower_bound(
 
 
 def _refine(n: pypsa.Network, hooks: Chain, report: Report) -> float:
-    """Start with cuts at a method's optimum, which is near. Every round gives a valid bound."""
+    """The lower bound on the cost, by cutting planes. Every round gives a valid bound.
+
+    The first cuts are made at a method's optimum in `report`, which lies near the exact one.
+    """
     (area,) = areas_of(hooks)
     problem, model = area.nadir_problem(n), _Refined()
     demand = Area(Tables(n), area).demand.ravel()

@@ -21,7 +21,7 @@ Methods: TypeAlias = Method | Iterable[Method] | Mapping[str, Method]
 
 
 def by_name(methods: Methods) -> dict[str, Method]:
-    """Names, fitted models, or a mapping that labels them."""
+    """`methods` as a dict by label. They may be names, fitted models, or such a mapping."""
     if isinstance(methods, Mapping):
         pairs = [(str(label), method) for label, method in methods.items()]
     else:
@@ -62,7 +62,7 @@ def measure_cuts(model: linopy.Model, reports: Mapping[str, Report]) -> pd.Serie
 
 
 def cut_figures(counts: pd.Series) -> dict[str, float]:
-    """A mean over the binding snapshots is NaN if there are none."""
+    """Means from the summed `counts`. One over binding snapshots is NaN if there are none."""
     binding = counts["binding"] or np.nan
     return {
         "cuts": counts["cuts"] / counts["snapshots"],

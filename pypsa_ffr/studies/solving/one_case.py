@@ -56,7 +56,7 @@ def solve_case(scenario: Scenario, centers: pd.Index, case: Case) -> Result:
 
 
 def _summed(parts: list[pd.Series]) -> pd.Series:
-    """A part may lack a service, but a figure that is unknown in one is unknown for all."""
+    """The sum of the parts' figures. One that a part lacks counts as 0, but a NaN stays NaN."""
     names = pd.concat(parts).index.unique()
     return pd.DataFrame(part.reindex(names, fill_value=0.0) for part in parts).sum(skipna=False)
 

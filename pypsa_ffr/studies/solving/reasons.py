@@ -68,7 +68,7 @@ def _units_online(tables: Tables) -> np.ndarray:
 
 
 def _revenue(n: pypsa.Network, hooks: Chain, sites: pd.Index) -> float:
-    """At the prices of the dispatch, with the commitment fixed; NaN if there are none."""
+    """What the `sites` earn for response, with the commitment fixed; NaN without prices."""
     try:
         earned = pd.concat([area.prices(n).revenue["total"] for area in areas_of(hooks)])
     except (InputError, SolveError):

@@ -65,7 +65,7 @@ def outputs(component: pypsa.Components) -> pd.Index:
 
 
 def _unsolved(n: pypsa.Network, snapshots: pd.Index) -> pypsa.Network:
-    """A copy on `snapshots` without results, from which PyPSA would take a starting state."""
+    """A copy of `n` on `snapshots`. Results are dropped, or PyPSA would start from them."""
     n = copy_network(n)
     for component in n.components:
         for attr, table in list(component.dynamic.items()):
@@ -85,7 +85,7 @@ def _sample(n: pypsa.Network, weeks: int) -> Iterator[tuple[pd.Index, float]]:
     span = hours.sum() / weeks
     for start in span * np.arange(weeks):
         first = start + (span - WEEK) / 2
-        # Where there is room, a week starts at the horizon's own time of day.
+        # If the span has room, start the week at the same time of day as the horizon.
         first = first // 24 * 24 if first // 24 * 24 >= start else first
         in_span = (middles >= start) & (middles < start + span)
         in_week = (middles >= first) & (middles < first + WEEK)

@@ -26,7 +26,7 @@ _CELL_MEMORY = 700
 
 @dataclass(frozen=True)
 class Scenario:
-    """All that a worker needs. The networks of `parts` are never solved themselves."""
+    """The networks, hooks and gap that a worker needs. Only copies of `parts` are solved."""
 
     parts: list[Part]
     hooks: Chain

@@ -59,7 +59,7 @@ def _remainder(cost: float, known: float) -> float:
 
 
 def _costs(tables: Tables) -> list[float]:
-    """Of energy, commitment, response and load shedding."""
+    """The costs of energy, commitment, response and load shedding, in that order."""
     energy = {c: paid(tables, c, attr, "marginal_cost") for c, attr in _DISPATCH.items()}
     shedding = energy["Generator"][sheds_load(tables)].sum()
     ways = ((c, way) for way in (FALL, RISE) for c in way.providers)
@@ -95,7 +95,10 @@ def _commitment(tables: Tables, component: str) -> float:
 
 
 def _energies(tables: Tables) -> dict[str, float]:
-    """MWh. Generators on the buses of fuels and other carriers are no generation."""
+    """MWh of wind, generation, curtailment and shed load.
+
+    Generators on the buses of fuels and other carriers do not count as generation.
+    """
     static = tables.static("Generator")
     names, carriers = static.index, static["carrier"].astype(str)
 

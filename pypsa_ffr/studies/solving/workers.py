@@ -37,7 +37,7 @@ _ONE_AT_A_TIME = threading.RLock()
 
 @dataclass(frozen=True)
 class Task:
-    """`work(scenario)`. Tasks that share a scenario share its transport to the workers."""
+    """A call of `work(scenario)`. A scenario that tasks share is pickled only once."""
 
     scenario: Scenario
     work: Callable[[Scenario], Any]
@@ -45,6 +45,8 @@ class Task:
 
 @dataclass(frozen=True)
 class Failure:
+    """What a task gives if it raised, or if its process died."""
+
     error: str
 
 
@@ -118,7 +120,10 @@ def _packed(tasks: Sequence[Task]) -> dict[int, bytes]:
 
 
 def _in_processes(tasks: Sequence[Task], workers: int) -> Done:
-    """Each process has a pool to itself, since one death breaks every task of a pool."""
+    """Run `tasks` in local processes, yielding each result as it comes.
+
+    Each process has a pool to itself, since one death breaks every task of a pool.
+    """
     packed, waiting = _packed(tasks), list(enumerate(tasks))[::-1]
     running: dict[Future, tuple[int, ProcessPoolExecutor]] = {}
     idle: list[ProcessPoolExecutor] = []
@@ -140,7 +145,7 @@ def _in_processes(tasks: Sequence[Task], workers: int) -> Done:
 
 
 def _new_pool(stack: ExitStack) -> ProcessPoolExecutor:
-    """loky spawns a fresh interpreter, which does not run the user's script again."""
+    """A pool of one process. loky's fresh interpreter does not run the user's script again."""
     threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
     pool = ProcessPoolExecutor(1, initializer=_start_worker, initargs=(os.getpid(),), env=threads)
     stack.callback(pool.shutdown, kill_workers=True)
@@ -172,7 +177,10 @@ def _outcome(future: Any) -> Any:
 
 
 def _on_cluster(tasks: Sequence[Task], scheduler: Any) -> Done:
-    """Inputs and results go through the scheduler, so workers need none of our files."""
+    """Run `tasks` on a Dask cluster, yielding each result as it comes.
+
+    Inputs and results go through the scheduler, so workers need no shared file system.
+    """
     try:
         import distributed
     except ImportError as error:

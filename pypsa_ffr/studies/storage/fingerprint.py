@@ -85,14 +85,14 @@ def _code_parts(value: object) -> Iterable[object]:
         case ModuleType() | type():
             return [value.__name__]
     kind = type(value)
-    if kind.__module__.partition(".")[0] in ("logging", "threading"):  # no inputs, and restless
+    if kind.__module__.partition(".")[0] in ("logging", "threading"):  # changing, but no input
         return []
     state = getattr(value, "__dict__", None) or (repr(value) if " at 0x" not in repr(value) else "")
     return [kind.__qualname__, state, kind.__call__ if callable(value) else None]
 
 
 def _function_parts(function: FunctionType) -> Iterator[object]:
-    """Its code and the values that it names. Functions of other modules count by their code."""
+    """A function's code and the values it names. Those of other modules count by code alone."""
     yield from (function.__code__, function.__defaults__, function.__kwdefaults__)
     yield from (cell.cell_contents for cell in function.__closure__ or ())
     for name in sorted(_names(function.__code__) & function.__globals__.keys()):
@@ -122,7 +122,7 @@ def _network_parts(n: pypsa.Network) -> Iterator[object]:
 
 
 def _columns(component: pypsa.Components) -> Iterator[tuple[str, np.ndarray]]:
-    """The static inputs that say more than their default."""
+    """The static input columns in which some value differs from the default."""
     own = attributes_of(component.name)
     skipped = {*outputs(component), *_SKIPPED_COLUMNS}
     for attr, column in component.static.items():

@@ -133,7 +133,7 @@ class Folder:
                 )
 
     def _home(self, scenario: str) -> Path:
-        """The hash keeps apart names that differ only in case or punctuation."""
+        """A scenario's folder. A hash keeps apart names that differ only in case or punctuation."""
         if not scenario:
             return self.path / "scenario"
         slug = re.sub(r"[^a-z0-9]+", "-", scenario.lower())[:40]

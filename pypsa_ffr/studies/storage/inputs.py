@@ -45,7 +45,9 @@ def record(scenario: Scenario, centers: pd.Index, times: list[float]) -> Inputs:
         "extra_functionality": digest([hook for hook in hooks.hooks if hook not in hooks.areas]),
         "gap": digest(scenario.gap),
     }
-    # Work that may be deferred does not damp, so there a larger share takes some damping away.
+    # Shares (or times) "nest" if a schedule that is secure with a smaller share (or a later time)
+    # stays secure with a larger (or earlier) one. Work that may be deferred does not damp, so with
+    # deferral a larger share takes some damping away.
     subject = describe(scenario, centers)
     damps = any(area.damping and area.demand is None for area in hooks.areas)
     # A larger share flattens a governor's curve, and some kinds can make earlier response harm.

@@ -18,7 +18,10 @@ from pypsa_ffr.value.cases import Subject
 
 
 def describe(scenario: Scenario, sites: pd.Index) -> Subject:
-    """Hours are weighted as the costs are, so that a saving per MW and hour is like for like."""
+    """The facts about the `sites` and their scenario that a study's answer quotes.
+
+    Hours are weighted as the costs are, so that a saving per MW and hour is like for like.
+    """
     hours = energy = 0.0
     for part in scenario.parts:
         tables = Tables(part.n)
@@ -51,6 +54,7 @@ def _flexible(tables: Tables, loads: pd.Index) -> int:
 
 
 def _spins_by_dispatch(areas: list[Area]) -> bool:
+    """Whether most machines have no commitment, so that their inertia follows their output."""
     fleets = [fleet for area in areas for fleet in area.fleets.values()]
     machines = np.concatenate([[], *(f.follows_dispatch[f.has_inertia] for f in fleets)])
     return bool(machines.sum() > len(machines) / 2)
