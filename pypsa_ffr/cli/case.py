@@ -34,7 +34,7 @@ from pypsa_ffr.studies.solving.sample_weeks import labelled, split
 logger = logging.getLogger(__name__)
 
 FLEXIBLE_SHARE = 0.3  # of a data centre that is added
-_LEAST_PEAK = 0.05  # per unit, of a file that is the site's own
+_LEAST_PEAK = 0.05  # per unit; a profile that peaks lower is probably that of a smaller site
 
 
 def load(path: Path | None, scenario: str | None) -> pypsa.Network:
@@ -118,7 +118,10 @@ def _add_data_centers(n: pypsa.Network, sites: list[list[str]]) -> list[str]:
 
 
 def _read_profile(n: pypsa.Network, args: Namespace, added: list[str]) -> pd.Series | None:
-    """The --profile. A power or an energy is that of the sites `added`, or else of all."""
+    """The --profile per unit, if there is one.
+
+    A file in MW or MWh is divided by the size of the sites `added`, or else of all data centres.
+    """
     try:
         return readers.profile(args, n.snapshots)
     except InputError as error:

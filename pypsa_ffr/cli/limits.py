@@ -24,7 +24,12 @@ Arguments = dict[str, Any]
 
 
 def read_security(n: pypsa.Network, args: Namespace) -> Chain:
-    """Each area's settings. From weakest to strongest: stored, preset, file, area, options."""
+    """The hook for all areas.
+
+    Each of these overrides those before it: the settings stored in the network, --preset, the top
+    level of the settings file, its `[[area]]` table, and the other options. A file with `[[area]]`
+    tables replaces the stored areas.
+    """
     file = read_toml(args.settings, [*_KEYS, "preset"]) if args.settings else {}
     home = args.settings.parent if args.settings else Path()
     layers: list[tuple[Arguments, Arguments]]  # what lies below and above the shared settings

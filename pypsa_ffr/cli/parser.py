@@ -57,7 +57,7 @@ class _Joined(Action):
 
 
 def parse(argv: Sequence[str] | None = None) -> Namespace:
-    """The arguments. A limit that is not given is absent, since None lifts it."""
+    """The arguments. A limit that is not given has no attribute, since None means to lift it."""
     parser = _Parser(
         prog="pypsa-ffr", description="Frequency-secure unit commitment with data centres."
     )

@@ -38,7 +38,7 @@ _KINDS: dict[str, dict[str, Callable[[str], Any]]] = {
 
 
 def profile(args: Namespace, snapshots: pd.Index) -> pd.Series | None:
-    """The --profile on `snapshots`. Of several columns, the data centres' is the default."""
+    """The --profile on `snapshots`. The default column is one named "data centre", if any."""
     column = [("column", args.column)] if args.column else []
     options = _options("profile", args.profile, args.profile_option + column)
     if args.profile is None:

@@ -31,7 +31,7 @@ def write_report(
     paths = {name: path.with_name(f"{path.stem}-{name}.csv") for name in exports}
     page = _render(study, exports, [csv.name for csv in paths.values()])
     for name, table in exports.items():
-        _write(paths[name], as_csv(table).encode("utf-8-sig"))  # Excel needs the mark
+        _write(paths[name], as_csv(table).encode("utf-8-sig"))  # Excel needs the BOM
     _write(path, page.encode())
     return path
 

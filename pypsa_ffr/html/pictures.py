@@ -46,7 +46,7 @@ def of_study(study: Findings) -> dict[str, list[Picture]]:
 
 
 def of_cases(study: Findings) -> dict[str, list[Picture]]:
-    """By heading: the cases that each answer compares, over time and at a loss."""
+    """Plots of the cases that each answer compares, over time and after a loss, by heading."""
     owners = [
         (heading, area)
         for heading, case in _shown_cases(study).items()
@@ -73,7 +73,7 @@ def of_cuts(study: Findings) -> dict[str, list[Picture]]:
 
 
 def _shown_cases(study: Findings) -> dict[str, Case]:
-    """By heading: those that each answer compares, and the last of them with the largest trip."""
+    """By heading: the cases that each answer compares, and the last at its largest trip share."""
     found = {}
     for each in comparisons(study):
         for row in [*each.ends, *_with_largest_trip(each)]:

@@ -122,6 +122,7 @@ def assumptions(table: pd.DataFrame) -> ShownTable:
 
 
 def _origin(row: Any) -> str:
+    """In words, which case's schedule stands behind a row."""
     if not row.secure:
         return f"none: {row.status}"
     if (row.schedule_share, row.schedule_time) == (row.flexible_share, row.response_time):

@@ -2,6 +2,18 @@
 
 Each returns its matplotlib Axes, or a Figure if it has several. None changes the backend or
 `rcParams`. Pass `ax` (or `figure`) to draw into your own layout; otherwise pyplot makes one.
+
+| File | Plots |
+|---|---|
+| `frequency` | `schedule`: inertia, response, RoCoF and nadir over time |
+| `event` | `trace`: the frequency and the response after one loss |
+| `survival` | `survivable_load_loss` |
+| `limit` | `boundary`: the nadir cuts against the exact limit |
+| `simulated` | `simulation`: a trip in ANDES |
+| `value` | `cost`, `mfv` and `wind_share` of a study |
+
+They share `style` (colours, sizes and legends), `providers` (one colour for each provider) and
+`reports` (picking an area). See "Plots" in docs/studies.md.
 """
 
 from pypsa_ffr.plots.event import trace

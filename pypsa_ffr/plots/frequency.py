@@ -58,7 +58,7 @@ def columns_of(
 
 
 def _time_axis(ax: Axes, index: pd.Index) -> np.ndarray:
-    """Dates if they run on without a gap. Otherwise positions, labelled by their snapshots."""
+    """Set up the x axis and return its values: dates if they have no gap, or else positions."""
     if isinstance(index, pd.DatetimeIndex) and len(index) > 1:
         steps = index[1:] - index[:-1]
         if steps.max() <= 3 * steps.median() and index.is_monotonic_increasing:

@@ -80,7 +80,10 @@ def _holders(service: dynamics.AnyService, providers: Iterable[Key]) -> str:
 
 
 def _survivable(problem: NadirProblem, slowest: int) -> NadirProblem:
-    """`problem` with no larger loss than gives a curve. A unit at full output is often too much."""
+    """`problem` with its largest loss lowered until there is a curve to draw.
+
+    The trip of a unit at full output is often more than any response can cover.
+    """
     low, high = problem.loss
     for loss in np.unique(np.geomspace(max(low, high / 1000), high, 40))[::-1]:
         each = replace(problem, loss=(low, loss))
@@ -118,7 +121,7 @@ def _inertias(problem: NadirProblem) -> np.ndarray:
 
 
 def _levels(problem: NadirProblem, slowest: int) -> list[np.ndarray]:
-    """MW of each of the other services, which together stay below the loss."""
+    """The levels at which the other services are held: MW of each, together below the loss."""
     most = np.minimum(problem.response_max, problem.loss[1])
     most[slowest] = 0
     if not most.any():
@@ -127,7 +130,7 @@ def _levels(problem: NadirProblem, slowest: int) -> list[np.ndarray]:
 
 
 def _exact(problem: NadirProblem, inertia: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-    """Whether the physics accepts a response at each inertia."""
+    """A test of whether a response keeps the exact nadir limit, at each `inertia`."""
     loss, damping = problem.loss[1], problem.damping * problem.demand[0]
     rest = (problem.services, damping, problem.f_nom, problem.deadband)
     return lambda response: dynamics.nadir(inertia, loss, response, *rest)[0] <= problem.nadir_max
@@ -136,7 +139,7 @@ def _exact(problem: NadirProblem, inertia: np.ndarray) -> Callable[[np.ndarray],
 def _learned(
     problem: NadirProblem, model: NadirModel, inertia: np.ndarray
 ) -> Callable[[np.ndarray], np.ndarray]:
-    """Whether the model does."""
+    """A test of whether the model's cuts accept a response, at each `inertia`."""
     regions = model.regions(problem, np.full(len(inertia), problem.demand[0]))
     return lambda response: np.any(
         [cuts.accepts(inertia, response, problem.loss[1]) for cuts in regions], axis=0
@@ -146,7 +149,10 @@ def _learned(
 def _least(
     problem: NadirProblem, accepts: Callable, others: np.ndarray, slowest: int
 ) -> np.ndarray:
-    """By bisection; NaN where all that the service can hold is too little."""
+    """The least MW of the slowest service that `accepts` passes at each inertia, by bisection.
+
+    NaN where all that the service can hold is too little.
+    """
     most = min(problem.response_max[slowest], _MOST_RESPONSE * problem.loss[1])
     along = np.eye(len(others))[slowest]
     low, high = np.zeros(_POINTS), np.full(_POINTS, most)

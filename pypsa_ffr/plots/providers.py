@@ -27,7 +27,7 @@ class Provider(NamedTuple):
 
 
 def providers_of(report: Report) -> Iterator[Provider]:
-    """Those that hold any response, with the data centres last."""
+    """The providers that hold any response, with the data centres last."""
     table = _held(report)
     keys = table.columns.to_frame(index=False)
     known = sorted({*zip(keys["component"] == "Load", keys["provider"], strict=True)})
@@ -51,12 +51,12 @@ def alike(reports: Sequence[Report]) -> list[Report]:
 
 
 def label(provider: Provider) -> str:
-    """matplotlib leaves a label out of the legend if it starts with an underscore."""
+    """The legend's label. A leading underscore is dropped, or matplotlib would hide the entry."""
     return plain(provider.name, 28).lstrip("_")
 
 
 def _held(report: Report) -> pd.DataFrame:
-    """Where the report does not know its providers, its services stand in for them."""
+    """MW by snapshot and provider. If the report has no providers, its services stand in."""
     if report.providers is not None and report.providers.index.equals(report.table.index):
         return report.providers
     ways = {"up": report} | ({} if report.rise is None else {"down": report.rise})

@@ -23,7 +23,10 @@ def color(position: int) -> str:
 
 
 class _ShownOnce(Figure):
-    """A notebook shows a figure that a cell returns, and then again each one that pyplot holds."""
+    """A Figure that a notebook shows only once.
+
+    A notebook shows a figure that a cell returns, and then again each one that pyplot holds.
+    """
 
     def _repr_mimebundle_(self, **_: Any) -> None:
         from matplotlib import pyplot

@@ -13,7 +13,7 @@ def survivable_load_loss(
 ) -> Figure:
     """The MW that may trip at once: against inertia, and as a duration curve.
 
-    It needs a report with `zenith_max`, and counts the downward response that is held.
+    The report must have a `zenith_max`. The figures count the downward response that is held.
     """
     only = one_area(report, area)
     rise = rise_of(only)

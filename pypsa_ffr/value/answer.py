@@ -14,7 +14,8 @@ from pypsa_ffr.value.words import amount, per_cent, share
 
 # A smaller share that brings this much of the saving is worth a mention.
 _NEARLY_ALL = 0.95
-# So is less load shedding, if it makes up this much; above the second, in the first sentence.
+# Less load shedding is mentioned if it makes up `_SOME` of the saving, and in the first sentence
+# if it makes up `_MOST`.
 _SOME, _MOST = 0.01, 0.5
 
 
@@ -26,7 +27,7 @@ def answer(cases: Comparison) -> list[str]:
 
 
 def _without_rigid(cases: Comparison) -> Iterator[str]:
-    """Why there is no saving against rigid sites."""
+    """Why no saving can be stated against sites with no flexibility, if that is so."""
     if not cases.ends:
         yield "No case has a secure schedule, so no saving can be stated."
         return
@@ -92,7 +93,7 @@ def _without_shedding(cases: Comparison, rest: float) -> str:
 
 
 def _smaller_shares(cases: Comparison, saved: float) -> Iterator[str]:
-    """The first step, and the least share that brings nearly all."""
+    """How much of the saving the first step brings, and which share brings nearly all."""
     (less, more), line = cases.ends, cases.line
     between = line["flexible_share"].between(less.flexible_share, more.flexible_share, "neither")
     if (rows := line[line["secure"] & between]).empty:
@@ -109,7 +110,7 @@ def _smaller_shares(cases: Comparison, saved: float) -> Iterator[str]:
 
 
 def _other_lines(cases: Comparison) -> Iterator[str]:
-    """The same share at the slowest time, and with the largest trip."""
+    """What the same share costs at the slowest response time, and at the largest trip share."""
     more, subject = cases.ends[-1], cases.inputs.subject
     rows = cases.rows[cases.rows["flexible_share"] == more.flexible_share]
     slowest = rows[np.isclose(rows["trip_share"], more.trip_share, equal_nan=True)].iloc[-1]
@@ -133,7 +134,7 @@ def _outcome(row: pd.Series, base: Any) -> str:
 
 
 def _left_out(cases: Comparison) -> Iterator[str]:
-    """Larger shares than the answer's, if they are dearer or have no secure schedule."""
+    """A sentence on the largest share, if the answer skips it as dearer or not secure."""
     if cases.ends:
         larger = cases.line[cases.line["flexible_share"] > cases.ends[-1].flexible_share]
         for _, row in larger.tail(1).iterrows():

@@ -18,7 +18,10 @@ YEAR = 8760  # h
 
 
 class Case(NamedTuple):
-    """The scenario of a single network is "". A `trip_share` of None is the network's own."""
+    """One point of a sweep, with its response time in s.
+
+    The scenario of a single network is "". A `trip_share` of None keeps the network's own.
+    """
 
     scenario: str
     flexible_share: float
@@ -27,7 +30,7 @@ class Case(NamedTuple):
 
     @property
     def solved_as(self) -> "Case":
-        """With no flexible share the response time has no effect, and 0 stands for any."""
+        """The case that is really solved. At share 0 the time has no effect, so it becomes 0."""
         return self if self.flexible_share else self._replace(response_time=0.0)
 
     def __str__(self) -> str:
@@ -56,7 +59,7 @@ class Subject:
 
     sites: list[str]
     consumption: float  # their mean MW
-    hours: float  # that the costs stand for
+    hours: float  # the hours that the costs stand for
     period: str
     events: str
     plant_kinds: list[str]  # how all other providers respond; "" is the ramp
@@ -65,19 +68,19 @@ class Subject:
     typical_emissions: bool
     timed: bool = True  # whether a response time applies to any of them
     own_times: list[float] = field(default_factory=list)  # s, if they differ and are kept
-    other_sites: int = 0  # that are flexible, and not varied
-    spins_by_dispatch: bool = False  # whether most inertia counts only while it produces
+    other_sites: int = 0  # how many other data centres are flexible, and not varied
+    spins_by_dispatch: bool = False  # whether most machines spin only as far as they produce
 
 
 @dataclass(frozen=True)
 class Inputs:
-    """Plain values, so that a stored study can be checked and reported without its network."""
+    """What is recorded of a scenario's inputs, to check and report it without its network."""
 
     digests: dict[str, str]
     assumptions: dict[str, str]
     response_times: list[float]  # all that were asked for; share 0 has a row for each
     shares_nest: bool  # whether a secure schedule stays secure at a larger share
-    times_nest: bool = True  # and at an earlier time
+    times_nest: bool = True  # whether it stays secure at an earlier response time
     subject: Subject | None = None  # a stored study may lack it
 
     def with_times(self, times: Iterable[float]) -> Self:

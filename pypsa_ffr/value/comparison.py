@@ -16,7 +16,10 @@ _ROUNDING = 1e-9  # of a cost
 
 @dataclass(frozen=True)
 class Comparison:
-    """`rows` are those of one scenario, sorted by trip share, response time and flexible share."""
+    """One scenario's rows of the study's table, and the two that its answer compares.
+
+    `rows` are sorted by trip share, response time and flexible share.
+    """
 
     rows: pd.DataFrame
     inputs: Inputs
@@ -24,13 +27,21 @@ class Comparison:
 
     @cached_property
     def line(self) -> pd.DataFrame:
-        """The shares at the least trip share and fastest time that have two secure cases."""
+        """The rows that the answer uses, which differ only in their flexible share.
+
+        They have the least trip share, and then the fastest time, at which two cases are secure;
+        failing that, one.
+        """
         groups = self.rows.groupby(["trip_share", "response_time"], dropna=False)
         return max((line for _, line in groups), key=lambda line: min(line["secure"].sum(), 2))
 
     @cached_property
     def ends(self) -> list[Any]:
-        """The least secure share, and the largest of the cheapest others, as far as they exist."""
+        """The two rows that are compared; fewer if `line` has fewer secure cases.
+
+        The first has the least secure share. The second is the cheapest of the others, and of
+        equally cheap ones that with the largest share.
+        """
         secure = list(self.line[self.line["secure"]].itertuples())
         if len(secure) < 2:
             return secure
@@ -44,7 +55,7 @@ class Comparison:
 
     @property
     def megawatt_years(self) -> float:
-        """Of the flexibility between the two ends; NaN if that is none, or unknown."""
+        """MW·years of flexibility added between the two ends; NaN if none, or unknown."""
         (less, more), subject = self.ends, self.inputs.subject
         hours = subject.hours if subject else np.nan
         return (more.flexible_mw - less.flexible_mw) * hours / YEAR or np.nan

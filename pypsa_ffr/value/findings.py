@@ -15,7 +15,10 @@ from pypsa_ffr.value.savings import marginal_values, tabulate
 
 
 class Findings:
-    """All that the plots and the report read of a `Study`. `stored` reads audits from a folder."""
+    """The tables and audits of a `Study`: all that the plots and the report read.
+
+    `stored` is a function that reads a case's audits from the study's folder, if it has one.
+    """
 
     def __init__(
         self,
@@ -99,7 +102,7 @@ class Findings:
         return table.drop(columns=[column for column, absent in unused.items() if absent])
 
     def _source(self, share: float, time: float, scenario: str | None, trip: float | None) -> Case:
-        """The case that was solved for the schedule of this one."""
+        """The solved case whose schedule stands behind this row of the table."""
         table, names = self._table, list(self._inputs)
         name = names[0] if scenario is None and len(names) == 1 else str(scenario)
         if name not in names:
@@ -130,7 +133,7 @@ def comparisons(study: Findings) -> list[Comparison]:
 
 
 def select_trip_share(table: pd.DataFrame, trip_share: float | None) -> pd.DataFrame:
-    """The rows of one trip share. None will do for the network's own, or if there is one."""
+    """The rows of one trip share. None selects the network's own, or the only one there is."""
     shares = table.get("trip_share", pd.Series(np.nan, table.index))
     if trip_share is None and shares.nunique(dropna=False) <= 1:
         return table

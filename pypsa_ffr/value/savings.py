@@ -46,7 +46,7 @@ def saving(less: Any, more: Any, inputs: Inputs) -> tuple[Any, Any, Any]:
 
 
 def _against_rigid(rows: pd.DataFrame, inputs: Inputs) -> pd.DataFrame:
-    """The values of one line of shares. Savings are NaN unless it has a secure share 0."""
+    """The savings of one line of shares against share 0; NaN unless that case is secure."""
     subject, is_rigid = inputs.subject, rows["flexible_share"] == 0
     rigid = rows.loc[is_rigid, ["cost", "lower_bound"]].max()
     unlimited = rows.loc[is_rigid, "unlimited_cost"].max()
@@ -67,6 +67,7 @@ def _against_rigid(rows: pd.DataFrame, inputs: Inputs) -> pd.DataFrame:
 
 
 def _row(case: Case, own: Mapping[Case, Result], inputs: Inputs) -> dict[str, Any]:
+    """The row of `case`: the cheapest of its own schedule and the secure ones of weaker cases."""
     result = own[case]
     if result.error:
         return {**case._asdict(), "secure": False, "status": "failed", "error": result.error}
@@ -93,7 +94,10 @@ def _row(case: Case, own: Mapping[Case, Result], inputs: Inputs) -> dict[str, An
 
 
 def _is_weaker(other: Case, case: Case, inputs: Inputs) -> bool:
-    """Whether a secure schedule of `other` is secure in `case`, at the same cost."""
+    """Whether `other` has no more, and no faster, flexibility than `case`.
+
+    A secure schedule of `other` is then secure in `case` too, at the same cost.
+    """
     share = other.flexible_share
     fits = share <= case.flexible_share if inputs.shares_nest else share == case.flexible_share
     later = other.response_time - case.response_time
