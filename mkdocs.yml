@@ -19,6 +19,7 @@ nav:
       - Performance: performance.md
       - The paper's study: paper.md
       - Shipped data and credits: data.md
+  - Glossary: glossary.md
   - Reference: reference.md
   - Contributing: contributing.md
 
