@@ -78,7 +78,7 @@ class Survey:
         The limit is tightened by 1.25 times the largest share by which a machine exceeded the
         audit's figure. That is an estimate, since the new schedule has other machines online.
         """
-        return {key: _covering(readings) for key, readings in self._passed.items()}
+        return {key: _covering(readings) for key, readings in self._exceeded.items()}
 
     @property
     def tighter(self) -> dict[str, dict[str, float]]:
@@ -87,14 +87,14 @@ class Survey:
         A limit is left out if the schedule is already as tight as any can be.
         """
         tighter: dict[str, dict[str, float]] = {}
-        for (area, argument), readings in self._passed.items():
+        for (area, argument), readings in self._exceeded.items():
             value = max(_covering(readings), self._reachable(area, argument))
             if any(value <= each.limit and value < each.audit for each in readings):
                 tighter.setdefault(area, {})[argument] = value
         return tighter
 
     @property
-    def _passed(self) -> dict[tuple[str, str], list[_Measurement]]:
+    def _exceeded(self) -> dict[tuple[str, str], list[_Measurement]]:
         """By area and limit that a machine exceeded, the figures of all trips."""
         readings: dict[tuple[str, str], list[_Measurement]] = {}
         for each in self.simulations:
@@ -138,8 +138,8 @@ class Survey:
         if self.holds:
             yield f"The limits hold locally in {total} of {_trips(total)}."
             return
-        if passed := sum(not each.holds for each in self.simulations):
-            yield f"The limits do NOT hold locally in {passed} of {_trips(total)}."
+        if failing := sum(not each.holds for each in self.simulations):
+            yield f"The limits do NOT hold locally in {failing} of {_trips(total)}."
         if self.failures:
             yield f"NOT shown to hold: {len(self.failures)} of {_trips(total)} gave no nadir."
         for area in dict.fromkeys(area for area, _ in self.needed):
@@ -159,7 +159,7 @@ class Survey:
         if not (limits := self.tighter.get(area)):
             yield f"No tighter limit can help in {area!r}; {remedy}"
             return
-        true = {name: self._passed[area, name][0].limit for name in limits}
+        true = {name: self._exceeded[area, name][0].limit for name in limits}
         yield (
             f"To {'come nearest' if beyond else 'cover the difference'}, solve {area!r} with "
             f"{_arguments(limits)}, and simulate that schedule with {_arguments(true)}."

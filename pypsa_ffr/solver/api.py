@@ -168,7 +168,7 @@ def solve_with(n: pypsa.Network, hooks: Chain, options: Options) -> Solution:
     _tell_of_period_weights(n, options.model_kwargs)
     model = build(tables, hooks, options.model_kwargs)
     warn_of_unswitchable_units(model, tables)
-    route, bound = _first_schedule(tables, hooks, options, started)
+    route, bound = _schedule(tables, hooks, options, started)
     _check_bound(bound, model)
 
     def solve_again(steps: np.ndarray) -> None:
@@ -190,7 +190,7 @@ def solve_with(n: pypsa.Network, hooks: Chain, options: Options) -> Solution:
 def cost_of_model(n: pypsa.Network, hooks: Chain, options: Options) -> float:
     """Solve `n.model` as it stands, with no audit."""
     tables = Tables(n, select_snapshots(n, options.snapshots))
-    _first_schedule(tables, hooks, options, time.perf_counter())
+    _schedule(tables, hooks, options, time.perf_counter())
     return _exact_cost(n.model)
 
 
@@ -199,7 +199,7 @@ def _exact_cost(model: linopy.Model) -> float:
     return (model.objective.value or 0.0) + understated_cost(model)
 
 
-def _first_schedule(
+def _schedule(
     tables: Tables, hooks: Chain, options: Options, started: float
 ) -> tuple[Route, float]:
     """Solve and fill the network, before any repair. Returns the route and the lower bound."""

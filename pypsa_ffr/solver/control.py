@@ -11,6 +11,7 @@ from typing import Self, TypeVar
 import highspy
 from threadpoolctl import threadpool_limits
 
+from pypsa_ffr.constraints import quadratic
 from pypsa_ffr.solver.tuning import Tuning
 
 _T = TypeVar("_T")
@@ -37,7 +38,7 @@ class Control:
     @property
     def aim(self) -> float:
         """The gap to reach in the model: `gap`, less room for what the tangents understate."""
-        return self.gap - min(0.2 * self.gap, 9e-4)
+        return self.gap - min(0.2 * self.gap, quadratic.TOLERANCE)
 
     @property
     def seconds_left(self) -> float:

@@ -116,8 +116,13 @@ def twin(sign, kind, seed):
     return n
 
 
-@pytest.mark.parametrize(("kind", "seed"), [("", 0), ("gas turbine", 1), ("relay", 2)])
-@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("kind", "seed"),
+    [
+        ("", 0),
+        *(pytest.param(*c, marks=pytest.mark.slow) for c in [("gas turbine", 1), ("relay", 2)]),
+    ],
+)
 def test_downward_twin_mirrors_the_upward_one(secure_cost, kind, seed):
     shared = {"rocof_max": 1.0, "qss_max": 0.5, "deadband": 0.02}
     shared["kinds"] = {"relay": ffr.Block(0.2, 0.1, 2)} if kind == "relay" else None

@@ -170,7 +170,7 @@ def _plant_limits(
     usable = known | (committable | extendable) & (read("p_max_pu") > 0) & (gain > 0)
     if component == "StorageUnit":
         usable = known & (read("efficiency_dispatch") > 0)
-    has_fuel = (tables.read(component, "e_sum_max", names, np.inf) > 0) | (gain < 0)
+    has_energy = (tables.read(component, "e_sum_max", names, np.inf) > 0) | (gain < 0)
     return {
         "size": times(abs(gain), size),
         "capacity_max": capacity_max,
@@ -181,7 +181,7 @@ def _plant_limits(
         "inertia_constant": read("inertia_constant")
         * usable
         * ~in_outage(tables, component, names),
-        "response_max_pu": read(cap) * usable * has_fuel,
+        "response_max_pu": read(cap) * usable * has_energy,
         "committable": committable,
         "sized_by_solver": extendable & ~modular,
     }

@@ -76,11 +76,11 @@ def _try_rounding(
 ) -> bool:
     """Tighten `lower` or `upper` to round `x[at]`, unless that is infeasible."""
     low, high = (np.ceil(x[at]), upper[at]) if up else (lower[at], np.floor(x[at]))
-    lp.bound(at, low, high)
+    lp.set_bounds(at, low, high)
     if feasible := bool((low <= high).all()) and lp.solve():
         lower[at], upper[at] = low, high
     else:
-        lp.bound(at, lower[at], upper[at])
+        lp.set_bounds(at, lower[at], upper[at])
     return feasible
 
 
@@ -116,7 +116,7 @@ def branch(
     # Each rating that is found broken would start the search again.
     lp.add_all_rows(ratings=lp.window.problem.branches <= lp.control.tuning.few_branches)
     while True:
-        lp.bound(whole, lower, upper)
+        lp.set_bounds(whole, lower, upper)
         if start is not None:
             options["time_limit"] = lp.control.seconds_left
         found, bound = _search(lp, whole, start, options)
@@ -124,7 +124,7 @@ def branch(
             break
     if found is None or (start is not None and lp.cost @ found >= lp.cost @ start):
         return Incumbent(start, bound)
-    lp.bound(whole, found[whole].round(), found[whole].round())
+    lp.set_bounds(whole, found[whole].round(), found[whole].round())
     return Incumbent(lp.x if lp.solve() else start, bound)
 
 

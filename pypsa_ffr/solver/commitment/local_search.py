@@ -187,7 +187,7 @@ class LocalSearch:
     def _try(self, status: np.ndarray) -> _Candidate | None:
         """Dispatch with these statuses, and learn from it. None if that is infeasible."""
         lp, x, at = self.lp, self.logic.columns(status), np.r_[self.at.ravel(), self.starts.ravel()]
-        lp.bound(at, x[at], x[at])
+        lp.set_bounds(at, x[at], x[at])
         if not lp.solve():
             return None
         steps, window = len(status), self.window

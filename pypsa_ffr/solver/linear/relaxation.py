@@ -101,7 +101,7 @@ class Relaxation:
         is_large = len(self.cost) > tuning.interruptible_columns
         return self.control.run(self.highs, is_large or solver == "ipm")
 
-    def bound(self, at: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
+    def set_bounds(self, at: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
         """Set the bounds of the columns at the positions `at`."""
         self.highs.changeColsBounds(len(at), at.astype(np.int32), lower, upper)
 

@@ -70,8 +70,8 @@ def aggregate(fine: Problem, length: int) -> Aggregation:
     summed = Rows(matrix, lower, upper, labels, time, first, last, family)
     order = np.argsort(summed.last, kind="stable")
     row = np.argsort(order)[row]
-    grid = fine.grid and _coarse_grid(fine.grid, length, spread)
-    units = _coarse_units(fine.units, length, column, row)
+    grid = fine.grid and _aggregated_flows(fine.grid, length, spread)
+    units = _aggregated_units(fine.units, length, column, row)
     problem = Problem(
         merged, summed.take(order), grid, units, steps, fine.constant, fine.row_families
     )
@@ -86,7 +86,7 @@ def _groups(block: np.ndarray, family: np.ndarray) -> tuple[np.ndarray, csr_arra
     return group, merge, merge.indices[merge.indptr[:-1]]
 
 
-def _coarse_grid(grid: LineFlows, length: int, spread: csr_array) -> LineFlows:
+def _aggregated_flows(grid: LineFlows, length: int, spread: csr_array) -> LineFlows:
     block = np.arange(len(grid.rhs)) // length
     mean = csr_array((1 / np.bincount(block)[block], (block, np.arange(len(block)))))
     injections = kron(mean, eye_array(grid.rhs.shape[1]), format="csr") @ grid.injections @ spread
@@ -94,7 +94,7 @@ def _coarse_grid(grid: LineFlows, length: int, spread: csr_array) -> LineFlows:
     return replace(grid, injections=injections, **means)
 
 
-def _coarse_units(units: Units, length: int, column: np.ndarray, row: np.ndarray) -> Units:
+def _aggregated_units(units: Units, length: int, column: np.ndarray, row: np.ndarray) -> Units:
     def placed(at: np.ndarray, position: np.ndarray) -> np.ndarray:
         return np.where(at[::length] >= 0, position[at[::length]], -1)
 

@@ -23,14 +23,14 @@ class Steering:
     def __post_init__(self) -> None:
         fine, tuning = self.budgets.whole, self.tuning
         length = max(tuning.least_block, -(-len(fine.columns.time) // tuning.aggregated_columns))
-        self.coarse = aggregate(fine, length)
-        self.own = Budgets.of(self.coarse.problem)
+        self.aggregation = aggregate(fine, length)
+        self.own = Budgets.of(self.aggregation.problem)
         self.relaxed = LagrangianBound.unsolved(self.own.rest, tuning)
         self.fine_basis = Basis.empty(fine)  # Each plan starts from the last one's.
         self.prices = np.zeros(len(self.own.limit))
         # A budget that lies within one block is an ordinary row there, and has no price.
-        at = self.coarse.row[fine.budgets]
-        self._selects = at[:, None] == self.coarse.problem.budgets
+        at = self.aggregation.row[fine.budgets]
+        self._selects = at[:, None] == self.aggregation.problem.budgets
 
     def plan(self, control: Control) -> tuple[LagrangianBound, np.ndarray] | None:
         """A starting point for the fine relaxation, and the budgets' prices.
@@ -48,10 +48,10 @@ class Steering:
         relaxed = replace(
             LagrangianBound.unsolved(fine.priced(prices), tuning), basis=self.fine_basis
         )
-        relaxed.guide = self.coarse.guide(mix.x)
+        relaxed.guide = self.aggregation.guide(mix.x)
         rows = relaxed.problem.rows
         found = self.own.duals_of(self.prices, mix.best.duals)
-        duals = np.delete(found.rows[self.coarse.row], fine.whole.budgets)
+        duals = np.delete(found.rows[self.aggregation.row], fine.whole.budgets)
         levels = (rows.lower == rows.upper) & (rows.first < rows.last)
         relaxed.duals.rows[levels] = duals[levels]
         return relaxed, prices

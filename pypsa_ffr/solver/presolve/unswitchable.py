@@ -22,17 +22,17 @@ _RAMPS = {"start_up": "ramp_limit_up", "shut_down": "ramp_limit_down"}
 
 def impossible_switches(model: linopy.Model, tables: Tables) -> np.ndarray:
     """The labels of the start-ups and shut-downs that no integer commitment can have."""
-    found = [labels[stuck] for *_, labels, stuck in _switches(model, tables)]
+    found = [labels[impossible] for *_, labels, impossible in _switches(model, tables)]
     return np.concatenate([np.zeros(0, int), *found])
 
 
 def warn_of_unswitchable_units(model: linopy.Model, tables: Tables) -> None:
-    for component, switch, names, _, stuck in _switches(model, tables):
-        if stuck.any():
+    for component, switch, names, _, impossible in _switches(model, tables):
+        if impossible.any():
             logger.warning(
                 "%s: ramp_limit_%s is below p_min_pu, so it cannot %s. Raise it to p_min_pu to "
                 "allow that.",
-                named(component, names[anywhere(stuck)]),
+                named(component, names[anywhere(impossible)]),
                 switch,
                 switch.replace("_", " "),
             )
@@ -50,8 +50,8 @@ def _switches(
                 names = labels.indexes["name"]
                 ramps = model.constraints[constraint].labels.reindex(name=names, fill_value=-1)
                 own, rows = (in_order(a).reshape(*tables.shape, -1) for a in (labels, ramps))
-                stuck = _too_slow(tables, component, switch, names) & (own >= 0) & (rows >= 0)
-                yield component, switch, names, own, stuck
+                impossible = _too_slow(tables, component, switch, names) & (own >= 0) & (rows >= 0)
+                yield component, switch, names, own, impossible
 
 
 def _too_slow(tables: Tables, component: str, switch: str, names: pd.Index) -> np.ndarray:
