@@ -149,11 +149,21 @@ def trace(
     rate, crosses = damping / mass, beyond > 0
     drop = deadband + beyond * held_step(np.maximum(times, 0), rate) / mass
     drop = drop - (response * held_ramps(times, rate, services)).sum(axis=-1) / mass
-    # Time from the trip to the deadband: -log(1 - d deadband / L) / rate.
-    linear = np.where(crosses, _ratio(mass * deadband, beyond), 0.0)
-    since_trip = np.maximum(times + linear * _log_ratio(rate * linear), 0)
+    since_trip = np.maximum(times + time_to_deadband(inertia, loss, damping, f_nom, deadband), 0)
     drop = np.where(crosses & (times > 0), drop, loss * held_step(since_trip, rate) / mass)
     return np.select([loss <= 0, inertia <= 0], [0.0, np.where(times < 0, 0.0, np.inf)], drop)
+
+
+def time_to_deadband(
+    inertia: ArrayLike, loss: ArrayLike, damping: ArrayLike, f_nom: float, deadband: float
+) -> Array:
+    """The s from the loss until the drop reaches the deadband; zero if it never does."""
+    inertia, loss, damping = _floats(inertia, loss, damping)
+    mass, beyond = _mass(inertia, f_nom), loss - damping * deadband
+    # It is -log(1 - d deadband / L) M / d, written so that d may be zero.
+    crosses = (beyond > 0) & (inertia > 0) & (inertia < np.inf)
+    per_mass = np.where(crosses, _ratio(np.asarray(deadband, float), beyond), 0.0)
+    return np.where(crosses, mass, 0.0) * per_mass * _log_ratio(damping * per_mass)
 
 
 def survivable_loss(

@@ -7,7 +7,7 @@ import pandas as pd
 from pypsa_ffr.constraints import energy
 from pypsa_ffr.constraints.backing import add_backing
 from pypsa_ffr.constraints.builder import Builder, in_order, name_axis
-from pypsa_ffr.constraints.limits import Limits, add_totals
+from pypsa_ffr.constraints.limits import Aftermath, Limits, add_shed, add_totals
 from pypsa_ffr.constraints.objective import Objective
 from pypsa_ffr.constraints.periods import cost_weights, note_period_weights
 from pypsa_ffr.constraints.providers import (
@@ -18,7 +18,8 @@ from pypsa_ffr.constraints.providers import (
     keep_shedding_within_load,
 )
 from pypsa_ffr.constraints.quadratic import add_tangents, needs_tangents
-from pypsa_ffr.nadir import Cuts
+from pypsa_ffr.constraints.regions import Region
+from pypsa_ffr.constraints.terms import Terms
 from pypsa_ffr.network import stored
 from pypsa_ffr.network.attributes import FALL, RESULTS, RISE, Direction
 from pypsa_ffr.network.model.area import Area
@@ -27,6 +28,9 @@ from pypsa_ffr.network.model.shedding import shedding_beyond_demand
 from pypsa_ffr.network.tables import anywhere, divide
 
 _APPLIED = "pypsa_ffr:"
+# The cost of a MW of free response for one snapshot, in an area with kinds. More of a kind can do
+# harm, and this keeps a solver from holding more than is needed. HiGHS sees no less than 1e-7.
+TIE_BREAK = 1e-6
 
 
 def applied_areas(model: linopy.Model) -> dict[str, str]:
@@ -38,7 +42,7 @@ def applied_areas(model: linopy.Model) -> dict[str, str]:
 def formulate(
     builder: Builder,
     area: Area,
-    regions: list[list[Cuts] | None],
+    regions: list[list[Region] | None],
     rows: np.ndarray,
     fingerprint: str,
 ) -> None:
@@ -49,9 +53,16 @@ def formulate(
     if not applied_areas(builder.model):
         _add_shared(builder, area.shedders)
     objective = Objective(builder.model)
-    for each, cuts in zip(area.both_ways, regions, strict=True):
-        own = builder if each is area else Builder(builder.tables.n, each.settings.name)
-        _add_direction(own, objective, each, cuts, rows)
+    ways, tie_break = area.both_ways, TIE_BREAK * area.has_kinds
+    builders = [builder, *(Builder(builder.tables.n, each.settings.name) for each in ways[1:])]
+    afters = [
+        _add_offers(b, objective, each, tie_break) for b, each in zip(builders, ways, strict=True)
+    ]
+    shed = add_shed(builder, area)
+    for i, each in enumerate(ways):
+        limits = Limits(builders[i], objective, each, afters[i], shed, rows)
+        opposite = (ways[1 - i], afters[1 - i].held) if len(ways) > 1 else (None, [])
+        _add_limits(limits, regions[i], *opposite)
     if area.fleets.keys() & {"StorageUnit", "Link"}:
         shedding = shedding_beyond_demand(area.tables, area.shedders, area.buses)
         keep_shedding_within_load(builder, "shed", shedding)
@@ -61,22 +72,28 @@ def formulate(
     builder.model.parameters.attrs[_APPLIED + builder.area] = fingerprint
 
 
-def _add_direction(
-    builder: Builder, objective: Objective, area: Area, regions: list[Cuts] | None, rows: np.ndarray
-) -> None:
-    """Add the offers, totals and limits for one direction: falls in frequency, or rises."""
+def _add_offers(builder: Builder, objective: Objective, area: Area, tie_break: float) -> Aftermath:
+    """Add the offers and their totals for one direction: falls in frequency, or rises."""
     if area.direction is RISE:
         _add_results(builder, area.shedders, RISE)
-    offers = {name: _add_fleet(builder, objective, area, f) for name, f in area.fleets.items()}
-    after, settings = add_totals(builder, area, offers), area.settings
-    if settings.limits and area.contingencies:
-        limits = Limits(builder, objective, area, after, rows)
-        if settings.limits.keys() & {"rocof", "nadir"}:
-            limits.add_rocof()
-        if settings.qss_max is not None:
-            limits.add_qss(settings.qss_max)
-        if regions is not None:
-            limits.add_nadir(regions)
+    offers = {c: _add_fleet(builder, objective, area, f, tie_break) for c, f in area.fleets.items()}
+    return add_totals(builder, area, offers)
+
+
+def _add_limits(
+    limits: Limits, regions: list[Region] | None, opposite: Area | None, opposing: list[Terms]
+) -> None:
+    settings = limits.area.settings
+    if not limits.area.contingencies:
+        return
+    if settings.limits.keys() & {"rocof", "nadir"}:
+        limits.add_rocof()
+    if settings.qss_max is not None:
+        limits.add_qss(settings.qss_max)
+    if settings.qss_max is not None and limits.area.has_inertia:
+        limits.add_settling(settings.qss_max, opposite, opposing)
+    if regions is not None:
+        limits.add_nadir(regions)
 
 
 def _add_shared(builder: Builder, shedders: pd.Index) -> None:
@@ -113,13 +130,17 @@ def _clear_stale_results(builder: Builder, component: str, wanted: str) -> None:
             tables.write(component, attr, names, 0.0, absent)
 
 
-def _add_fleet(builder: Builder, objective: Objective, area: Area, fleet: Fleet) -> Offer:
+def _add_fleet(
+    builder: Builder, objective: Objective, area: Area, fleet: Fleet, tie_break: float
+) -> Offer:
     """Add one component's offer, with its cost and the energy or backing that it needs."""
     unpaid = ~_already_offered(builder, fleet)
     offer = add_offer(builder, area, fleet)
     paid = offer.response * (cost_weights(builder) * unpaid)
     objective.add(paid * fleet.response_cost)
     objective.add(paid * fleet.response_cost_quadratic, squared=True)
+    is_free = unpaid & (fleet.response_cost == 0) & (fleet.response_cost_quadratic == 0)
+    objective.add(offer.response * (tie_break * is_free))
     if fleet.component == "StorageUnit":
         duration = builder.tables.read("StorageUnit", "response_duration", fleet.names)
         drawn = offer.held * divide(duration, fleet.gain)

@@ -11,10 +11,11 @@ from pypsa_ffr.constraints.builder import PREFIX, Builder, scoped
 from pypsa_ffr.constraints.objective import Objective
 from pypsa_ffr.constraints.periods import cost_weights
 from pypsa_ffr.constraints.providers import Offer
+from pypsa_ffr.constraints.regions import Region
 from pypsa_ffr.constraints.terms import Terms, concatenate
 from pypsa_ffr.dynamics import sustained
-from pypsa_ffr.dynamics.services import always_helps, kinds_of
-from pypsa_ffr.nadir import Cuts
+from pypsa_ffr.dynamics.gain_limit import GainLimits, gain_limits
+from pypsa_ffr.dynamics.services import always_helps, is_droop, kinds_of
 from pypsa_ffr.network.model.area import Area
 from pypsa_ffr.network.model.fleet import deferral_links
 from pypsa_ffr.network.model.ranges import reach
@@ -28,6 +29,7 @@ class Aftermath:
     loss: Terms  # MW
     inertia: Terms  # MW·s
     response: list[Terms]  # MW, by service
+    held: list[Terms]  # the same before the event, with a last axis of length one
 
 
 def add_totals(builder: Builder, area: Area, offers: dict[str, Offer]) -> Aftermath:
@@ -45,13 +47,25 @@ def add_totals(builder: Builder, area: Area, offers: dict[str, Offer]) -> Afterm
         for i in range(len(area.services))
     ]
     total_inertia = _define(builder, "inertia", inertia.total(), [])
-    response = []
+    held = []
     if by_service:
         axis = pd.Index([service.label for service in area.services], name="service")
         totals = _define(builder, "response", concatenate([s.total() for s in by_service]), [axis])
-        response = [totals.take(np.array([i])) - lost(own, 0.0) for i, own in enumerate(by_service)]
+        held = [totals.take(np.array([i])) for i in range(len(by_service))]
+    response = [total - lost(own, 0.0) for total, own in zip(held, by_service, strict=True)]
     inertia_lost = lost(inertia, area.settings.loss_inertia_constant)
-    return Aftermath(lost(injection, 1.0), total_inertia - inertia_lost, response)
+    return Aftermath(lost(injection, 1.0), total_inertia - inertia_lost, response, held)
+
+
+def add_shed(builder: Builder, area: Area) -> Terms:
+    """The MW of damping load that are shed, as one variable, which keeps the limits' rows short."""
+    if not area.sheddable.any():
+        return Terms.constant(np.zeros((*area.tables.shape, 1)))
+    names = area.damping_shedders
+    shed = builder.read("Generator-p", names) * area.tables.read("Generator", "sign", names).clip(0)
+    total = builder.variable(scoped(f"{PREFIX}-undamped", builder.area))
+    builder.constrain(f"{PREFIX}-undamped-shed", total - shed.total(), ">=")
+    return total
 
 
 def _outright_losses(builder: Builder, area: Area) -> Terms:
@@ -82,6 +96,7 @@ class Limits:
     objective: Objective
     area: Area
     after: Aftermath
+    shed: Terms  # MW of load that no longer damp
     rows: np.ndarray
 
     @property
@@ -112,18 +127,42 @@ class Limits:
         """
         settings = self.area.settings
         per_mw = settings.f_nom / (2 * (settings.rocof_max or np.inf))
-        margin = self.after.inertia - self.after.loss * per_mw + self._shortfall("rocof")
+        margin = self.after.inertia - self.after.loss * per_mw + self._inertia_short
         self.builder.constrain(f"{PREFIX}-rocof", margin, ">=", self.axes, self.mask)
 
     def add_qss(self, qss_max: float) -> None:
         """Make lasting response and damping cover the loss, in MW, at a drop of `qss_max` Hz."""
-        relief = self._shortfall("qss") + self.area.damping * qss_max
+        relief = self._shortfall("qss") + self._damping * qss_max
         shares = sustained(self.area.services, qss_max).tolist()
         lasting = (held * share for held, share in zip(self.after.response, shares, strict=True))
         margin = sum(lasting, relief - self.after.loss)
         self.builder.constrain(f"{PREFIX}-qss", margin, ">=", self.axes, self.mask)
 
-    def add_nadir(self, regions: list[Cuts]) -> None:
+    def add_settling(self, qss_max: float, opposite: Area | None, opposing: list[Terms]) -> None:
+        """Keep the gain of the droops low enough, against inertia, for swings to die away.
+
+        A surplus from ramps or blocks leaves the frequency beyond nominal, where the `opposing`
+        droops hold it, so their gain is then limited too.
+        """
+        services = self.area.services
+        self._add_gain_limits("settle", gain_limits(services, qss_max), self.after.response)
+        if opposite is not None and not all(map(is_droop, services)):
+            self._add_gain_limits("settle-opposing", gain_limits(opposite.services), opposing)
+
+    def _add_gain_limits(self, name: str, limits: GainLimits, response: list[Terms]) -> None:
+        if not len(limits.response):
+            return
+        per_mass = self.area.settings.f_nom / 2  # the rows are in MW·s of inertia
+        inertia = (
+            self.after.inertia + self._inertia_short + self._damping * (limits.damping * per_mass)
+        )
+        margin = inertia.with_axis()
+        for held, factors in zip(response, limits.response.T, strict=True):
+            margin -= held.with_axis() * (factors * per_mass)
+        axes = [*self.axes, pd.RangeIndex(len(limits.response), name="gain")]
+        self.builder.constrain(f"{PREFIX}-{name}", margin, ">=", axes, self.mask[..., None])
+
+    def add_nadir(self, regions: list[Region]) -> None:
         """Keep the operating point in one of the regions; with several, a binary picks it."""
         shortfall = self._shortfall("nadir")
         if len(regions) == 1:
@@ -135,13 +174,14 @@ class Limits:
         self.builder.constrain(
             f"{PREFIX}-nadir-one_leaf", _drop_axis(chosen.total()) - 1, "=", self.axes
         )
-        for i, cuts in enumerate(regions):
-            excused = (1 - chosen.take(np.array([i]))) * self._worst_violation(cuts)
-            self._add_cuts(f"nadir-leaf_{i}", cuts, shortfall.with_axis() + excused)
+        for i, region in enumerate(regions):
+            excused = (1 - chosen.take(np.array([i]))) * self._worst_violation(region)
+            self._add_cuts(f"nadir-leaf_{i}", region, shortfall.with_axis() + excused)
 
-    def _add_cuts(self, name: str, cuts: Cuts, slack: Terms) -> None:
-        after = self.after
+    def _add_cuts(self, name: str, region: Region, slack: Terms) -> None:
+        after, cuts = self.after, region.cuts
         margin = slack + self._rows(cuts.constant)
+        margin -= self.shed.with_axis() * self._rows(region.per_shed)
         margin += after.inertia.with_axis() * self._rows(cuts.inertia)
         margin += after.loss.with_axis() * self._rows(cuts.loss)
         for i, response in enumerate(after.response):
@@ -153,10 +193,12 @@ class Limits:
         """Reshape cut coefficients from (row, cut) to the axes of `area.damping`, then the cut."""
         return coefficients.reshape(*self.area.damping.shape, coefficients.shape[-1])
 
-    def _worst_violation(self, cuts: Cuts) -> np.ndarray:
+    def _worst_violation(self, region: Region) -> np.ndarray:
         """The most by which a reachable point can break each cut: the tightest big M."""
-        bounds = reach(self.area)
+        bounds, cuts = reach(self.area), region.cuts
+        shed = np.minimum(self.area.sheddable, self.area.demand)
         spans = [
+            (-region.per_shed, 0 * shed, shed),
             (cuts.inertia, bounds.inertia_min, bounds.inertia_max),
             (cuts.loss, bounds.loss_min, bounds.loss_max),
         ]
@@ -167,6 +209,18 @@ class Limits:
             slope = self._rows(slope)
             least = least + times(slope, np.where(slope > 0, low[..., None], high[..., None]))
         return (-least).clip(0)
+
+    @cached_property
+    def _damping(self) -> Terms:
+        """MW/Hz from the load that is served and has not tripped."""
+        return self.area.damping - self.shed * (
+            self.area.settings.damping * (self.area.damping > 0)
+        )
+
+    @cached_property
+    def _inertia_short(self) -> Terms:
+        """MW·s that are missing. The RoCoF limit and the gain limits share this slack."""
+        return self._shortfall("rocof")
 
     def _shortfall(self, limit: str) -> Terms:
         """A priced slack on `limit` if `shortfall_cost` is set; shape (scenario, snapshot, 1)."""
@@ -186,10 +240,17 @@ def nadir_constraints(model: linopy.Model, area: str) -> list[str]:
     return [name for name in names if name in model.constraints]
 
 
+def settling_constraints(model: linopy.Model, area: str) -> list[str]:
+    """The names of the constraints that hold an area's gain limits."""
+    names = (scoped(f"{PREFIX}-{name}", area) for name in ("settle", "settle-opposing"))
+    return [name for name in names if name in model.constraints]
+
+
 def limit_constraints(model: linopy.Model, area: str) -> list[str]:
     """The names of all the constraints that hold an area's limits in one direction."""
     names = (scoped(f"{PREFIX}-{limit}", area) for limit in ("rocof", "qss"))
-    return [name for name in names if name in model.constraints] + nadir_constraints(model, area)
+    plain = [name for name in names if name in model.constraints]
+    return plain + settling_constraints(model, area) + nadir_constraints(model, area)
 
 
 def _drop_axis(terms: Terms) -> Terms:

@@ -1,13 +1,24 @@
 """The nadir model that an area uses, and its cuts for each snapshot and event."""
 
 from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from pypsa_ffr.errors import InputError
-from pypsa_ffr.nadir import Cuts, NadirModel, NadirProblem, nadir_model
+from pypsa_ffr.nadir import Cuts, Envelope, NadirModel, NadirProblem, nadir_model
+from pypsa_ffr.nadir.fitted import FittedModel
 from pypsa_ffr.network.model.area import Area
 from pypsa_ffr.network.model.ranges import nadir_problem
+from pypsa_ffr.network.tables import divide
+
+
+class Region(NamedTuple):
+    """Cuts that must all hold, for each row of `area.demand_left`."""
+
+    cuts: Cuts
+    per_shed: np.ndarray  # (row, cut): what each MW of shed load takes from the cut's constant
 
 
 def model_for(area: Area, problem: NadirProblem | None = None) -> NadirModel:
@@ -16,7 +27,7 @@ def model_for(area: Area, problem: NadirProblem | None = None) -> NadirModel:
     return nadir_model(problem or _range(area), method) if isinstance(method, str) else method
 
 
-def regions_for(area: Area) -> tuple[list[Cuts] | None, str]:
+def regions_for(area: Area) -> tuple[list[Region] | None, str]:
     """The area's cuts, as regions of which one must hold, and how far they can be trusted.
 
     The second is "proven", "tested" or "unchecked". With no nadir limit or no loss, the result is
@@ -25,7 +36,10 @@ def regions_for(area: Area) -> tuple[list[Cuts] | None, str]:
     if area.settings.nadir_max is None or (problem := _range(area)).loss[1] == 0:
         return None, ""
     model = model_for(area, problem)
-    regions = model.regions(problem, area.demand_left.ravel().clip(*problem.demand))
+    demand = area.demand_left.ravel().clip(*problem.demand)
+    if not (covers_shedding := _covers(model, problem)):
+        problem = replace(problem, demand=(area.whole.demand_left.min(), problem.demand[1]))
+    regions = model.regions(problem, demand)
     ends = [problem.loss[1], problem.inertia[1], *problem.response_max]
     if len(regions) > 1 and not np.isfinite(ends).all():
         raise InputError(
@@ -34,7 +48,28 @@ def regions_for(area: Area) -> tuple[list[Cuts] | None, str]:
         )
     tested = "tested" if model.method == "tree" else "unchecked"
     standing = "proven" if model.certified else tested
-    return [_for_services(cuts, problem, area) for cuts in regions], standing
+    per_shed = partial(_per_shed, model, problem, demand, covers_shedding)
+    return [
+        Region(_for_services(cuts, problem, area), per_shed(cuts)) for cuts in regions
+    ], standing
+
+
+def _covers(model: NadirModel, problem: NadirProblem) -> bool:
+    """Whether the model's cuts are proportional to demand, down to what shedding may leave."""
+    if isinstance(model, FittedModel):
+        return model.problem.demand[0] <= problem.demand[0]
+    return isinstance(model, Envelope)
+
+
+def _per_shed(
+    model: NadirModel, problem: NadirProblem, demand: np.ndarray, covers: bool, cuts: Cuts
+) -> np.ndarray:
+    if covers:
+        return divide(cuts.constant.clip(0), demand[:, None])
+    if model.method == "outer":  # a relaxation stays one if it overstates the damping
+        return np.zeros(cuts.constant.shape)
+    # Shed load would have fallen by no more than it does at the limit, so that counts as loss.
+    return (-cuts.loss).clip(0) * problem.damping * problem.nadir_max
 
 
 def _range(area: Area) -> NadirProblem:

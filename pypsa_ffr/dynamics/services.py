@@ -46,9 +46,18 @@ def kind_name(service: AnyService) -> str:
     return re.sub(r" at [\d.e-]+$", "", service.label) if isinstance(service, NamedService) else ""
 
 
+def is_ramp(service: AnyService) -> bool:
+    return not isinstance(service, NamedService)
+
+
+def is_droop(service: AnyService) -> bool:
+    """Whether it follows the frequency, and so backs off again. Ramps and blocks do not."""
+    return isinstance(service, NamedService) and isinstance(service.kind, Droop)
+
+
 def only_ramps(services: Iterable[AnyService]) -> bool:
     """Whether every service is a ramp on the area's clock, so that `physics` is exact."""
-    return not any(isinstance(service, NamedService) for service in services)
+    return all(map(is_ramp, services))
 
 
 def kinds_of(services: Iterable[AnyService], deadband: float) -> tuple[Kind, ...]:
@@ -59,8 +68,9 @@ def kinds_of(services: Iterable[AnyService], deadband: float) -> tuple[Kind, ...
 def always_helps(kind: Kind) -> bool:
     """Whether a larger deviation, at any earlier time, can only bring more power from `kind`.
 
-    If all that respond do, the first dip is the deepest, as a later fall meets more power at each
-    level. That dip shrinks with more inertia, damping or response, and with less loss.
+    If all that respond do, and nothing opposes them, the first dip is the deepest: a later fall
+    meets at least as much power at each level, so it is slower and turns sooner. For the same
+    reason that dip shrinks with less loss, and with more inertia, damping or response.
     """
     if isinstance(kind, Block):
         return kind.duration == inf

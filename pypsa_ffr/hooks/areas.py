@@ -13,9 +13,8 @@ import pypsa
 from pypsa_ffr.constraints.builder import Builder
 from pypsa_ffr.constraints.formulation import applied_areas, formulate
 from pypsa_ffr.constraints.providers import check_model
-from pypsa_ffr.constraints.regions import regions_for
+from pypsa_ffr.constraints.regions import Region, regions_for
 from pypsa_ffr.errors import InputError, collect
-from pypsa_ffr.nadir import Cuts
 from pypsa_ffr.network import stored
 from pypsa_ffr.network.checks.doubts import input_doubts, log_once
 from pypsa_ffr.network.checks.faults import check_area
@@ -32,7 +31,7 @@ class _Plan(NamedTuple):
 
     builder: Builder
     area: Area
-    regions: list[list[Cuts] | None]  # for each direction
+    regions: list[list[Region] | None]  # for each direction
     rows: np.ndarray  # true in the snapshots where the limits hold
     fingerprint: str
     standing: str  # whether the cuts are "proven", "tested" or "unchecked"; empty without cuts

@@ -156,17 +156,19 @@ class Tables:
         return series is not None and not series.empty
 
     def active(self, component: str, names: pd.Index) -> np.ndarray:
-        """Whether each asset is active and, with investment periods, within its lifetime."""
+        """Whether each asset is active and, with investment periods, within its lifetime.
+
+        As in PyPSA, an asset whose `build_year` or `lifetime` is NaN is never within it.
+        """
         active = self.read(component, "active", names, 1.0) > 0
-        if not self.n.has_periods:
+        if not self.n.has_periods or "build_year" not in self.n.components[component].static:
             return active
         period = self.snapshots.get_level_values(0).to_numpy()[:, None]
-        built = self.read(component, "build_year", names, -np.inf)
-        age = period - built
-        ageless = np.isinf(built)
-        return active & (
-            ageless | (age >= 0) & (age < self.read(component, "lifetime", names, np.inf))
+        built, lifetime = (
+            self.read(component, a, names, np.nan) for a in ("build_year", "lifetime")
         )
+        with np.errstate(invalid="ignore"):
+            return active & (built <= period) & (period < built + lifetime)
 
     def status(self, component: str, names: pd.Index) -> np.ndarray:
         """The solved commitment. PyPSA leaves a status that is 1 throughout out of a file."""

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_ffr.constraints.builder import PREFIX, scoped
-from pypsa_ffr.constraints.limits import nadir_constraints
+from pypsa_ffr.constraints.limits import nadir_constraints, settling_constraints
 from pypsa_ffr.network.model.area import Area
 from pypsa_ffr.network.tables import times
 from pypsa_ffr.results.report import Report
@@ -37,7 +37,8 @@ def _one_way(
     model: linopy.Model, report: Report, lightest: np.ndarray
 ) -> Iterator[tuple[str, np.ndarray]]:
     table, area = report.table, report.settings.name
-    constraints = {"nadir": nadir_constraints(model, area), "qss": [scoped(f"{PREFIX}-qss", area)]}
+    settled = [scoped(f"{PREFIX}-qss", area), *settling_constraints(model, area)]
+    constraints = {"nadir": nadir_constraints(model, area), "qss": settled}
     for name, limit in report.settings.limits.items():
         binds = is_tight(slacks_of(model, constraints.get(name, ()), len(table)), table)
         binds |= table[name].to_numpy() > (1 - NEAR) * limit

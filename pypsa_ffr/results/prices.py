@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_ffr.constraints.builder import PREFIX, in_order, scoped
+from pypsa_ffr.constraints.formulation import TIE_BREAK
 from pypsa_ffr.constraints.periods import weights_periods
 from pypsa_ffr.network.model.area import Area
 from pypsa_ffr.network.tables import Tables, divide
@@ -38,6 +39,7 @@ def price(
 ) -> Prices:
     """Prices from the `duals` of `model`, by label. `holdings` are those of `area.both_ways`."""
     weights = area.tables.weights(by_period=weights_periods(model))
+    noise = 100 * TIE_BREAK * area.has_kinds  # what the tie-break alone can make of a price
 
     def of_balance(name: str, each: Area) -> np.ndarray:
         constraint = scoped(f"{PREFIX}-{name}-balance", each.settings.name)
@@ -45,7 +47,8 @@ def price(
             return np.zeros((*area.tables.shape, 0))
         labels = in_order(model.constraints[constraint].labels)
         labels = labels.reshape(*area.tables.shape, -1)
-        return divide(duals[labels] * (labels >= 0), weights) + 0.0
+        is_priced = (labels >= 0) & (abs(duals[labels]) > noise)
+        return divide(duals[labels] * is_priced, weights) + 0.0
 
     columns, revenue = {"inertia": np.zeros(area.tables.shape)}, []
     for each, held in zip(area.both_ways, holdings, strict=True):

@@ -21,6 +21,7 @@ _RISE_NAMES = {
     "loss": "load_loss",
     "nadir": "zenith",
     "nadir_time": "zenith_time",
+    "worst_loss": "worst_load_loss",
     "nadir_shortfall": "zenith_shortfall",
 }
 _STANDINGS = {
@@ -40,16 +41,19 @@ class Report:
         By snapshot (and scenario): the worst `contingency`, with its `loss` (MW), the `inertia`
         (MW·s) and `response` (MW; also by service) left after it, and `damping` (MW/Hz); the
         worst `rocof` (Hz/s), `nadir` and `qss` (Hz below nominal) of any contingency;
-        `nadir_time` (s); a `<limit>_shortfall` for each enforced limit; `solved`; `secure`.
+        `worst_loss`, the MW of the loss that gives that nadir, and `nadir_time` (s after the
+        loss); `settles`, whether the swings die away after every loss; a `<limit>_shortfall` for
+        each enforced limit; `solved`; `secure`. Each `opposing <kind>` is the MW that are held
+        downwards and are left after the worst contingency.
         With `zenith_max`, also the worst `load_loss` (MW) and its `zenith` (Hz above nominal),
-        `survivable_load_loss` (MW), `overshoot` and `undershoot` (Hz); `rocof` and `qss` then
-        cover both ways.
+        `survivable_load_loss` (MW), `overshoot` and `undershoot` (Hz); `rocof`, `qss` and
+        `settles` then cover both ways.
     settings
         The limits and assumptions of the audit.
     services
         Each ramp's delay and time, and each kind's label and shape.
     notes
-        What a reader should know about the basis of the verdict.
+        Why events fail, and what else a reader should know about the basis of the verdict.
     doubts
         Sentences on what the verdict rests on that looks wrong, each naming its assets.
     flexible_load
@@ -91,13 +95,16 @@ class Report:
             return None
         own = ["inertia", "damping", "rocof", "qss", "rocof_shortfall", "qss_shortfall", "response"]
         own += [*_RISE_NAMES, *(f"response {service.label}" for service in self.services_down)]
+        own += ["settles", *(f"opposing {service.label}" for service in self.services)]
         table = pd.DataFrame(
             {c: self.table[name] for c in own if (name := _rise_name(c)) in self.table}
         )
         passes = (table.filter(like="_shortfall") == 0).all(axis=1) & self.table["solved"]
+        passes &= table.get("settles", True) | (self.settings.qss_max is None)
         table = table.assign(solved=self.table["solved"], secure=passes)
         held = None if self.providers is None else as_fall(self.providers)
-        return Report(table, self.settings.mirrored(), self.services_down, providers=held)
+        mirrored = self.settings.mirrored(), self.services_down
+        return Report(table, *mirrored, services_down=self.services, providers=held)
 
     def __bool__(self) -> bool:
         return self.secure

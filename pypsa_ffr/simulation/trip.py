@@ -1,6 +1,7 @@
 """One contingency of one snapshot, as the audit sees it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -85,13 +86,14 @@ class Trip:
         position = self.at[2] - len(self.area.contingencies) + len(units)
         return units[position] if position >= 0 else None
 
-    @property
+    @cached_property
     def audited(self) -> Audited:
         events = self.audit.events
         damping = np.broadcast_to(events.damping, events.loss.shape)
-        metrics = (events.metrics[name] for name in ("rocof", "nadir", "nadir_time"))
-        figures = (events.loss, events.inertia, damping, *metrics)
-        return Audited(*(float(values[self.at]) for values in figures))
+        figures = (events.loss, events.inertia, damping, events.metrics["rocof"])
+        # ANDES trips the whole loss, and only the response in its direction answers.
+        nadir = events.nadir_after_whole_loss(self.at)
+        return Audited(*(float(values[self.at]) for values in figures), *map(float, nadir))
 
     def now(self, values: np.ndarray) -> np.ndarray:
         """An array of shape (scenario, snapshot, asset) at this trip's scenario and snapshot."""

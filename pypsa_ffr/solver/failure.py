@@ -89,6 +89,9 @@ def _missed_limits(n: pypsa.Network, hooks: Chain, snapshots: pd.Index, tuning: 
         # On their own, these snapshots get the whole horizon's budgets and initial state.
         return hint
     missed = [line for report in reports for line in describe_shortfalls(report.table)]
+    why = "".join(
+        f" {note}" for r in reports for note in r.notes if note.startswith("After a loss")
+    )
     if not missed:
         return " The frequency limits can be met there, but not with the other constraints."
-    return f" At best, {'; '.join(missed)}. Add inertia or response, or set shortfall_cost."
+    return f" At best, {'; '.join(missed)}. Add inertia or response, or set shortfall_cost.{why}"

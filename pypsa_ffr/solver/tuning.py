@@ -131,3 +131,5 @@ class Tuning:
     repair_rounds: int = 6
     #: A cut moves past the failing point by this share of its left side, doubled in each round.
     repair_margin: float = 0.004
+    #: Where swings do not die away, the gain limits move by this share, also doubled in each round.
+    settling_step: float = 0.05

@@ -261,17 +261,6 @@ def test_ramp_times_are_not_read_beside_a_kind_and_unused_kinds_are_doubted(opti
     assert "kinds has 'b', which no asset has" in doubt
 
 
-@pytest.mark.parametrize(("delay", "hunts"), [(0.3, False), (1.5, True)])
-def test_droop_that_never_settles_is_doubted(optimize, delay, hunts):
-    # The loop's gain is 400 MW / 0.5 Hz / M = 2 per s, so it is unstable beyond a delay of π/4 s.
-    security = ffr.FrequencySecurity(
-        loss=200, qss_max=0.25, kinds={"mine": replace(HALF_HERTZ, delay=delay)}
-    )
-    n = stiff()
-    assert optimize(n, security) == approx(400)
-    assert ["does not settle" in doubt for doubt in security.verify(n).doubts] == [True] * hunts
-
-
 def test_typical_governors():
     n = one_bus()
     carriers = ["coal", "CCGT", "hydro", "nuclear", "battery", "wind", "OCGT"]

@@ -5,9 +5,20 @@ from math import exp, inf, pi, sqrt
 import numpy as np
 import pytest
 from closed_loop_systems import BATTERY, BRIEF, LATE, RAMP, Reference, governors, random_mix
+from fixed_step import drops
+from random_events import as_rows
 
 from pypsa_ffr import physics
-from pypsa_ffr.dynamics import Block, Droop, NamedService, nadir, survivable_loss, trace
+from pypsa_ffr.dynamics import (
+    BUILT_IN_KINDS,
+    Block,
+    Droop,
+    NamedService,
+    nadir,
+    survivable_loss,
+    trace,
+)
+from pypsa_ffr.errors import InputError
 
 STEAM, GAS, HYDRO = governors()
 HALF_MILLIHERTZ = 5e-4
@@ -58,6 +69,52 @@ def test_blocks_at_the_deadband_match_the_closed_form_of_ramps(deadband):
     exact = physics.survivable_loss(inertia, response, ramps, 0.8, *settings)
     found = survivable_loss(inertia, response, blocks, 0.8, *settings)
     assert found == pytest.approx(exact, rel=1e-4)
+
+
+def test_nadir_time_counts_from_the_loss_with_or_without_a_kind():
+    # At 1 Hz/s the deadband is reached after 0.05 s. The ramp covers the loss 2 s later.
+    ramp, settings = physics.Service(0, 4), (0, 50, 0.05)
+    assert physics.nadir(1e4, 400, [800], [ramp], *settings)[1] == pytest.approx(2)
+    assert nadir(1e4, 400, [800], [ramp], *settings)[1] == pytest.approx(2.05)
+    assert nadir(1e4, 400, [800, 0], [ramp, GAS], *settings)[1] == pytest.approx(2.05)
+    damped = [nadir(1e4, 400, [800, 0][:n], [ramp, GAS][:n], 900, 50, 0.3)[1] for n in (1, 2)]
+    assert damped[0] == pytest.approx(damped[1], abs=1e-3)
+
+
+@pytest.mark.parametrize("delay", [0.0, 0.1, 0.3])
+def test_second_stage_fires_at_its_true_crossing(delay):
+    # 1 Hz/s until the first stage is there, then 0.25 Hz/s up to 0.6 Hz, and for 0.8 s more.
+    stages = named(Block(0.1, delay, delay), Block(0.6, 0.8, 0.8))
+    depth, time = nadir(1e4, 400, [300, 100], stages)
+    assert depth == pytest.approx(0.8)
+    assert trace(0.1 + delay + (0.5 - delay) * 4 + 0.8, 1e4, 400, [300, 100], stages)[
+        0
+    ] == pytest.approx(0.8)
+    assert time == pytest.approx(0.1 + delay + (0.5 - delay) * 4 + 0.8)
+
+
+@pytest.mark.parametrize("duration", [607, 900])
+def test_swings_with_two_rhythms_are_followed_until_a_block_ends(duration):
+    fast, slow = Droop([(0.02, 0), (0.3, 1)], 0.3, [(2, 0.5)]), BUILT_IN_KINDS["dynamic regulation"]
+    kinds = named(fast, slow, Block(0.15, 0.25, 0.25, duration))
+    held = dict(zip(kinds, [170, 380, 240], strict=True))
+    depth, time = nadir(1.05e4, 400, [*held.values()], kinds)
+    course = drops(420, 400, 0, *as_rows(held, {}, 0), seconds=duration + 100, step=0.0005)
+    assert depth == pytest.approx(course.max(), abs=2e-3) and time > duration
+
+
+@pytest.mark.parametrize("held", [1e7, 1e12, inf])
+def test_huge_offer_acts_as_soon_as_its_delay_is_over(held):
+    # 1 Hz/s up to the deadband of 0.1 Hz, and then for the delay of 0.5 s.
+    droop = named(Droop([(0.1, 0), (0.5, 1)], 0.5, [(0, 0.1)]))
+    assert 0.6 <= nadir(1e4, 400, [held], droop)[0] < 0.603
+
+
+def test_event_that_cannot_be_followed_to_its_end_has_an_infinite_nadir():
+    ringing, distant = Droop([(0, 0), (0.1, 1)], 0.3), Block(0.05, 0, 0, 1e6)
+    assert nadir(1e4, 400, [900, 100], named(ringing, distant))[0] == inf
+    with pytest.raises(InputError, match="give earlier times"):
+        trace(1e6, 1e4, 400, [900, 100], named(ringing, distant))
 
 
 def test_one_lag_overshoots_as_a_damped_oscillator():

@@ -117,15 +117,15 @@ def test_report_states_what_it_assumed(optimize):
     assert assumed in repr(security.verify(n))
 
 
-def test_shed_load_that_damps_or_has_no_place_is_doubted(optimize):
+def test_shed_load_that_has_no_place_is_doubted(optimize):
     n = short_of_response(400)
     n.add("Bus", "hub")
     n.add("Line", "spur", bus0="grid", bus1="hub", x=0.1, s_nom=500)
     generator(n, "VoLL", 500, 5000, bus="hub")
     ffr.add_data_center(n, "campus", "grid", 50, flexible_share=0.5)
     optimize(n, cover(damping=0.01))
-    damps, placeless = cover(damping=0.01).verify(n).doubts
-    assert "150 MW are shed at 'hub'" in damps and "More is shed at 'hub'" in placeless
+    (placeless,) = cover(damping=0.01).verify(n).doubts
+    assert "More is shed at 'hub'" in placeless
 
 
 def test_shedding_that_feeds_a_machine_is_doubted(optimize):

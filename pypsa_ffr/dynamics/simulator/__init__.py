@@ -1,6 +1,7 @@
-"""The closed loop, integrated for many events at once, each with its own clock and step.
+"""The one simulator of an event, behind the audit, the fitting of cuts and the plots.
 
-Within a step every signal is a parabola, lags are solved exactly, and the swing equation is met in
-the mean and at the step's end. That is of third order and stable however stiff the system is.
-Steps end on the corners of blocks and curves, so each one is a linear system in two unknowns.
+`events` defines an event. `tables` turns its kinds into arrays, and `kernel` integrates the swing
+equation on them in compiled code. `runs` calls the kernel for given losses, `sizes` searches for
+the worst loss up to a given one, and `survival` for the largest that is survived.
+"Simulating an event" in docs/response.md says what is exact, and what is searched.
 """

@@ -1,88 +1,90 @@
-"""Search for the loss at which the drop first passes a limit."""
+"""The search for the largest loss that is survived, with every smaller one."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pypsa_ffr.dynamics.services import Kind, always_helps
-from pypsa_ffr.dynamics.simulator.deepest import AUDIT, Effort, deepest
 from pypsa_ffr.dynamics.simulator.events import Events
+from pypsa_ffr.dynamics.simulator.runs import AUDIT, Effort, Outcome, bounded, simulate
+from pypsa_ffr.dynamics.simulator.sizes import try_sizes
 from pypsa_ffr.dynamics.steady import lasting_shares
 from pypsa_ffr.physics import Array
 
+PRECISION = 1e-7  # as a share of the result
+# Each search of the sizes below a result may find a smaller loss that fails.
+MOST_SEARCHES = 5
+
 
 def largest_loss(
-    kinds: Sequence[Kind],
-    events: Events,
-    limit: float,
-    effort: Effort = AUDIT,
-    precision: float = 1e-7,
-    scan: int = 16,
-    rounds: int = 60,
+    events: Events, nadir_max: float, qss_max: float | None = None, most: Array | float = np.inf
 ) -> Array:
-    """The MW up to which every loss keeps the drop within `limit` Hz. `events.loss` is not read.
+    """The MW, at `most`, up to which every loss keeps the limits. `events.loss` is not read.
 
-    Where a smaller loss can be worse than a larger one, `scan` losses are tried first, and the
-    search is for the first that fails. `precision` is a share of the result, which errs
-    low if `rounds` of the search do not reach it.
+    With a `qss_max`, the frequency must also settle, and within that many Hz.
     """
-    effort = replace(effort, ceiling=4 * limit)
 
-    def excess(rows: NDArray[np.intp], loss: Array) -> Array:
-        depth = deepest(kinds, replace(events[rows], loss=loss), effort)[0]
-        return np.log(np.clip(depth / limit, 1e-9, 4))
+    def fails(found: Outcome) -> NDArray[np.bool_]:
+        too_deep = ~found.finished | (found.depth > nadir_max * (1 + 1e-9))
+        if qss_max is None:
+            return too_deep
+        return too_deep | ~found.settles | (found.settled > qss_max + 1e-9)
 
-    most = events.response @ lasting_shares(kinds, limit) + events.damping * limit
-    result = np.select([np.isnan(events.mass), (events.mass > 0) & (limit > 0)], [np.nan, most])
-    rows = np.flatnonzero(result > 0)
-    count = 1 if all(map(always_helps, kinds)) else scan
-    losses = most[rows, None] * np.arange(count + 1) / count
-    values = np.full(losses.shape, -np.inf)
-    values[:, 1:] = excess(np.repeat(rows, count), losses[:, 1:].ravel()).reshape(-1, count)
-    fails = values > 1e-9
-    inner = np.flatnonzero(fails.any(axis=1))
-    around = (inner, fails[inner].argmax(axis=1) - np.array([[1], [0]]))
-    rows, bracket = rows[inner], _Bracket(losses[around], values[around])
-    for _ in range(rounds):
+    def fails_at(events: Events) -> NDArray[np.bool_]:
+        effort = Effort(ceiling=2 * nadir_max)
+        return fails(simulate(bounded(events), effort, depth_only=qss_max is None))
+
+    result = np.minimum(_sustainable(events, nadir_max), most)
+    is_simple = events.is_monotone & (qss_max is None)
+    rows = np.flatnonzero(is_simple & (result > 0))
+    result[rows] = _bisect(events[rows], 0 * result[rows], result[rows], fails_at, PRECISION)
+    rows = np.flatnonzero(~is_simple & (result > 0))
+    for _ in range(MOST_SEARCHES):
         if not len(rows):
             break
-        trial = bracket.guess(precision)
-        closed = bracket.narrow(trial, excess(rows, trial), precision)
-        result[rows] = bracket.losses[0]
-        rows = rows[~closed]
-        bracket.keep(~closed)
+        tried = try_sizes(replace(events[rows], loss=result[rows]))
+        first = -tried.most(np.where(fails(tried.outcome), -np.arange(len(tried.loss)), -np.inf))
+        rows, starts, first = (a[first < np.inf] for a in (rows, tried.firsts, first))
+        at = first.astype(int)
+        passes = np.where(at > starts, tried.loss[at - 1], 0.0)
+        result[rows] = _bisect(events[rows], passes, tried.loss[at], fails_at, PRECISION)
+        rows = rows[result[rows] > 0]
     return result
 
 
-class _Bracket:
-    """A loss that passes and one that fails, as two rows, with the log of their depth / limit."""
+def loss_at_limit(events: Events, limit: float, precision: float, effort: Effort = AUDIT) -> Array:
+    """Some loss in MW whose drop is just within `limit` Hz. Smaller ones are not looked at."""
+    effort, result = replace(effort, ceiling=limit), _sustainable(events, limit)
 
-    def __init__(self, losses: Array, values: Array) -> None:
-        self.losses, self.values = losses, values
-        self.last_side = np.full(losses.shape[1], -1)
+    def fails_at(events: Events) -> NDArray[np.bool_]:
+        return simulate(bounded(events), effort, depth_only=True).depth > limit * (1 + 1e-9)
 
-    def keep(self, rows: NDArray[np.bool_]) -> None:
-        """Drop all other events."""
-        self.losses, self.values = self.losses[:, rows], self.values[:, rows]
-        self.last_side = self.last_side[rows]
+    rows = np.flatnonzero(result > 0)
+    result[rows] = _bisect(events[rows], 0 * result[rows], result[rows], fails_at, precision)
+    return result
 
-    def guess(self, precision: float) -> Array:
-        """False position in logarithms. With no loss that passes yet, depth is taken as loss²."""
-        (low, high), (below, above) = self.losses, self.values
-        known = low > 0
-        span = np.log(high / np.where(known, low, high))
-        back = np.where(known, span * above / (above - below), np.maximum(above / 1.5, 0.02))
-        least = np.minimum(precision / 2, span / 2)
-        return high * np.exp(-np.where(known, np.clip(back, least, span - least), back))
 
-    def narrow(self, trial: Array, value: Array, precision: float) -> NDArray[np.bool_]:
-        """Replace one end by `trial` (Anderson-Björck), and say which brackets are closed."""
-        side, each = (value > 0).astype(np.intp), np.arange(len(trial))
-        before = self.values[side, each]
-        scale = 1 - value / np.where(before == 0, 1e-200, before)
-        scale = np.where(side == self.last_side, np.where(scale > 0.05, scale, 0.5), 1)
-        self.values[1 - side, each] *= scale
-        self.losses[side, each], self.values[side, each], self.last_side = trial, value, side
-        return self.losses[0] >= self.losses[1] * (1 - precision)
+def _sustainable(events: Events, limit: float) -> Array:
+    """The MW beyond which the drop would settle past `limit`; zero with no inertia."""
+    shares = lasting_shares(events.kinds[events.own], limit)
+    most = events.response[:, events.own].clip(max=1e15) @ shares + events.damping * limit
+    return np.select([np.isnan(events.mass), (events.mass > 0) & (limit > 0)], [np.nan, most])
+
+
+def _bisect(
+    events: Events,
+    low: Array,
+    high: Array,
+    fails_at: Callable[[Events], NDArray[np.bool_]],
+    precision: float,
+) -> Array:
+    """From losses `low` that pass, up to `high` or to one that fails, within `precision`."""
+    low, high, trial = low.copy(), high.copy(), high.copy()
+    rows = np.arange(len(events))
+    while len(rows):
+        fails = fails_at(replace(events[rows], loss=trial[rows]))
+        high[rows[fails]], low[rows[~fails]] = trial[rows[fails]], trial[rows[~fails]]
+        trial = np.where(low > 0, (low + high) / 2, high / 4)
+        rows = np.flatnonzero(high - low > precision * high + 1e-9)
+    return low

@@ -57,7 +57,7 @@ def _merged(problem: NadirProblem, rng: np.random.Generator) -> Array:
     kept, blends = merge(kinds, problem.nadir_max, MOST_SERVICES)
     services = tuple(problem.services[i] for i in kept)
     logger.info(
-        "The nadir cuts merge %d services into %d: the others count as mixes of %s that give no more.",
+        "The nadir cuts merge %d services into %d: the rest count as cautious mixes of %s.",
         len(kinds),
         len(kept),
         listing((service.label for service in services), MOST_SERVICES),

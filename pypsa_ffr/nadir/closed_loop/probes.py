@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from pypsa_ffr.dynamics import Block
-from pypsa_ffr.dynamics.simulator.deepest import Effort, deepest
 from pypsa_ffr.dynamics.simulator.events import Events
-from pypsa_ffr.dynamics.simulator.survival import largest_loss
+from pypsa_ffr.dynamics.simulator.runs import Effort, bounded, simulate
+from pypsa_ffr.dynamics.simulator.survival import loss_at_limit
 from pypsa_ffr.nadir.closed_loop.domain import Domain
 from pypsa_ffr.physics import Array
 
@@ -15,12 +14,13 @@ ALLOWANCE = 5e-4
 # The `excess` given to a drop that never turns, but settles within the limit.
 CREEPS = -1.0
 # Steps for which an event is followed while cuts are fitted, and while they are checked.
-HASTY, THOROUGH = 100, 400
+HASTY, THOROUGH = 600, 2000
 
 
 def excess(domain: Domain, points: Array, thorough: bool = False) -> Array:
     """The log of each point's nadir over the limit; above 0 if it is insecure."""
-    depth, time = deepest(domain.kinds, _events(domain, points), _effort(domain, thorough))
+    events = bounded(_events(domain, points))
+    depth, time = simulate(events, _effort(domain, thorough), depth_only=True)[:2]
     # A drop that never turns is left to the settled cut.
     creeps = (time == np.inf) & (depth <= domain.limit * (1 + 1e-5))
     return np.where(creeps, CREEPS, np.log(np.clip(depth / domain.limit, 1e-3, 2)) + ALLOWANCE)
@@ -29,7 +29,7 @@ def excess(domain: Domain, points: Array, thorough: bool = False) -> Array:
 def strength(domain: Domain, points: Array, precision: float) -> Array:
     """Each point's strength, from below, to within the share `precision`."""
     events = _events(domain, points)
-    return largest_loss(domain.kinds, events, domain.limit, _effort(domain), precision, 1, 7)
+    return loss_at_limit(events, domain.limit, precision, _effort(domain))
 
 
 def nudged(domain: Domain, points: Array) -> Array:
@@ -66,12 +66,8 @@ def _nudge(domain: Domain, points: Array) -> Array:
 def _events(domain: Domain, points: Array) -> Events:
     """The simulator's events for `points`, each with a loss of 1 MW."""
     mass, damping = points[:, 0] / domain.limit, points[:, -1] / domain.limit
-    return Events(mass, np.ones(len(points)), damping, points[:, 1:-1])
+    return Events(domain.kinds, mass, np.ones(len(points)), damping, points[:, 1:-1])
 
 
 def _effort(domain: Domain, thorough: bool = False) -> Effort:
-    # A block that ends causes a second dip, which takes more steps to follow.
-    ends = any(isinstance(kind, Block) and kind.duration < np.inf for kind in domain.kinds)
-    attempts = THOROUGH if thorough else HASTY * (1 + ends / 2)
-    patience = {"memories": 0, "swings": 1, "most_swings": 8, "attempts": attempts}
-    return Effort(TOLERANCE * domain.limit, ceiling=2 * domain.limit, **patience)
+    return Effort(TOLERANCE * domain.limit, THOROUGH if thorough else HASTY, 2 * domain.limit)

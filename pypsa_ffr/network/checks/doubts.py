@@ -18,8 +18,10 @@ from pypsa_ffr.network.checks.unused import (
     rigid_data_centers,
     unbacked,
     uncounted,
+    undamped,
     unsecured_rises,
     unused_kinds,
+    without_lifetime,
 )
 from pypsa_ffr.network.model.area import Area
 
@@ -36,7 +38,15 @@ def input_doubts(area: Area) -> list[str]:
     for fleet in area.fleets.values():
         found += [*odd_values(area.tables, fleet), *free_spinning(area.tables, fleet)]
         found += idle_flags(area, fleet)
-    for check in (unused_kinds, uncounted, rigid_data_centers, unsecured_rises):
+    checks = (
+        unused_kinds,
+        uncounted,
+        undamped,
+        without_lifetime,
+        rigid_data_centers,
+        unsecured_rises,
+    )
+    for check in checks:
         found += check(area)
     for each in area.both_ways:
         found += unbacked(each)

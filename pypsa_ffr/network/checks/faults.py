@@ -111,7 +111,7 @@ def _area_faults(area: Area) -> Iterator[str]:
     elif settings.zenith_max and not has_events:
         yield "There is no loss to survive; give load_loss= in MW, or give Loads a trip_share."
     needs_inertia = settings.limits.keys() & {"rocof", "nadir"} or settings.zenith_max
-    if needs_inertia and not any(fleet.has_inertia.any() for fleet in area.fleets.values()):
+    if needs_inertia and not area.has_inertia:
         yield (
             f"There is no inertia anywhere in {settings.name!r}; set inertia_constant (s) on its "
             "synchronous units, or call set_typical_attributes(n)."

@@ -11,6 +11,7 @@ from pypsa_ffr.network.attributes import (
     DATA_CENTER,
     FALL,
     KIND,
+    PLANTS,
     PROVIDERS,
     RISE,
     TRIP_GROUP,
@@ -155,3 +156,31 @@ def rigid_data_centers(area: Area) -> Iterator[str]:
             f"Data centre {listing(loads.index[rigid])}: flexible_share is 0, so it gives no "
             "response; set the share that it can drop."
         )
+
+
+def undamped(area: Area) -> Iterator[str]:
+    """Loads of the area that give no damping, as their bus may not be electric."""
+    bus = area.tables.static("Load")["bus"]
+    left_out = bus[bus.isin(area.buses.difference(area.damping_buses))]
+    if area.settings.damping and area.settings.demand is None and len(left_out):
+        yield (
+            f"{named('Load', left_out.index)}: no damping is counted, since the bus "
+            f"{listing(left_out.unique())} may hold heat, hydrogen or the like. Give each such bus "
+            "its carrier; if it is electric, name it in buses=, or give demand=."
+        )
+
+
+def without_lifetime(area: Area) -> Iterator[str]:
+    """Providers that are never active, as a gap is left in their lifetime."""
+    tables = area.tables
+    for component in PLANTS if tables.n.has_periods else ():
+        names = tables.names(component)
+        given = np.any([is_set(tables, component, attr) for attr in CREDITS], axis=0)
+        for attr in ("build_year", "lifetime"):
+            if (
+                gap := given & anywhere(np.isnan(tables.read(component, attr, names, np.nan)))
+            ).any():
+                yield (
+                    f"{named(component, names[gap])}: {attr} is NaN, so PyPSA never runs it, and "
+                    "it gives no inertia or response; fill that in."
+                )

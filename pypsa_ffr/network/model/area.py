@@ -7,16 +7,17 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from pypsa_ffr.dynamics import AnyService
+from pypsa_ffr.dynamics import AnyService, only_ramps
 from pypsa_ffr.network.attributes import FALL, RISE, Direction
 from pypsa_ffr.network.model.backing import Backing, has_fuel, read_backing
+from pypsa_ffr.network.model.damping import damping_buses
 from pypsa_ffr.network.model.fleet import Fleet, deferral_links, read_fleet
 from pypsa_ffr.network.model.services import Asset, assign_services, in_order
 from pypsa_ffr.network.model.shedding import Shedding, read_shedding, shedding_buses, sheds_load
 from pypsa_ffr.network.model.topology import default_area
 from pypsa_ffr.network.model.trips import Trips, read_trips
 from pypsa_ffr.network.settings import Megawatts, Settings, by_snapshot
-from pypsa_ffr.network.tables import Tables
+from pypsa_ffr.network.tables import Tables, times
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,16 @@ class Area:
         if self.settings.zenith_max is None:
             return None
         return replace(self, settings=self.settings.mirrored(), direction=RISE)
+
+    @property
+    def has_inertia(self) -> bool:
+        """Whether any asset is given inertia, in any snapshot. Without, only the QSS is known."""
+        return any(fleet.has_inertia.any() for fleet in self.whole.fleets.values())
+
+    @property
+    def has_kinds(self) -> bool:
+        """Whether any response in any snapshot, in either direction, is of a kind and no ramp."""
+        return not all(only_ramps(each.services) for each in self.whole.both_ways)
 
     @property
     def both_ways(self) -> list["Area"]:
@@ -136,12 +147,40 @@ class Area:
         return self._series(0.0 if self.settings.loss is None else self.settings.loss)
 
     @cached_property
+    def damping_buses(self) -> pd.Index:
+        """The area's buses whose load is known to be electric."""
+        if self.whole is not self:
+            return self.whole.damping_buses
+        return damping_buses(self.tables, self.buses, self.settings.buses is not None)
+
+    @cached_property
+    def damping_shedders(self) -> pd.Index:
+        """The load shedding that takes damping away; none if the area has no damping."""
+        loaded = pd.Index(self.tables.static("Load")["bus"].unique())
+        apart = loaded.difference(self.damping_buses) if self.settings.demand is None else []
+        at = self.tables.static("Generator").loc[self.shedders, "bus"]
+        counts = at.isin(self.shedding_buses.difference(apart)) & (self.settings.damping > 0)
+        return self.shedders[counts.to_numpy()]
+
+    @cached_property
+    def sheddable(self) -> np.ndarray:
+        """The most MW that `damping_shedders` can shed."""
+
+        def read(attr: str) -> np.ndarray:
+            return self.tables.read("Generator", attr, self.damping_shedders)
+
+        size = np.where(read("p_nom_extendable") > 0, read("p_nom_max"), read("p_nom"))
+        has_limit = ~self.tables.has_gap("Generator", self.damping_shedders)
+        most = np.where(has_limit, times(size, read("p_max_pu").clip(0)), np.inf)
+        return times(most, read("sign").clip(0)).sum(axis=-1, keepdims=True)
+
+    @cached_property
     def demand(self) -> np.ndarray:
-        """MW of demand that give load damping. Work that may be deferred does not count."""
+        """MW of demand that damp if none is shed or trips. Work that may be deferred does not."""
         if self.settings.demand is not None:
             return self._series(self.settings.demand)
         tables, loads = self.tables, self.tables.static("Load")
-        names = loads.index[loads["bus"].isin(self.buses)]
+        names = loads.index[loads["bus"].isin(self.damping_buses)]
         links = deferral_links(names)
         deferrable = tables.read("Link", "p_nom", links) * tables.read("Link", "p_min_pu", links)
         drawn = -tables.read("Load", "sign", names) * tables.read("Load", "p_set", names)
@@ -150,19 +189,21 @@ class Area:
 
     @cached_property
     def demand_left(self) -> np.ndarray:
-        """MW of demand that still give damping after the event.
+        """MW of demand that still give damping after the event, if none is shed.
 
         In a rise the last axis is the contingency, since tripped load no longer damps. In a fall
         this is `demand`.
         """
-        lost = self.with_fixed_loss(self.trips.least).clip(0)
+        # A stated `demand` includes the work that may be deferred, which the default leaves out.
+        tripped = self.trips.least if self.settings.demand is None else self.trips.usual
+        lost = self.with_fixed_loss(tripped).clip(0)
         if self.direction is FALL or not lost.size:
             return self.demand
         return (self.demand - np.pad(lost, [(0, 0), (0, 0), (0, len(self.tripping))])).clip(0)
 
     @property
     def damping(self) -> np.ndarray:
-        """Load damping in MW/Hz, in the shape of `demand_left`."""
+        """Load damping in MW/Hz if no load is shed, in the shape of `demand_left`."""
         return self.settings.damping * self.demand_left
 
     @cached_property

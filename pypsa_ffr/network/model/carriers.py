@@ -109,3 +109,11 @@ def is_electricity(carrier: object) -> bool:
     """Whether a bus of this carrier holds alternating current. So does one with no carrier."""
     other_use = _has_word(carrier, r"heat|gas|h2|hydrogen|batter(y|ies)|stor(e|age)|b?ev")
     return _has_word(carrier, _ELECTRICITY) and not other_use and not is_direct_current(carrier)
+
+
+def names_other_use(name: object) -> bool:
+    """Whether a bus's name says that it holds heat, a fuel or a good, and not electricity."""
+    goods = (
+        r"heat(ing)?|thermal|steam|cool(ing)?|cold|water|gas|methane|h2|hydrogen|ammonia|co2|oil"
+    )
+    return _has_word(name, goods) and not _has_word(name, r"electric(ity|al)?|elec|ac")

@@ -11,8 +11,9 @@ leaves unchecked. In the order of the work:
 - `holdings`: the inertia and response that each asset really has. It reads the assets with
   `reading`, limits them with `headroom`, and checks Links with `link_delivery`.
 - `contingencies`: the loss, inertia and response after each event, and the report's table.
-- `metrics`: RoCoF, nadir and QSS deviation, the shortfalls and their tolerances.
+- `metrics`: RoCoF, nadir, QSS deviation and settling, the shortfalls and their tolerances.
 - `rise`: the further columns for losses of demand.
+- `findings`: sentences on why an event fails, or why it could not be judged.
 - `doubts`: warnings about the schedule itself.
 
 `feasibility` uses the same metrics before a solve, to refuse limits that no schedule can meet. See

@@ -4,24 +4,20 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pypsa_ffr.dynamics import Droop
-from pypsa_ffr.dynamics.hunting import late_crest
 from pypsa_ffr.errors import listing, named
-from pypsa_ffr.network.attributes import FALL
 from pypsa_ffr.network.model.area import Area
 from pypsa_ffr.network.model.carriers import names_supply
 from pypsa_ffr.network.model.shedding import prices
 from pypsa_ffr.network.tables import anywhere
-from pypsa_ffr.results.audit.contingencies import Audit
 from pypsa_ffr.results.audit.holdings import Holding, load_and_shed
 
 # Less than this share of the demand, or of a budget, is not worth a word.
 _NOTICEABLE = 1e-3
-_RIPPLE = 0.01  # Hz past qss_max
 _FAR_DEARER = 10  # times the next price
 
 
 def schedule_doubts(area: Area, holdings: list[Holding]) -> Iterator[str]:
+    """Doubts on load shedding, and on energy that is used up."""
     held = dict(zip(area.fleets, holdings, strict=True))
     if len(area.shedders):
         yield from _shed_load(area, held.get("Load"))
@@ -31,35 +27,10 @@ def schedule_doubts(area: Area, holdings: list[Holding]) -> Iterator[str]:
         yield from _spent_budgets(area, held["Generator"])
 
 
-def unsettled_doubts(audit: Audit) -> Iterator[str]:
-    """The QSS is where the frequency would settle, which a loop that hunts never does."""
-    area, _, events = audit
-    settings = area.settings
-    droops = [s.label for s in area.services if isinstance(getattr(s, "kind", None), Droop)]
-    if settings.qss_max is None or not droops:
-        return
-    state = events.inertia.clip(0), events.loss, events.response, area.services, events.damping
-    crest = late_crest(*state, settings.f_nom, settings.deadband).max(axis=(0, 2))
-    if (over := crest > settings.qss_max + _RIPPLE).any():
-        lost = "supply" if area.direction is FALL else "demand"
-        yield (
-            f"After a loss of {lost}, frequency does not settle in "
-            f"{listing(area.tables.snapshots[over], 3)}: after a minute it still swings out to "
-            f"{crest.max():.3g} Hz, past qss_max. Give {listing(droops)} less delay or a flatter "
-            "curve, or add inertia."
-        )
-
-
 def _shed_load(area: Area, loads: Holding | None) -> Iterator[str]:
     drawn, shed = load_and_shed(area)
     least = _NOTICEABLE * drawn.clip(0).sum(axis=-1, keepdims=True)
     total = shed.sum(axis=-1, keepdims=True)
-    if area.settings.damping and area.settings.demand is None and (total > least).any():
-        where = listing(area.shedding_buses[anywhere(shed > 0)], 3)
-        yield (
-            f"Up to {total.max():,.6g} MW are shed at {where}, and still count towards damping; "
-            "give demand= to leave them out."
-        )
     if (excess := total - drawn.clip(0).sum(axis=-1, keepdims=True) - least).max() > 0:
         yield (
             f"{named('Generator', area.shedders)}: in {(excess > 0).sum()} snapshots more is shed "

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pypsa_ffr.dynamics.services import always_helps, kinds_of
+from pypsa_ffr.dynamics.services import always_helps, kinds_of, only_ramps
+from pypsa_ffr.dynamics.simulator.runs import MOST_RESPONSE
 from pypsa_ffr.errors import raise_faults
 from pypsa_ffr.network.attributes import FALL, RISE
 from pypsa_ffr.network.model.area import Area
@@ -31,15 +32,20 @@ def check_attainable(area: Area, rows: np.ndarray) -> None:
 
 
 def at_best(area: Area, rows: np.ndarray | bool = True) -> Contingencies:
-    """The events with every unit online and all response held, and the limits that they bound."""
-    settings = area.settings
-    if not all(map(always_helps, kinds_of(area.services, settings.deadband))):
-        # More of such a kind can deepen the nadir, so all of it is not the best there is.
-        settings = replace(settings, nadir_max=None)
-    best = reach(area)
+    """The events with every unit online and all response held.
+
+    Their settings keep only the limits on which no schedule can do better than that.
+    """
+    settings, best = area.settings, reach(area)
     inertia, response = best.inertia_max.clip(max=_PLENTY), best.response_max.clip(max=_PLENTY)
+    loss = best.loss_min * rows
+    # More of some kinds can deepen the nadir, and the simulator counts a huge offer only in part.
+    may_harm = not all(map(always_helps, kinds_of(area.services, settings.deadband)))
+    is_huge = (response.max(axis=-1, initial=0) > MOST_RESPONSE * loss) & (loss > 0)
+    if may_harm or (is_huge.any() and not only_ramps(area.services)):
+        settings = replace(settings, nadir_max=None)
     return Contingencies(
-        settings, area.services, best.loss_min * rows, inertia, response, area.damping
+        settings, area.services, loss, inertia, response, area.damping, whole_loss_only=True
     )
 
 

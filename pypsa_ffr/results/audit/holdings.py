@@ -148,6 +148,12 @@ def load_lost(area: Area) -> np.ndarray:
     return (lost @ area.trips.member.T).clip(0)
 
 
+def damping_shed(area: Area) -> np.ndarray:
+    """MW of the demand that would damp, and that is shed; shape (scenario, snapshot, 1)."""
+    shedders = Reading(area.tables, "Generator", area.damping_shedders)
+    return (shedders.p * shedders.known("sign").clip(0)).sum(axis=-1, keepdims=True).clip(0)
+
+
 def load_and_shed(area: Area) -> tuple[np.ndarray, np.ndarray]:
     """MW that are drawn, and MW that are shed, at each of `area.shedding_buses`."""
     tables = area.tables

@@ -6,24 +6,27 @@ import numpy as np
 import pandas as pd
 
 from pypsa_ffr import dynamics
+from pypsa_ffr.dynamics.services import is_droop
+from pypsa_ffr.dynamics.simulator.events import flat_events
+from pypsa_ffr.dynamics.simulator.survival import largest_loss
 from pypsa_ffr.errors import listing, named
 from pypsa_ffr.network.attributes import FALL
 from pypsa_ffr.network.model.area import Area
 from pypsa_ffr.network.tables import anywhere
-from pypsa_ffr.physics import Service
 from pypsa_ffr.results.audit.contingencies import Audit, tabulate, totals
-from pypsa_ffr.results.audit.holdings import Holding
+from pypsa_ffr.results.audit.holdings import damping_shed
+from pypsa_ffr.results.audit.metrics import Opposing
 from pypsa_ffr.results.report import as_rise
 
 # What trips no longer damps, so the survivable loss is found in rounds. Each one cuts the error by
-# a factor of about damping × zenith_max.
-_ROUNDS = {"ramps": 7, "kinds": 2}
+# a factor of about damping × zenith_max. After an odd number of them, the result errs low.
+_ROUNDS = {"ramps": 7, "kinds": 3}
 
 
 def add_rise(table: pd.DataFrame, fall: Audit, rise: Audit) -> tuple[pd.DataFrame, list[str]]:
     """The table of the `fall` with the columns of the `rise`, and the doubts that those raise."""
-    above, below = rebound(fall, rise), rebound(rise, fall)
-    survivable = survivable_load_loss(rise.area, rise.holdings).ravel()
+    above, below = (each.events.overshoot().max(axis=2) for each in (fall, rise))
+    survivable = survivable_load_loss(rise, fall).ravel()
     table = table.assign(
         survivable_load_loss=survivable, overshoot=above.ravel(), undershoot=below.ravel()
     )
@@ -32,18 +35,19 @@ def add_rise(table: pd.DataFrame, fall: Audit, rise: Audit) -> tuple[pd.DataFram
 
 
 def _joined(fall: pd.DataFrame, rise: pd.DataFrame) -> pd.DataFrame:
-    """One table for both directions. RoCoF and QSS become the worse of the two."""
+    """One table for both directions. RoCoF, QSS and `settles` are the worse of the two."""
     table = fall.drop(columns="secure").join(as_rise(rise.drop(columns="secure")))
     for column in ("rocof", "qss", "rocof_shortfall", "qss_shortfall"):
         if column in fall:
             table[column] = np.maximum(fall[column], rise[column])
-    return table.assign(secure=fall["secure"] & rise["secure"])
+    return table.assign(**{name: fall[name] & rise[name] for name in ("settles", "secure")})
 
 
-def survivable_load_loss(mirror: Area, holdings: list[Holding]) -> np.ndarray:
+def survivable_load_loss(rise: Audit, fall: Audit) -> np.ndarray:
     """The most MW of Loads that may trip at once within every limit, by scenario and snapshot."""
-    settings, demand = mirror.settings, mirror.demand[..., 0]
-    inertia, response = totals(mirror, holdings)
+    mirror, settings = rise.area, rise.area.settings
+    demand = (mirror.demand - damping_shed(mirror)).clip(0)[..., 0]
+    inertia, response = totals(mirror, rise.holdings)
     most = np.where(inertia > 0, np.inf, 0.0)
     if settings.rocof_max is not None:
         most = np.minimum(most, 2 * inertia.clip(0) * settings.rocof_max / settings.f_nom)
@@ -54,47 +58,27 @@ def survivable_load_loss(mirror: Area, holdings: list[Holding]) -> np.ndarray:
         )
         most = np.minimum(most, np.maximum(lasting, (lasting + relief * demand) / (1 + relief)))
     assert settings.nadir_max is not None
-    lost, kind = most, "ramps" if dynamics.only_ramps(mirror.services) else "kinds"
-    for _ in range(_ROUNDS[kind] if settings.damping else 1):
-        damping = settings.damping * (demand - lost).clip(0)
-        rest = damping, settings.f_nom, settings.deadband
-        by_zenith = dynamics.survivable_loss(
-            inertia, response, mirror.services, settings.nadir_max, *rest
-        )
-        lost = np.minimum(most, by_zenith)
+    services, opposing = Opposing(fall.area.services, totals(fall.area, fall.holdings)[1]).kinds
+    lost, is_exact = most, dynamics.only_ramps((*mirror.services, *services))
+    for _ in range(_ROUNDS["ramps" if is_exact else "kinds"] if settings.damping else 1):
+        rest = settings.damping * (demand - lost).clip(0), settings.f_nom, settings.deadband
+        if is_exact:
+            held = inertia, response, mirror.services
+            lost = np.minimum(most, dynamics.survivable_loss(*held, settings.nadir_max, *rest))
+        else:
+            events, shape = flat_events(
+                inertia, 0, response, mirror.services, *rest, opposing, services
+            )
+            lost = largest_loss(events, settings.nadir_max, limit, most.ravel()).reshape(shape)
     return lost
 
 
-def rebound(audit: Audit, opposite: Audit) -> np.ndarray:
-    """Hz by which too much response to a loss of `audit` swings the frequency the other way.
-
-    It takes the least inertia and opposing response, and the most response, that any event leaves.
-    """
-    area, _, events = audit
-    state = events.inertia.min(axis=2), events.loss.max(axis=2), events.response.max(axis=2)
-    opposing = _left_by_trips(opposite, area), opposite.area.services
-    rest = area.damping.min(axis=2), area.settings.f_nom, area.settings.deadband
-    return dynamics.overshoot(*state, area.services, *opposing, *rest)
-
-
-def _left_by_trips(audit: Audit, tripping: Area) -> np.ndarray:
-    """MW of each service, less the most that one of the contingencies of `tripping` holds."""
-    area, holdings, _ = audit
-    response = totals(area, holdings)[1]
-    lost = np.zeros(response.shape)
-    for (component, fleet), held in zip(area.fleets.items(), holdings, strict=True):
-        if (other := tripping.fleets.get(component)) is not None:
-            trips = fleet.names.isin(other.names[other.contingency])
-            own = held.response[..., trips, None] * area.members[component][trips]
-            lost = np.maximum(lost, own.max(axis=2, initial=0))
-    return (response - lost).clip(0)
-
-
 def rebound_doubts(audit: Audit, opposite: Area, swing: np.ndarray) -> Iterator[str]:
+    """A doubt if the `swing` past nominal, in Hz, is beyond the `opposite` direction's limit."""
     area, holdings, _ = audit
     if not (over := swing > (opposite.settings.nadir_max or np.inf)).any():
         return
-    rigid = [isinstance(s, Service) or isinstance(s.kind, dynamics.Block) for s in area.services]
+    rigid = [not is_droop(service) for service in area.services]
     holders = []
     for fleet, held in zip(area.fleets.values(), holdings, strict=True):
         holds = anywhere((held.response > 0) & over[..., None])

@@ -1,6 +1,7 @@
 """The audit of a solved network, from its result tables and the swing equation."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import pypsa
 from pypsa_ffr.constraints.commitment import has_fractional_status
 from pypsa_ffr.errors import listing
 from pypsa_ffr.network import stored
+from pypsa_ffr.network.attributes import RISE
 from pypsa_ffr.network.checks.doubts import input_doubts
 from pypsa_ffr.network.checks.faults import check_area
 from pypsa_ffr.network.model.area import Area
@@ -16,7 +18,8 @@ from pypsa_ffr.network.settings import Settings
 from pypsa_ffr.network.tables import Tables, select_snapshots
 from pypsa_ffr.results.audit.contingencies import Audit, tabulate
 from pypsa_ffr.results.audit.coverage import Coverage
-from pypsa_ffr.results.audit.doubts import schedule_doubts, unsettled_doubts
+from pypsa_ffr.results.audit.doubts import schedule_doubts
+from pypsa_ffr.results.audit.findings import event_doubts, event_notes
 from pypsa_ffr.results.audit.holdings import Holding, read_holding
 from pypsa_ffr.results.audit.rise import add_rise
 from pypsa_ffr.results.audit.validity import Breach, breaches
@@ -60,10 +63,10 @@ def is_current(area: Area, coverage: Coverage, found: list[Breach]) -> np.ndarra
 def verify(area: Area, coverage: Coverage) -> Report:
     """Audit the area in each direction that is secured, and assemble the report."""
     found = breaches(area.tables)
-    fall, *rises = (Audit.of(each, read_holdings(each, coverage)) for each in area.both_ways)
+    fall, *rises = audits = _audits(area, coverage)
     table = tabulate(area, fall.events)
     doubts = [*input_doubts(area), *schedule_doubts(area, fall.holdings)]
-    doubts += [doubt for each in (fall, *rises) for doubt in unsettled_doubts(each)]
+    doubts += [doubt for each in audits for doubt in event_doubts(each)]
     if rises:
         table, swings = add_rise(table, fall, rises[0])
         doubts += swings
@@ -74,13 +77,28 @@ def verify(area: Area, coverage: Coverage) -> Report:
         table,
         area.settings,
         area.services,
-        tuple(_notes(area, coverage, found)),
+        (*(note for each in audits for note in event_notes(each)), *_notes(area, coverage, found)),
         doubts,
         _flexible_load(area),
         _standing_of_cuts(area, coverage),
-        rises[0].area.services if rises else (),
-        by_provider([fall, *rises]),
+        fall.events.opposing.services,
+        by_provider(audits),
     )
+
+
+def _audits(area: Area, coverage: Coverage) -> list[Audit]:
+    """The audit of a fall, and of a rise if there is a limit on it. Each side opposes the other."""
+    fall, *rise = ((each, read_holdings(each, coverage)) for each in area.both_ways)
+    if rise:
+        return [Audit.of(*fall, rise[0]), Audit.of(*rise[0], fall)]
+    # Downward response that an earlier solve scheduled acts, whether or not it is asked for now.
+    mirror = replace(area, settings=area.settings.mirrored(), direction=RISE)
+    if not (is_held := coverage.holds(mirror)[None, :, None]).any():
+        return [Audit.of(*fall)]
+    held = [
+        replace(each, response=each.response * is_held) for each in read_holdings(mirror, coverage)
+    ]
+    return [Audit.of(*fall, (mirror, held))]
 
 
 def _standing_of_cuts(area: Area, coverage: Coverage) -> str:

@@ -37,7 +37,7 @@ def integrate(system: Any, point: OperatingPoint, controls: Row, duration: float
             return frequency
     raise SimulationError(
         f"The frequency has not reached its extreme {end:g} s after the trip, so there is no "
-        "nadir. The response that lasts does not cover the loss; pass a longer duration to see more."
+        "nadir. The response that lasts does not cover the loss; a longer duration shows more."
     )
 
 

@@ -8,7 +8,7 @@ import pypsa
 
 from pypsa_ffr.errors import InputError, listing
 from pypsa_ffr.simulation.operating_point.ac_grid import Grid, passive_part, read_grid
-from pypsa_ffr.simulation.operating_point.assets import read_assets
+from pypsa_ffr.simulation.operating_point.assets import NOTHING, read_assets
 from pypsa_ffr.simulation.operating_point.coupling import Coupling
 from pypsa_ffr.simulation.operating_point.machines import MachineData, machine_data, read_overrides
 from pypsa_ffr.simulation.trip import Trip
@@ -64,10 +64,12 @@ def _read_point(trip: Trip, overrides: pd.DataFrame, passive: pypsa.Network) -> 
 
 
 def _share_served(assets: pd.DataFrame, on_grid: pd.Series) -> float:
-    """Of the area's load, the share that is on the grid and is not shed. Only that damps."""
+    """Of the area's load that is served, the share that is on the grid. Only that damps."""
     drawn = (assets["lost"] - assets["p"]).where(assets["component"] == "Load", 0.0).clip(0)
-    served = (drawn - assets["p"] * assets["sheds"])[on_grid].sum()
-    return max(served, 0.0) / drawn.sum() if drawn.any() else 0.0
+    served = drawn - assets["p"] * assets["sheds"]
+    return (
+        min(max(served[on_grid].sum(), 0.0) / served.sum(), 1.0) if served.sum() > NOTHING else 0.0
+    )
 
 
 def _notes(assets: pd.DataFrame, on_grid: pd.Series, served: float) -> Iterator[str]:

@@ -78,17 +78,33 @@ def _services(area: Mapping[str, Any], suffix: str) -> tuple[AnyService, ...]:
 def _report(name: str, area: Mapping[str, Any], rows: pd.DataFrame) -> Report:
     table = pd.DataFrame({c: _column(rows[c], dtype) for c, dtype in area["columns"].items()})
     table = table.set_index(list(table.columns[: area["levels"]]))
+    doubts = list(area.get("doubts", ()))
+    if "settles" not in table:
+        doubts += _migrate(table, area)
     return Report(
         table,
         Settings(name=name, **area["settings"]),
         _services(area, ""),
         tuple(area["notes"]),
-        list(area.get("doubts", ())),
+        doubts,
         area.get("flexible_load") and tuple(area["flexible_load"]),
         str(area.get("cuts", "")),
         _services(area, "_down"),
         _providers(area.get("providers"), rows, table.index),
     )
+
+
+def _migrate(table: pd.DataFrame, area: Mapping[str, Any]) -> list[str]:
+    """Add what is known of `worst_loss` and `settles` to an audit without them. Returns doubts."""
+    after = table.columns.get_loc("nadir_time") + 1
+    table.insert(after, "worst_loss", float("nan"))
+    if not (area.get("kinds") or area.get("kinds_down")):
+        table.insert(after + 1, "settles", True)  # ramps never swing
+        return []
+    return [
+        "This case was stored by a release that tried only the largest loss, in one direction, and "
+        "did not check that the frequency settles; solve it again in a new folder."
+    ]
 
 
 def _providers(keys: list | None, rows: pd.DataFrame, index: pd.Index) -> pd.DataFrame | None:
