@@ -15,6 +15,7 @@ nav:
       - Command line: command-line.md
   - How it works:
       - Mathematics: mathematics.md
+      - What the audit simulates: event.md
       - Nadir methods: nadir.md
       - Performance: performance.md
       - The paper's study: paper.md

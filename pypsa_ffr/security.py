@@ -46,7 +46,7 @@ class FrequencySecurity(Settings):
         Limit on the initial rate of change of frequency, in Hz/s.
     nadir_max, qss_max
         Limits on the deepest and on the settled drop, in Hz below nominal. A limit of None is
-        not enforced.
+        not enforced. With a `qss_max`, swings in the frequency must also die away.
     f_nom
         Nominal frequency in Hz.
     damping
@@ -57,8 +57,8 @@ class FrequencySecurity(Settings):
     loss_inertia_constant
         Kinetic energy that leaves with each MW of `loss`, in s.
     demand
-        The MW to which `damping` applies, as a number or a series. By default, all Loads in the
-        area.
+        The MW to which `damping` applies, as a number or a series. By default, the area's
+        electric Loads. Load that is shed or trips is taken from it.
     buses
         The synchronous area. By default, every bus of carrier ``AC`` and those wired to
         them; if there is none, every bus whose carrier is empty or names electricity.

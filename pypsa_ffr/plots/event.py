@@ -25,7 +25,7 @@ _SPAN_OF_RAMPS, _LEAST_SPAN, _LONGEST_LINEAR = 15.0, 40.0, 150.0
 # The frequency is at rest once it stays this near to where it settles, as a share of the nadir.
 _AT_REST = 0.02
 # s after the last block has acted: how long rest is waited for, and how long endless swings show.
-_PATIENCE, _UNENDING = 3000.0, 100.0
+_PATIENCE, _UNENDING = 3000.0, 50.0
 
 
 class _Way(NamedTuple):
@@ -190,7 +190,7 @@ def _draw_power(
         if held.any():
             ax.plot(times, per_mw @ held, color=provider.color, label=providers.label(provider))
     if (opposing := power[:, len(services) :].sum(axis=1)).any():
-        ax.plot(times, opposing, color=FAULT, label="held the other way")
+        ax.plot(times, opposing, color=FAULT["color"], label="held the other way")
     total = power.sum(axis=1) + row["damping"] * drop
     ax.plot(times, total, color=color(0), linewidth=2, label="all, with damping")
     ax.axhline(event.loss[0], label="loss", **LIMIT)

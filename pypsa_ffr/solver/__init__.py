@@ -19,9 +19,9 @@ how far the schedule can be from the optimum.
    cutting-plane model of the dispatch cost, and confirms them by a dispatch. Branch-and-bound
    follows in a small model, for a small `gap`, or if the cost is still far off.
 5. **Dispatch** (`linear.dispatch`) with the commitment fixed, for the prices.
-6. **Audit and repair** (`repair`). With kinds of response, a snapshot whose nadir fails has its
-   cuts moved past the failing point, and is solved again with its neighbours, up to six times. The
-   lower bound remains that of the original cuts.
+6. **Audit and repair** (`repair`). With kinds of response, a snapshot that fails its audit has its
+   cuts or gain limits tightened, or a block capped. It is then solved again with its neighbours, up
+   to six times. The lower bound remains that of the original model.
 
 Storage of more than 12 h, and budgets such as a CO₂ cap, tie a long horizon together
 (`long_horizon`). A relaxation that is aggregated into blocks of several snapshots plans the storage

@@ -111,7 +111,7 @@ def solve(
     """Solve a frequency-secure unit commitment fast, and fill `n` as `n.optimize` does.
 
     Prices and other duals are those of the dispatch with the commitment fixed.
-    With kinds of response, a snapshot that fails its nadir is solved again with tighter cuts.
+    With kinds of response, a snapshot that fails its audit is solved again with tighter limits.
 
     Parameters
     ----------

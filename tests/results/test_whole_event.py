@@ -56,6 +56,10 @@ def test_downward_block_that_the_surplus_fires_adds_to_the_loss(optimize):
     assert row["qss_shortfall"] == approx(60 - 25, rel=1e-3)
     assert row["nadir_shortfall"] == approx(95 - 70, rel=1e-3)
     assert not report.secure and "fires 'relay' the other way" in repr(report)
+    above, below = ffr.plots.trace(report, ax=Figure().subplots()).figure.axes
+    power = {line.get_label(): line.get_ydata() for line in below.lines}
+    assert power["held the other way"][-1] == approx(-70)
+    assert above.lines[0].get_ydata()[-1] == approx(50 - 1.2, abs=0.025)
 
 
 def test_upward_block_undoes_the_answer_to_a_loss_of_demand(optimize):

@@ -49,6 +49,20 @@ def test_a_version_1_folder_is_read_and_resumed(folder, solved):
     assert "60 flexible MW" in load_study(folder).answer
 
 
+@pytest.mark.parametrize("has_kinds", [False, True])
+def test_an_audit_that_was_stored_without_settling_claims_only_what_is_known(folder, has_kinds):
+    path = folder / "scenario" / "share-0.json"
+    if has_kinds:
+        case = json.loads(path.read_text())
+        case["areas"]["system"]["kinds"] = {
+            "relay": {"type": "block", "trigger": 0.2, "delay": 0, "time": 1}
+        }
+        path.write_text(json.dumps(case))
+    report = load_study(folder).report(0, 1)
+    assert report.table["worst_loss"].isna().all() and ("settles" in report.table) != has_kinds
+    assert any("only the largest loss" in doubt for doubt in report.doubts) == has_kinds
+
+
 def test_a_wider_sweep_solves_only_what_is_new(tmp_path, solved):
     sweep = partial(ffr.sweep, security=cover(), folder=tmp_path, workers=1, progress=False)
     sweep({"a": campus()}, flexible_share=0, response_time=2)

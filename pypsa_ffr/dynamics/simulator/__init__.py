@@ -3,5 +3,5 @@
 `events` defines an event. `tables` turns its kinds into arrays, and `kernel` integrates the swing
 equation on them in compiled code. `runs` calls the kernel for given losses, `sizes` searches for
 the worst loss up to a given one, and `survival` for the largest that is survived.
-"Simulating an event" in docs/response.md says what is exact, and what is searched.
+docs/event.md says what is exact, and what is searched.
 """

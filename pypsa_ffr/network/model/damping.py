@@ -9,7 +9,8 @@ electricity from heat or hydrogen. The load at a bus of the area counts if:
     - Links join it to a bus that counts, both ways and with an efficiency of 0.9 to 1, or
     - no bus of the area has a line or a machine, and no Link feeds it from another.
 
-Load at any other bus gives no damping, and raises a doubt. `demand=` overrides all this.
+Load at any other bus gives no damping, and raises a doubt. `demand=` overrides all this. Load that
+is shed or has tripped gives none either way.
 """
 
 import numpy as np

@@ -84,12 +84,16 @@ def rebound_doubts(audit: Audit, opposite: Area, swing: np.ndarray) -> Iterator[
         holds = anywhere((held.response > 0) & over[..., None])
         if (chosen := holds & area.members[fleet.component][:, rigid].any(axis=1)).any():
             holders.append(named(fleet.component, fleet.names[chosen]))
-    cause = f" Ramps and blocks do not back off: {'; '.join(holders)}." * bool(holders)
+    remedy = "Add inertia, or give the droops less delay or a flatter curve."
+    if holders:
+        remedy = (
+            f"Ramps and blocks do not back off: {'; '.join(holders)}. Stage their triggers, or "
+            "give them a kind that follows the frequency."
+        )
     lost, swings = ("supply", "overshoots") if area.direction is FALL else ("demand", "undershoots")
     size = "without end" if np.isinf(swing.max()) else f"by up to {swing.max():.3g} Hz"
     when = listing(area.tables.snapshots[over.any(axis=0)], 3)
     yield (
         f"After a loss of {lost} up to the largest, frequency {swings} nominal {size}, past "
-        f"{opposite.direction.limit}, in {when}.{cause} Stage their triggers, or give them a kind "
-        "that follows the frequency."
+        f"{opposite.direction.limit}, in {when}. {remedy}"
     )

@@ -55,6 +55,8 @@ def record(scenario: Scenario, centers: pd.Index, times: list[float]) -> Inputs:
     own = [kind for area in areas for _, kind in kinds_by_center(n, centers, area).values()]
     shares_nest = not ((subject.defers and damps) or any(isinstance(k, Governor) for k in own))
     times_nest = all(always_helps(s.kind) for area in areas for s in _kinds(n, area))
+    # Earlier response also overshoots further, which may fire a kind in the other direction.
+    times_nest &= not any(area.zenith_max and _kinds(n, area) for area in areas)
     return Inputs(digests, _assumptions(scenario, centers), times, shares_nest, times_nest, subject)
 
 
