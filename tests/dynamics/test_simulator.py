@@ -39,11 +39,13 @@ def test_random_mix_agrees_with_solve_ivp(seed):
     assert time > 50 or depth == pytest.approx(reference.nadir()[0], abs=HALF_MILLIHERTZ)
 
 
+SLUGGISH = Droop([(0.1, 0), (0.25, 0.05), (0.7, 1)], 0.8, [(0, 0.1), (0, 0.05)])
 HARD = {
     "tiny inertia": (5, 5, [600], named(Droop([(0, 0), (0.5, 1)], 0, [(0, 0.01)])), 40),
     "tiny inertia and a step": (3, 1, [300], named(Block(0.3, 0.05, 0.05)), 500),
     "tiny lag": (10, 1e4, [600], named(Droop([(0, 0), (0.5, 1)], 0.3, [(0, 1e-4)])), 0),
     "steep curve": (5, 1e4, [900], named(Droop([(0.2, 0), (0.2001, 1)], 0, [(0, 0.3)])), 0),
+    "short lags behind a long delay": (3, 12e3, [520], named(SLUGGISH), 0),
     "second dip": (30, 2e4, [500, 600], [STEAM, BRIEF], 40),
     "growing swings": (60, 4000, [2000], [HYDRO], 0),
     "dozens": (8, 1e4, [25] * 36, [s for pu in range(5, 17) for s in governors(50, pu / 50)], 40),

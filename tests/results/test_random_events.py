@@ -13,7 +13,7 @@ MOST_UNDERSTATED = 0.002  # Hz
 
 
 def test_audit_understates_no_nadir_and_overlooks_no_swing():
-    found = [compare(seed) for seed in range(90)]  # 360 events
+    found = [compare(seed) for seed in (*range(90), 4991)]  # 364 events
     assert max(each.understated.max() for each in found) <= MOST_UNDERSTATED
     assert not any(each.settles and each.swings for each in found)
     assert np.nanpercentile([each.overstated for each in found], 95) <= MOST_UNDERSTATED

@@ -150,7 +150,10 @@ def _integrate(
         power = _block_power(kinds, work, time, length)
         step = _solve(kinds, work, steps, cell, (mass, loss, damping), drop, length, power)
         slope = rate - (power[0] - block_power) / mass  # a block may jump as the step starts
-        is_accurate, factor = _judge(kinds, cell, step, slope * length, tolerance)
+        # The error in Hz: a kink where this step joins the last, or what a delay will bring out.
+        kink = abs(step[1] + 6 * step[2] - slope * length) / 2
+        error = kink + _delayed_error(kinds, work, cell, step, length) / (mass + damping * length)
+        is_accurate, factor = _judge(kinds, cell, step, error, tolerance)
         shortest = 100 * INSTANT * (1 + time)
         # A step that a corner cut short says nothing against the length that was wanted.
         least = wanted if is_accurate and factor > 2 else shortest
@@ -232,11 +235,9 @@ def _solve(
         energy, final = _from_delay(kinds, work, c, steps, length)
         work.pending[c, 0], work.pending[c, 1], work.pending[c, 2] = energy, 0.0, 0.0
         if own > 0:
-            level = _filter(
-                kinds, work, c, (work.offsets[c, cell] + slope * drop, 0.0, 0.0), 1.0, False
-            )
-            by_change = _filter(kinds, work, c, (0.0, slope, 0.0), 0.0, False)
-            by_bulge = _filter(kinds, work, c, (0.0, 0.0, slope), 0.0, False)
+            level = _filter(kinds, work, c, _called(work, c, cell, (drop, 0.0, 0.0)), 1.0, False)[0]
+            by_change = _filter(kinds, work, c, (0.0, slope, 0.0), 0.0, False)[0]
+            by_bulge = _filter(kinds, work, c, (0.0, 0.0, slope), 0.0, False)[0]
             work.pending[c, 0] += length * _area(level, own)
             work.pending[c, 1] = length * _area(by_change, own)
             work.pending[c, 2] = length * _area(by_bulge, own)
@@ -253,15 +254,11 @@ def _solve(
 
 @_compiled
 def _judge(
-    kinds: KindTables, cell: int, step: Parabola, expected: float, tolerance: float
+    kinds: KindTables, cell: int, step: Parabola, error: float, tolerance: float
 ) -> tuple[bool, float]:
-    """Whether a step is accurate, and the factor on its length for the next try.
-
-    Its slope at the start, in Hz for each step, must be the `expected` one with which the last step
-    ended, and it must stay in its cell.
-    """
+    """Whether a step is accurate and stays in its cell, and the factor on the next one's length."""
     allowed = tolerance * max(abs(step[0]), 1.0)
-    error = abs(step[1] + 6 * step[2] - expected) / (2 * allowed)
+    error /= allowed
     if not error < np.inf:
         return False, 0.1
     factor = min(max(0.8 / (error + 1e-9) ** (1 / 3), 0.1), 4.0)
@@ -281,9 +278,7 @@ def _commit(
     record[number, 0, 0] = record[number - 1, 0, 0] + length
     record[number, 0, 1], record[number, 0, 2], record[number, 0, 3] = step
     for c in range(len(kinds.delays)):
-        slope = work.slopes[c, cell]
-        called = work.offsets[c, cell] + slope * step[0], slope * step[1], slope * step[2]
-        power = _filter(kinds, work, c, called, 1.0, True)
+        power = _filter(kinds, work, c, _called(work, c, cell, step), 1.0, True)[0]
         record[number, c + 1, 0] = record[number - 1, c + 1, 0] + length * _area(power, 1.0)
         record[number, c + 1, 1], record[number, c + 1, 2], record[number, c + 1, 3] = power
         added = work.pending[c, 0] + work.pending[c, 1] * step[1] + work.pending[c, 2] * step[2]
@@ -311,22 +306,46 @@ def _weigh_lags(kinds: KindTables, work: Workspace, length: float) -> None:
 
 
 @_compiled
+def _called(work: Workspace, c: int, cell: int, step: Parabola) -> Parabola:
+    """The MW that channel `c`'s curves call for during `step`."""
+    slope = work.slopes[c, cell]
+    return work.offsets[c, cell] + slope * step[0], slope * step[1], slope * step[2]
+
+
+@_compiled
+def _delayed_error(
+    kinds: KindTables, work: Workspace, cell: int, step: Parabola, length: float
+) -> float:
+    """MW·s by which the record of a step would misplace power. The drop shows that only later."""
+    total = 0.0
+    for c in range(len(kinds.delays)):
+        if kinds.delays[c] > 0:
+            total += _filter(kinds, work, c, _called(work, c, cell, step), 1.0, False)[1]
+    return total * length
+
+
+@_compiled
 def _filter(
     kinds: KindTables, work: Workspace, c: int, power: Parabola, of_state: float, keep: bool
-) -> Parabola:
-    """What channel `c`'s stages make of `power`, from `of_state` times their present state."""
-    start, change, bulge = power
+) -> tuple[Parabola, float]:
+    """What channel `c`'s stages make of `power`, from `of_state` times their present state.
+
+    The second result is about the MW by which the true output departs from that parabola.
+    """
+    (start, change, bulge), misfit = power, 0.0
     for stage in range(kinds.first_stage[c], kinds.first_stage[c + 1]):
         state, direct = of_state * work.states[stage], kinds.leads[stage] / kinds.lags[stage]
         gap, weights = start - state, work.weights
         move = weights[stage, 1] * gap + weights[stage, 2] * change + weights[stage, 3] * bulge
         # The energy that a lag holds back is its time constant times the move of its state.
         lagged = gap + change / 2 + bulge - (weights[stage, 0] + 0.5) * move
+        z = 1 / weights[stage, 0]  # the lag's true slope at the start is gap × z for each step
+        misfit += abs((1 - direct) * (move + 6 * lagged - gap * z)) / (10 + z * z)
         start, change = state + direct * gap, move + direct * (change - move)
         bulge = lagged + direct * (bulge - lagged)
         if keep:
             work.states[stage] += move
-    return start, change, bulge
+    return (start, change, bulge), misfit
 
 
 @_compiled
