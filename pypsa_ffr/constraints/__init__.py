@@ -7,7 +7,8 @@ what each contingency leaves of them must meet the RoCoF, quasi-steady-state and
 - `providers`: each asset's response and inertia, limited by its commitment and dispatch.
 - `energy`: the stored energy behind response, and the completion of deferred work.
 - `backing`: the assets outside the area that deliver a Link's response.
-- `limits`: the area's totals, and the three limits.
+- `limits`: the area's totals, and the limits on RoCoF, QSS, droop gain and nadir. A new limit goes
+  here, with its setting in `network.settings` and its check in `results.audit.metrics`.
 - `regions`: the choice of nadir model, and its cuts for each snapshot and contingency.
 - `quadratic`: quadratic costs as tangents.
 - `periods`: the weights of costs across investment periods.

@@ -1,4 +1,4 @@
-"""The RoCoF, quasi-steady-state and nadir limits, for each contingency."""
+"""The limits on RoCoF, the quasi-steady state, droop gain and the nadir, for each contingency."""
 
 from dataclasses import dataclass
 from functools import cached_property

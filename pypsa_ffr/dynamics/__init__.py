@@ -1,10 +1,17 @@
 """Response that follows the frequency: its kinds, and the swing equation in closed loop.
 
-The functions take the arguments of their namesakes in `physics`, for any mix of ramps and kinds.
+`nadir`, `trace` and `survivable_loss` take the arguments of their namesakes in `physics`, for any
+mix of ramps and kinds.
 
-`kinds` defines blocks, droops and governors, `catalogue` the built-in ones, and `plain` their form
-in files. `steady` says where the frequency settles, and `gain_limit` how much droop still lets it.
-`simulator` follows an event through time, and `metrics` gives its figures. See docs/response.md.
+- `kinds`: blocks, droops and governors. `plain` gives their form in files.
+- `catalogue`: the built-in governors and market products.
+- `services`: a ramp or a named kind, as the rest of the package passes it around.
+- `steady`: the level of the quasi-steady state.
+- `simulator`: an event through time, its worst size of loss, and whether its swings die away.
+- `gain_limit`: how much droop the optimiser may hold, so that they do.
+- `metrics`: the public figures of an event.
+
+See docs/response.md and docs/event.md.
 """
 
 from pypsa_ffr.dynamics.catalogue import BUILT_IN_KINDS

@@ -1,16 +1,21 @@
 """How much droop an area can hold and still settle, as linear limits against its inertia.
 
-Near a settled drop, a droop acts as a gain K in MW/Hz, through its delay and stages G(s). Small
-swings die away if ``M s + d + sum K G(s)`` has no root with a positive real part. With no droop it
-has none, and as the gains grow a root can only arrive by crossing the imaginary axis (the zero
-exclusion principle). That is ruled out at a frequency w if, for some number t,
+The limit is ``sum a K <= 0.9 (M + q d)``, where M = 2 E / f_nom, d is the damping in MW/Hz, and K
+is a droop's gain in MW/Hz. The droop's factor a, in s, is the M that it needs for each unit of
+gain, and q, in s, is the credit for damping.
 
-    w M + t d + sum K (Im G(jw) + t Re G(jw)) > 0.
+Near a settled drop, a droop acts as its gain through its delay and stages G(s). Small swings die
+away if ``M s + d + sum K G(s)`` has no root with a positive real part. With no droop it has none,
+and as the gains grow a root can only arrive by crossing the imaginary axis (the zero exclusion
+principle). That is ruled out at the angular frequency ω if, for some number t,
 
-So ``sum a K < M + q d`` is enough, if at each w there is a t of at least q w for which every
-``-(Im G + t Re G) / w`` is at most its a. With t = q w this is Popov's criterion. A small linear
-programme finds the least a. For one droop and no damping the limit is exact. For a mix it is
-cautious, as it gives no credit to a droop that steadies another.
+    ω M + t d + sum K (Im G(jω) + t Re G(jω)) > 0.
+
+So the limit is enough if at each ω there is a t of at least q ω for which every droop's
+``-(Im G + t Re G) / ω`` is at most its a. With t = q ω this is Popov's criterion. A small linear
+programme finds the least a. For one droop and no damping the limit is exact but for its margin of
+10 %. For a mix it is cautious, as it gives no credit to a droop that steadies another. It covers
+small swings only, and the audit checks large ones.
 """
 
 from collections.abc import Sequence
@@ -69,7 +74,7 @@ def _least_factors(tables: KindTables) -> tuple[Array, float]:
     omega, answers = (each[..., (answers.real < 0).any(axis=0)] for each in (omega, answers))
     if not len(omega):
         return alone, 0.0
-    # The unknowns are each a, then q, then t / w at each frequency.
+    # The unknowns are each a, then q, then t / ω at each frequency.
     count, steps = answers.shape
     channel, step = np.divmod(np.arange(answers.size), steps)
     row, floor = np.arange(answers.size), answers.size + np.arange(steps)
@@ -86,7 +91,7 @@ def _least_factors(tables: KindTables) -> tuple[Array, float]:
 
 
 def _frequency_response(tables: KindTables, omega: Array) -> NDArray[np.complex128]:
-    """G(jw) of each channel, at the frequencies `omega` in rad/s."""
+    """G(jω) of each channel, at the frequencies `omega` in rad/s."""
     stages = (1 + 1j * np.outer(tables.leads, omega)) / (1 + 1j * np.outer(tables.lags, omega))
     own = np.split(stages, tables.first_stage[1:-1])
     return np.exp(-1j * np.outer(tables.delays, omega)) * [each.prod(axis=0) for each in own]

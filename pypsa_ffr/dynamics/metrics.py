@@ -66,7 +66,7 @@ def survivable_loss(
     """The loss, in MW, up to which the nadir is at most `nadir_max` Hz.
 
     With a block that ends, or with hydro, a larger loss may pass where a smaller one fails. The
-    result is then the first that fails.
+    result is then just below the smallest that fails.
 
     Examples
     --------

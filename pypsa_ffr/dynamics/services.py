@@ -1,4 +1,4 @@
-"""A service is all response of one shape: a ramp on the area's clock, or a named kind."""
+"""A service is all response of one shape: a ramp, or a named kind."""
 
 import re
 from collections.abc import Iterable
@@ -56,7 +56,7 @@ def is_droop(service: AnyService) -> bool:
 
 
 def only_ramps(services: Iterable[AnyService]) -> bool:
-    """Whether every service is a ramp on the area's clock, so that `physics` is exact."""
+    """Whether every service is a ramp, so that `physics` is exact."""
     return all(map(is_ramp, services))
 
 
@@ -68,9 +68,9 @@ def kinds_of(services: Iterable[AnyService], deadband: float) -> tuple[Kind, ...
 def always_helps(kind: Kind) -> bool:
     """Whether a larger deviation, at any earlier time, can only bring more power from `kind`.
 
-    If all that respond do, and nothing opposes them, the first dip is the deepest: a later fall
-    meets at least as much power at each level, so it is slower and turns sooner. For the same
-    reason that dip shrinks with less loss, and with more inertia, damping or response.
+    If this holds for every kind that is held, and none opposes, the first dip is the deepest: a
+    later fall meets at least as much power at each level, so it is slower and turns sooner. For the
+    same reason that dip shrinks with less loss, and with more inertia, damping or response.
     """
     if isinstance(kind, Block):
         return kind.duration == inf

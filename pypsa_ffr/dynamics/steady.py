@@ -37,6 +37,8 @@ def qss(
 ) -> Array:
     """The least drop in Hz at which `sustained` response and damping cover the loss; inf if none.
 
+    `deadband` has no effect.
+
     Examples
     --------
     >>> from pypsa_ffr.dynamics import Droop, NamedService

@@ -20,7 +20,7 @@ from pypsa_ffr.plots.reports import one_area, rise_of, snapshot_text
 from pypsa_ffr.plots.style import FAULT, LIMIT, TWO_PANELS, color, finish, new_figure, plain
 from pypsa_ffr.results.report import CombinedReport, Report
 
-# s. The least that is shown with ramps alone and with kinds; time is logarithmic beyond the third.
+# s. The shortest time axis for ramps and for kinds, and the length above which it is logarithmic.
 _SPAN_OF_RAMPS, _LEAST_SPAN, _LONGEST_LINEAR = 15.0, 40.0, 150.0
 # The frequency is at rest once it stays this near to where it settles, as a share of the nadir.
 _AT_REST = 0.02
@@ -50,7 +50,8 @@ def trace(
     By default the snapshot is the one with the deepest nadir. The loss is of the worst size, and
     kinds that are held the other way act too. The curves run until the frequency has come to rest.
     With ramps alone, which never back off, they end where it is back at nominal. With `rise`, the
-    event is the worst loss of demand.
+    event is the worst loss of demand. The contingency is the report's: the one that is nearest to
+    any limit, which need not be the one with the deepest nadir.
 
     Returns
     -------

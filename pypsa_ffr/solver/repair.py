@@ -40,7 +40,7 @@ def repair(
     solve_again: Callable[[np.ndarray], None],
     tuning: Tuning,
 ) -> Report | CombinedReport:
-    """Tighten the cuts until the audit passes, or no schedule is left. Return the last audit."""
+    """Tighten the model and solve again, while that may help. Returns the last audit."""
     model = tables.n.model
     tightening = Tightening(model, tables.shape, tuning)
     while len(failing := tightening.tighten(report.areas)):
@@ -72,7 +72,7 @@ class Tightening:
             if (rise := report.rise) is None:
                 due |= self._move_rows(report, np.zeros(self.shape, bool))
                 continue
-            # Two blocks may each fire the other. It is then enough to hold less of one.
+            # Two blocks may each fire the other. Less of the downward one is tried first.
             capped = self._cap_opposing_blocks(report, rise, report.table["overshoot"])
             capped |= self._cap_opposing_blocks(
                 rise, report, report.table["undershoot"] * ~capped.ravel()
@@ -129,7 +129,10 @@ class Tightening:
 
     def _unsettled(self, report: Report) -> np.ndarray:
         """The share by which inertia is to grow against the droops' gain, where swings last."""
-        swings = (report.table["solved"] & ~report.table["settles"]).to_numpy().reshape(self.shape)
+        table = report.table
+        # `settles` covers both directions, so a fall is blamed only once the rise settles.
+        lasts = table["solved"] & ~table["settles"] & table.get("rise_settles", True)
+        swings = lasts.to_numpy().reshape(self.shape)
         return (
             (swings & ~self._is_paid(report, "rocof")) * self.tuning.settling_step * 2**self.rounds
         )

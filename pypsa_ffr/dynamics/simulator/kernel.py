@@ -30,7 +30,8 @@ Parabola = tuple[float, float, float]
 FOREVER = 1e6
 # Times that differ by less than this share are one.
 INSTANT = 1e-12
-# Swings are compared in spans of at least so many, so many s, and so many times the longest lag.
+# Swings are compared in spans of at least so many swings, so many s, and so many memories. The
+# memory is the slowest droop's delay plus lags.
 SPAN_SWINGS, SPAN_SECONDS, SPAN_MEMORIES = 25, 30.0, 5.0
 # So many steps count as a swing too, since swings as small as the error make no turns.
 STEPS_IN_SWING = 400

@@ -15,7 +15,7 @@ from pypsa_ffr.physics import Array
 
 # Hz/s. An event with less inertia than this implies is simulated with that much.
 STEEPEST = 1e6
-# MW held for each MW of loss. More is simulated as this much, which only deepens the first dip.
+# MW held for each MW of loss. More is simulated as this much, which is all but instant too.
 MOST_RESPONSE = 1e4
 
 
@@ -49,7 +49,10 @@ class Outcome(NamedTuple):
 
 
 def bounded(events: Events) -> Events:
-    """`events` without the extremes that floating point cannot resolve. Apply it before scaling."""
+    """`events` without the extremes that floating point cannot resolve.
+
+    Apply it to the largest loss, before smaller ones are derived from that.
+    """
     loss = events.loss.clip(0)
     response = np.minimum(events.response, MOST_RESPONSE * loss[:, None])
     # A loss that is covered but for a solver's rounding must not creep on for ever.
@@ -147,7 +150,7 @@ def _run(
 
 
 def _kernel() -> ModuleType:
-    """Loaded on first use, as numba takes a second to import and ramps do not need it."""
+    """Loaded on first use, as numba takes a second to import and ramps seldom need it."""
     from pypsa_ffr.dynamics.simulator import kernel
 
     return kernel

@@ -26,7 +26,7 @@ MONOTONE_GRID = np.array([1e-4, 0.25, 0.5, 0.75, 1.0])
 # A gap is not halved once it is less than this share of its sizes, nor for less than so many Hz.
 NARROWEST = 1e-5
 WORTHWHILE = 1e-4
-# Sizes for one event. Only swings that last, and that a block then ends on, need so many.
+# The most sizes for one event. Only blocks that fire or end during lasting swings need so many.
 MOST_SIZES = 600
 EVENTS_AT_ONCE = 2000
 

@@ -10,6 +10,7 @@ mirror image of a fall: `Area.mirror` negates every injection, so the same code 
 - `trips`: Loads that may disconnect at a fault, alone or in groups.
 - `backing`: the assets outside the area that balance the response of its Links.
 - `shedding`: recognises Generators that stand for load shedding.
+- `damping`: the buses whose load is known to be electric, and so damps the frequency.
 - `ranges`: bounds on inertia, response and loss, over which the nadir cuts must hold.
 - `topology`: sub-networks, electricity buses, and the ports of each asset.
 - `carriers`: recognises technologies from the words in a carrier or name.

@@ -7,10 +7,10 @@ electricity from heat or hydrogen. The load at a bus of the area counts if:
 - or neither its name nor its carrier speaks of another use, such as heat, and
     - it is named in `buses=`, or
     - Links join it to a bus that counts, both ways and with an efficiency of 0.9 to 1, or
-    - no bus of the area has a line or a machine, and no Link feeds it from another.
+    - the area has no line or machine at all, and only such Links feed the bus from its others.
 
 Load at any other bus gives no damping, and raises a doubt. `demand=` overrides all this. Load that
-is shed or has tripped gives none either way.
+is shed or has tripped never damps, even with `demand=`.
 """
 
 import numpy as np

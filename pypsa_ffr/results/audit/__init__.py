@@ -10,8 +10,10 @@ leaves unchecked. In the order of the work:
 - `validity`: whether the results still fit the network, which may have been edited since.
 - `holdings`: the inertia and response that each asset really has. It reads the assets with
   `reading`, limits them with `headroom`, and checks Links with `link_delivery`.
-- `contingencies`: the loss, inertia and response after each event, and the report's table.
-- `metrics`: RoCoF, nadir, QSS deviation and settling, the shortfalls and their tolerances.
+- `contingencies`: the loss, inertia and response after each event, and the report's table. A new
+  column goes in its `tabulate`; for rises, also list it in `Report.rise`.
+- `metrics`: RoCoF, nadir, QSS deviation and settling, the shortfalls and their tolerances. With
+  kinds of response, it has `dynamics.simulator` follow each event.
 - `rise`: the further columns for losses of demand.
 - `findings`: sentences on why an event fails, or why it could not be judged.
 - `doubts`: warnings about the schedule itself.

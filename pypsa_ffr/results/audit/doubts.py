@@ -48,7 +48,10 @@ def _shed_load(area: Area, loads: Holding | None) -> Iterator[str]:
 
 
 def _possible_shedding(area: Area, loads: Holding) -> Iterator[str]:
-    """The dearest Generators by far, if as shedding they would leave too little to drop."""
+    """A doubt if a very dear Generator may be load shedding that is not marked as such.
+
+    It matters if that would leave less load at its bus than is held as response there.
+    """
     tables, static = area.tables, area.tables.static("Generator")
     names, load_at = static.index, tables.static("Load")["bus"]
     p, square = (tables.read("Generator", a, names) for a in ("p", "marginal_cost_quadratic"))

@@ -34,7 +34,7 @@ def check_attainable(area: Area, rows: np.ndarray) -> None:
 def at_best(area: Area, rows: np.ndarray | bool = True) -> Contingencies:
     """The events with every unit online and all response held.
 
-    Their settings keep only the limits on which no schedule can do better than that.
+    Their settings have no nadir limit where holding everything may not be the best case.
     """
     settings, best = area.settings, reach(area)
     inertia, response = best.inertia_max.clip(max=_PLENTY), best.response_max.clip(max=_PLENTY)
