@@ -52,9 +52,14 @@ def collect(calls: Iterable[Callable[[], _T]]) -> list[_T]:
 
 def listing(items: Iterable[object], most: int = 5) -> str:
     """The first few items, separated by commas, and a count of the rest."""
-    words = [repr(str(item)) if isinstance(item, str) else str(item) for item in items]
+    words = [repr(str(item)) if isinstance(item, str) else label(item) for item in items]
     rest = f" and {len(words) - most} more" if len(words) > most else ""
     return ", ".join(words[:most]) + rest
+
+
+def label(item: object) -> str:
+    """`item` as text. The parts of a tuple, such as a period and a time, go without their types."""
+    return f"({', '.join(map(str, item))})" if type(item) is tuple else str(item)
 
 
 def named(component: str, names: Iterable[object]) -> str:

@@ -147,7 +147,9 @@ class Limits:
         services = self.area.services
         self._add_gain_limits("settle", gain_limits(services, qss_max), self.after.response)
         if opposite is not None and not all(map(is_droop, services)):
-            self._add_gain_limits("settle-opposing", gain_limits(opposite.services), opposing)
+            self._add_gain_limits(
+                "settle-opposing", gain_limits(opposite.services, qss_max), opposing
+            )
 
     def _add_gain_limits(self, name: str, limits: GainLimits, response: list[Terms]) -> None:
         if not len(limits.response):

@@ -14,8 +14,9 @@ principle). That is ruled out at the angular frequency ω if, for some number t,
 So the limit is enough if at each ω there is a t of at least q ω for which every droop's
 ``-(Im G + t Re G) / ω`` is at most its a. With t = q ω this is Popov's criterion. A small linear
 programme finds the least a. For one droop and no damping the limit is exact but for its margin of
-10 %. For a mix it is cautious, as it gives no credit to a droop that steadies another. It covers
-small swings only, and the audit checks large ones.
+10 %. For a mix it is cautious, as a droop that steadies another gets credit only if it has no
+delay and no stages, and so acts as damping. The limit covers small swings only, and the audit
+checks large ones.
 """
 
 from collections.abc import Sequence
@@ -28,7 +29,7 @@ from scipy.optimize import linprog
 from scipy.sparse import coo_array
 
 from pypsa_ffr.dynamics.kinds import Droop
-from pypsa_ffr.dynamics.services import AnyService, kinds_of
+from pypsa_ffr.dynamics.services import AnyService, Kind, kinds_of
 from pypsa_ffr.dynamics.simulator.tables import KindTables, tabulate_kinds
 from pypsa_ffr.physics import Array
 
@@ -52,14 +53,21 @@ def gain_limits(services: Sequence[AnyService], up_to: float = np.inf) -> GainLi
     return _gain_limits(kinds_of(services, 0.0), up_to)
 
 
+def can_swing(kind: Kind) -> bool:
+    """Whether enough of `kind` alone keeps the frequency swinging."""
+    return bool(len(_gain_limits((kind,), np.inf).response))
+
+
 @lru_cache(maxsize=64)
-def _gain_limits(kinds: tuple, up_to: float) -> GainLimits:
+def _gain_limits(kinds: tuple[Kind, ...], up_to: float) -> GainLimits:
     tables = tabulate_kinds(kinds, 0)
     if not any(isinstance(kind, Droop) and (kind.delay or kind.stages) for kind in kinds):
         return GainLimits(np.zeros((0, len(kinds))), 0.0)
     per_gain, credit = _least_factors(tables)
-    rows = (tables.slopes * per_gain[tables.channel, None]).T[tables.edges[:-1] < up_to] / MARGIN
-    rows = np.unique(rows[rows.any(axis=1)].round(9), axis=0)
+    is_instant = (tables.delays == 0) & (np.diff(tables.first_stage) == 0)  # so it acts as damping
+    per_gain = np.where(is_instant, -credit, per_gain / MARGIN)
+    rows = (tables.slopes * per_gain[tables.channel, None]).T[tables.edges[:-1] < up_to]
+    rows = np.unique(rows[(rows > 0).any(axis=1)].round(9), axis=0)
     implied = (rows[:, None] <= rows).all(axis=-1).sum(axis=1) > 1
     return GainLimits(rows[~implied], credit)
 

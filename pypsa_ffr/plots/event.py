@@ -129,6 +129,8 @@ def _course(event: Events, only_ramps: bool) -> tuple[np.ndarray, np.ndarray, np
     nadir_time, last_corner = np.nan_to_num(found.time[0], posinf=0.0), found.last_corner[0]
     if only_ramps:
         end = max(_SPAN_OF_RAMPS, 2 * nadir_time, 2 * last_corner)
+    elif not found.finished[0]:
+        nadir_time, end = 0.0, _UNENDING
     else:
         end = max(_LEAST_SPAN, 1.2 * max(nadir_time, last_corner, _time_of_rest(event, found)))
     around_nadir = np.linspace(max(nadir_time - 20, 0), min(nadir_time + 20, end), 1001)

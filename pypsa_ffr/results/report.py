@@ -8,7 +8,7 @@ import pandas as pd
 
 from pypsa_ffr.dynamics import AnyService
 from pypsa_ffr.dynamics.services import kind_name
-from pypsa_ffr.errors import listing
+from pypsa_ffr.errors import label, listing
 from pypsa_ffr.network.attributes import FALL, RISE
 from pypsa_ffr.network.settings import Settings
 from pypsa_ffr.results.audit.metrics import SHORTFALL_UNITS
@@ -114,10 +114,10 @@ class Report:
         verdict = "secure" if self.secure else "NOT secure"
         lines = [f"{self.settings.name}: {verdict}; {passed} of {total} snapshots pass"]
         solved = self.table[self.table["solved"]]
-        for name, (label, unit) in _METRICS.items():
+        for name, (title, unit) in _METRICS.items():
             limit = self.settings.limits.get(name)
             bound = "no limit" if limit is None else f"limit {limit:g} {unit}"
-            lines.append(f"worst {label:<5} {solved[name].max():7.3f} {unit:<4}  ({bound})")
+            lines.append(f"worst {title:<5} {solved[name].max():7.3f} {unit:<4}  ({bound})")
         if (limit := self.settings.zenith_max) is not None:
             lines.append(f"worst zenith{solved['zenith'].max():7.3f} Hz    (limit {limit:g} Hz)")
             least = _amount(solved["survivable_load_loss"].min())
@@ -212,6 +212,6 @@ def describe_shortfalls(table: pd.DataFrame) -> Iterator[str]:
 def _missed(limit: str, short: pd.Series, unit: str) -> Iterator[str]:
     if len(short := short[short > 0]):
         yield (
-            f"{limit} is missed by up to {short.max():,.6g} {unit} (at {short.idxmax()}) "
+            f"{limit} is missed by up to {short.max():,.6g} {unit} (at {label(short.idxmax())}) "
             f"in {len(short)} snapshot{'s' * (len(short) > 1)}: {listing(short.index, 3)}"
         )

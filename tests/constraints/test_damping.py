@@ -65,6 +65,46 @@ def test_load_damps_only_where_it_is_known_to_be_electric(optimize, name):
     assert any("Load 'other': no damping is counted" in d for d in report.doubts) != damps
 
 
+def heated_by(machine, heat="far"):
+    """`plant` is a Link from a bus of fuel, and `machine` adds a source of 2000 MW of heat."""
+    n = town()
+    n.remove("Generator", "plant")
+    n.add("Bus", ["fuel", heat])
+    n.add("Load", "other", bus=heat, p_set=2000)
+    generator(n, "well", 1e5, 0, bus="fuel")
+    spins = {"p_nom": 9000, "always_online": True, "inertia_constant": 5.0}
+    n.add("Link", "plant", bus0="fuel", bus1="grid", **spins)
+    if machine == "boiler":
+        n.add("Generator", machine, bus=heat, **spins)
+    else:
+        ends = {
+            "pump": {"bus0": "grid"},
+            "chp": {"bus0": "fuel", "bus2": "grid", "efficiency2": 0.3},
+        }
+        n.add("Link", machine, bus1=heat, **ends[machine], **spins)
+    return n
+
+
+@pytest.mark.parametrize(("machine", "heat"), [("pump", "far"), ("chp", "far"), ("boiler", "heat")])
+def test_machine_does_not_make_heat_electric(optimize, machine, heat):
+    n = heated_by(machine, heat)
+    assert optimize(n, SECURITY) == approx(50 - 10)
+    assert any("Load 'other': no damping" in doubt for doubt in SECURITY.verify(n).doubts)
+
+
+@pytest.mark.parametrize("reaches_town", [False, True])
+def test_shedding_beside_other_load_counts_if_it_can_serve_the_town(optimize, reaches_town):
+    n = town(supply=400 if reaches_town else 1000)
+    n.add("Bus", "far")
+    n.add("Load", "other", bus="far", p_set=100)
+    generator(n, "load shedding", 1000, 3000, bus="far")
+    ends = ["far", "grid"] if reaches_town else ["grid", "far"]
+    n.add("Link", "link", bus0=ends[0], bus1=ends[1], p_nom=1000)
+    optimize(n, SECURITY)
+    damping = SECURITY.verify(n).table["damping"].item()
+    assert damping == approx(0.02 * (1000 - 700 * reaches_town))
+
+
 def short_of_supply():
     """600 of 1000 MW are shed."""
     n = town(supply=400)

@@ -52,6 +52,11 @@ def test_only_the_parts_of_a_curve_on_which_it_may_settle_count():
     assert steep / flat == approx((0.95 / 0.3) / (0.05 / 0.185))
 
 
+def test_droop_that_acts_at_once_counts_as_damping():
+    limits = gain_limits(named(CRITICAL[1][0], Droop(ONE_HERTZ)))
+    assert limits.response[0, 1] == approx(-limits.damping) and limits.damping > 0.5
+
+
 def rightmost_root(mass, damping, droops, gains):
     """Of the characteristic equation, with each delay as a Padé approximant."""
     top, bottom = Polynomial([damping, mass]), Polynomial([1.0])
@@ -70,10 +75,11 @@ def rightmost_root(mass, damping, droops, gains):
 def test_any_mix_on_the_limit_is_stable_at_any_drop(seed):
     rng = np.random.default_rng(seed)
     droops = [random_governor(rng), random_droop(rng), BUILT_IN_KINDS["dynamic containment"]]
+    droops.append(Droop([(0.1, 0), (0.4, 1)]))
     limits = gain_limits(named(*droops))
     for _ in range(20):
-        held, damping, drop = rng.random(3) ** 3, rng.choice([0, 0.3]), rng.uniform(0.02, 0.6)
-        held *= (1 + limits.damping * damping) / (limits.response @ held).max()
+        held, damping, drop = rng.random(4) ** 3, rng.choice([0, 0.3]), rng.uniform(0.02, 0.6)
+        held *= (1 + limits.damping * damping) / max((limits.response @ held).max(), 0.01)
         slopes = [
             np.diff(np.interp([drop, drop + 1e-6], *zip(*d.curve, strict=True)))[0] for d in droops
         ]

@@ -186,7 +186,7 @@ def test_failure_says_that_more_droop_would_not_settle():
     n, security = with_condensers()
     n.remove("Generator", [f"condenser {i}" for i in range(6)])
     with pytest.raises(
-        ffr.SolveError, match=r"more droop would not settle\. Add inertia, or give 'late'"
+        ffr.SolveError, match=r"pass the limit on gain\. Add inertia, or give 'late'"
     ):
         ffr.solve(n, security, progress=False)
 
@@ -237,3 +237,45 @@ def test_report_has_one_clock_whatever_holds_nothing(optimize):
     before = security.verify(n).table["nadir_time"].item()
     offer(n, "dynamic containment", 100)
     assert security.verify(n).table["nadir_time"].item() == before == approx(4.05)
+
+
+@pytest.mark.parametrize("inertia", [2e5, 1e11])
+def test_loss_that_takes_weeks_to_reach_a_trigger_still_fires_it(optimize, inertia):
+    n = grid(inertia)
+    offer(n, "relay", 50)
+    report = audit(optimize, n, loss=0.5, nadir_max=0.8, kinds={"relay": RELAY})
+    assert report.secure and report.table["nadir"].item() == approx(0.2, abs=1e-3)
+
+
+@pytest.mark.parametrize(("kind", "settles"), [("gas turbine", False), ("quick", True)])
+def test_offer_too_large_to_simulate_settles_only_if_it_cannot_swing(optimize, kind, settles):
+    n = grid()
+    generator(n, "vast", 1e9, 500, response_max_pu=0.25, response_kind=kind, load_shedding=False)
+    optimize(n, None)
+    report = ffr.FrequencySecurity(loss=1, qss_max=0.5, kinds={"quick": HALF_HERTZ}).verify(n)
+    assert report.secure == settles and report.table["nadir"].item() < 0.02
+
+
+def test_unused_ramp_does_not_limit_a_downward_droop_where_it_never_settles(optimize):
+    n, kinked = grid(), ffr.Droop([(0, 0), (0.5, 0.5), (0.51, 1)], delay=0.5)
+    offer(n, "kinked", 300, 300, response_cost=1, response_down_cost=1)
+    offer(n, "", 1, response_cost=99)
+    limits = {"qss_max": 0.2, "zenith_max": 0.8, "kinds": {"kinked": kinked}}
+    assert optimize(n, ffr.FrequencySecurity(loss=20, load_loss=20, **limits)) == approx(200)
+
+
+@pytest.mark.parametrize(("duration", "is_finite"), [(1e6, False), (1e12, True)])
+def test_plot_of_a_block_that_lasts_for_weeks(optimize, duration, is_finite):
+    n, droop = grid(), ffr.Droop([(0, 0), (0.1, 1)], delay=0 if is_finite else 0.3)
+    offer(n, "droop", 900)
+    offer(n, "long", 50)
+    kinds = {"droop": droop, "long": ffr.Block(0.01, 0, 0, duration)}
+    report = audit(optimize, n, loss=400, nadir_max=0.8, kinds=kinds)
+    assert report.secure == is_finite == (not any("too fast" in doubt for doubt in report.doubts))
+    assert ffr.plots.trace(report, ax=Figure().subplots()).lines[0].get_ydata().min() < 49.97
+
+
+def test_deadband_beyond_the_settled_limit_is_doubted(optimize):
+    n = grid()
+    offer(n, "", 100)
+    assert "beyond qss_max" in audit(optimize, n, loss=50, qss_max=0.1, deadband=0.3).doubts[0]

@@ -26,10 +26,11 @@ from pypsa_ffr.physics import ROUNDING, Array
 _F = TypeVar("_F", bound=Callable[..., Any])
 Parabola = tuple[float, float, float]
 
-# s. An event is over when it has run for this long since a block last changed its power.
-FOREVER = 1e6
+# An event is over when no block has changed its power for so many s, or for so many times the s in
+# which the loss alone would move the frequency by 1 Hz if that is longer.
+FOREVER = 1e7
 # Times that differ by less than this share are one.
-INSTANT = 1e-12
+INSTANT = 1e-14
 # Swings are compared in spans of at least so many swings, so many s, and so many memories. The
 # memory is the slowest droop's delay plus lags.
 SPAN_SWINGS, SPAN_SECONDS, SPAN_MEMORIES = 25, 30.0, 5.0
@@ -143,6 +144,7 @@ def _integrate(
     mass, loss, damping, first_dip, ceiling, until = event
     time = drop = bend = block_power = calm_since = 0.0
     rate, wanted = loss / mass, 0.5 * min(0.1, mass / loss)
+    forever = FOREVER * max(1.0, mass / loss)
     steps, watch = 0, _Watch(0, 0.0, 0.0, 0.0, np.inf, -np.inf, np.inf, -np.inf, 0)
     result[NEAR_MISS], result[ENDING] = -np.inf, OUT_OF_STEPS
     for _ in range(len(work.record) - 1):
@@ -158,7 +160,7 @@ def _integrate(
         shortest = 100 * INSTANT * (1 + time)
         # A step that a corner cut short says nothing against the length that was wanted.
         least = wanted if is_accurate and factor > 2 else shortest
-        wanted = min(max(length * factor, least), FOREVER)
+        wanted = min(max(length * factor, least), forever)
         if not (is_accurate or length <= shortest):
             continue
         if _fire(kinds, work, step, time, length, watch.turns, result) < time + length:
@@ -181,7 +183,7 @@ def _integrate(
             # Swings as small as the error may be the error's own. `_is_stable` judges those.
             is_noise = watch.last_high - watch.last_low < 20 * tolerance * max(abs(drop), 1.0)
             result[ENDING] = AT_REST if is_noise else SWINGING
-        elif until == np.inf and time - calm_since >= FOREVER:
+        elif until == np.inf and time - calm_since >= forever:
             result[ENDING] = AT_REST
         else:
             continue

@@ -15,7 +15,8 @@ from pypsa_ffr.physics import Array
 
 # Hz/s. An event with less inertia than this implies is simulated with that much.
 STEEPEST = 1e6
-# MW held for each MW of loss. More is simulated as this much, which is all but instant too.
+# Of one kind, the most that is simulated: so many times the loss, or the loss that would give
+# 1 Hz/s if that is more. So much acts all but at once.
 MOST_RESPONSE = 1e4
 
 
@@ -48,13 +49,18 @@ class Outcome(NamedTuple):
     last_corner: Array  # s, when a block last changed its power
 
 
+def most_response(mass: Array, loss: Array) -> Array:
+    """The most MW of any one kind that are simulated, with a last axis of length one."""
+    return MOST_RESPONSE * np.maximum(loss, mass).clip(0)[..., None]
+
+
 def bounded(events: Events) -> Events:
     """`events` without the extremes that floating point cannot resolve.
 
     Apply it to the largest loss, before smaller ones are derived from that.
     """
     loss = events.loss.clip(0)
-    response = np.minimum(events.response, MOST_RESPONSE * loss[:, None])
+    response = np.minimum(events.response, most_response(events.mass, loss))
     # A loss that is covered but for a solver's rounding must not creep on for ever.
     kinds, own = events.kinds[events.own], response[:, events.own]
     settled = settled_drop(kinds, loss, own, events.damping)
@@ -101,7 +107,7 @@ def simulate(events: Events, effort: Effort = AUDIT, depth_only: bool = False) -
 
 def course(event: Events, times: Array) -> tuple[Array, Array]:
     """The drop in Hz, and the MW of each kind, at `times` in s after the loss of one event."""
-    kernel, effort = _kernel(), Effort(tolerance=AUDIT.tolerance / 4)
+    kernel, effort = _kernel(), Effort(AUDIT.tolerance / 4, 4 * AUDIT.most_steps)
     found, work = _run(event, effort, False, np.inf, times.max(), apart=True)
     record = work.record[: int(found[0, kernel.STEPS]) + 1]
     if (end := record[-1, 0, 0]) < times.max():

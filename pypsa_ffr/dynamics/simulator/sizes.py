@@ -15,14 +15,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pypsa_ffr.dynamics.gain_limit import can_swing
 from pypsa_ffr.dynamics.simulator.events import Events
-from pypsa_ffr.dynamics.simulator.runs import AUDIT, Outcome, bounded, simulate
+from pypsa_ffr.dynamics.simulator.runs import AUDIT, Outcome, bounded, most_response, simulate
 from pypsa_ffr.physics import Array
 
 # The shares of the largest loss that are tried first. A monotone event needs the smaller ones only
 # to see whether it settles.
 GRID = np.array([1e-4, 1 / 256, 1 / 64, 1 / 32, *np.arange(1, 17) / 16])
 MONOTONE_GRID = np.array([1e-4, 0.25, 0.5, 0.75, 1.0])
+# Hz/s. A smaller loss that gives less than this is not tried: it would take weeks to matter.
+SLOWEST = 1e-7
 # A gap is not halved once it is less than this share of its sizes, nor for less than so many Hz.
 NARROWEST = 1e-5
 WORTHWHILE = 1e-4
@@ -84,10 +87,17 @@ def _worst(events: Events, of: str) -> Worst:
         rise=tried.most(found.rise),
         net_loss=tried.most(found.net_loss),
         settled=tried.most(found.settled),
-        settles=~tried.most(~found.settles),
+        settles=~tried.most(~found.settles) & ~_too_strong(events),
         finished=finished,
         opposed=tried.most(found.opposed),
     )
+
+
+def _too_strong(events: Events) -> NDArray[np.bool_]:
+    """Whether a droop that can swing is held beyond what is simulated, so swings may not show."""
+    is_huge = events.response > most_response(events.mass, events.loss)
+    at = np.flatnonzero(is_huge.any(axis=0))
+    return np.asarray(is_huge[:, [i for i in at if can_swing(events.kinds[i])]].any(axis=1))
 
 
 def try_sizes(events: Events, of: str = "depth") -> Tried:
@@ -96,6 +106,7 @@ def try_sizes(events: Events, of: str = "depth") -> Tried:
     is_sure = events.is_monotone & (of == "depth")
     wanted = np.where(is_sure[:, None], np.isin(GRID, MONOTONE_GRID), True)
     wanted[~((events.loss > 0) & (events.mass > 0)), :-1] = False
+    wanted[:, :-1] &= np.outer(events.loss, GRID[:-1]) >= SLOWEST * events.mass[:, None]
     event, point = np.nonzero(wanted)
     tried = _simulated(events, event, events.loss[event] * GRID[point])
     while len(at := _gaps_to_halve(tried, getattr(tried.outcome, of), is_sure)):

@@ -15,6 +15,8 @@ from pypsa_ffr.physics import Array
 _FAR = 1e30
 # Hz. An opposing block with no trigger waits until the frequency is this far past nominal.
 _JUST_PAST = 1e-6
+# s. A block that ends does so by then, about three years on. Later, short steps cannot be timed.
+_LONGEST = 1e8
 
 
 class KindTables(NamedTuple):
@@ -49,7 +51,7 @@ def tabulate_kinds(kinds: tuple[Kind, ...], opposing: int, apart: bool = False) 
     keys = {i: (droop.delay, droop.stages, i * apart) for i, droop in droops.items()}
     channels = list(dict.fromkeys(keys.values()))
     stages = np.array([stage for _, own, _ in channels for stage in own], float).reshape(-1, 2)
-    timing = [(b.delay, b.time, b.time + b.duration) for b in blocks.values()]
+    timing = [(b.delay, b.time, b.time + _bounded(b.duration)) for b in blocks.values()]
     edges, slopes, offsets = _cells(droops, signs)
     return KindTables(
         edges=edges,
@@ -70,6 +72,10 @@ def tabulate_kinds(kinds: tuple[Kind, ...], opposing: int, apart: bool = False) 
         timing=np.array(timing, float).reshape(-1, 3),
         overrun=0.01 / float(slopes.max(initial=1e-9)),  # 1 % of the steepest curve's rise
     )
+
+
+def _bounded(duration: float) -> float:
+    return duration if duration == np.inf else min(duration, _LONGEST)
 
 
 def _cells(droops: dict[int, Droop], signs: Array) -> tuple[Array, Array, Array]:

@@ -6,6 +6,7 @@ from difflib import get_close_matches
 
 import numpy as np
 
+from pypsa_ffr.dynamics.services import is_ramp
 from pypsa_ffr.errors import listing, named
 from pypsa_ffr.network.attributes import (
     ATTRIBUTES,
@@ -50,6 +51,13 @@ def odd_settings(area: Area) -> Iterator[str]:
     for name, (least, remedy) in _SETTING_SCALES.items():
         if (value := getattr(area.settings, name) or 0) >= least:
             yield f"{name} is {value:g}, which {remedy}."
+    deadband, qss_max = area.settings.deadband, area.settings.qss_max
+    has_ramps = any(is_ramp(service) for each in area.both_ways for service in each.services)
+    if has_ramps and qss_max is not None and deadband > qss_max > 0:
+        yield (
+            f"deadband is {deadband:g}, beyond qss_max, so a small loss may settle past that limit "
+            "and never start the ramps; lower the deadband."
+        )
     if 0 < (loss := area.loss.max()) < (demand := area.demand.max()) / 5000:
         yield f"loss is {loss:g} for {demand:,.0f} MW of demand, which looks like GW; give MW."
 

@@ -163,10 +163,11 @@ def undamped(area: Area) -> Iterator[str]:
     bus = area.tables.static("Load")["bus"]
     left_out = bus[bus.isin(area.buses.difference(area.damping_buses))]
     if area.settings.damping and area.settings.demand is None and len(left_out):
+        remedy = "name it in buses=, or " * (area.settings.buses is None)
         yield (
             f"{named('Load', left_out.index)}: no damping is counted, since the bus "
             f"{listing(left_out.unique())} may hold heat, hydrogen or the like. Give each such bus "
-            "its carrier; if it is electric, name it in buses=, or give demand=."
+            f"its carrier; if it is electric, {remedy}give demand=."
         )
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from pypsa_ffr.dynamics import AnyService, only_ramps
 from pypsa_ffr.network.attributes import FALL, RISE, Direction
 from pypsa_ffr.network.model.backing import Backing, has_fuel, read_backing
-from pypsa_ffr.network.model.damping import damping_buses
+from pypsa_ffr.network.model.damping import damping_buses, feeds_others
 from pypsa_ffr.network.model.fleet import Fleet, deferral_links, read_fleet
 from pypsa_ffr.network.model.services import Asset, assign_services, in_order
 from pypsa_ffr.network.model.shedding import Shedding, read_shedding, shedding_buses, sheds_load
@@ -156,11 +156,14 @@ class Area:
     @cached_property
     def damping_shedders(self) -> pd.Index:
         """The load shedding that takes damping away; none if the area has no damping."""
-        loaded = pd.Index(self.tables.static("Load")["bus"].unique())
-        apart = loaded.difference(self.damping_buses) if self.settings.demand is None else []
-        at = self.tables.static("Generator").loc[self.shedders, "bus"]
-        counts = at.isin(self.shedding_buses.difference(apart)) & (self.settings.damping > 0)
-        return self.shedders[counts.to_numpy()]
+        tables = self.tables
+        at = pd.Index(tables.static("Generator").loc[self.shedders, "bus"])
+        counts = at.isin(self.shedding_buses) & (self.settings.damping > 0)
+        # Shedding beside load that does not damp serves that load, unless it can go elsewhere.
+        apart = counts & at.isin(self.buses.difference(self.damping_buses))
+        if self.settings.demand is None and apart.any():
+            counts &= ~apart | feeds_others(tables, at)
+        return self.shedders[counts]
 
     @cached_property
     def sheddable(self) -> np.ndarray:

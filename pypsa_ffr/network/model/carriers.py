@@ -112,8 +112,6 @@ def is_electricity(carrier: object) -> bool:
 
 
 def names_other_use(name: object) -> bool:
-    """Whether a bus's name says that it holds heat, a fuel or a good, and not electricity."""
-    goods = (
-        r"heat(ing)?|thermal|steam|cool(ing)?|cold|water|gas|methane|h2|hydrogen|ammonia|co2|oil"
-    )
+    """Whether a bus's name or carrier says that it holds heat or a fuel, and not electricity."""
+    goods = r"heat(ing)?|cooling|gas|methane|h2|hydrogen|ammonia|co2"
     return _has_word(name, goods) and not _has_word(name, r"electric(ity|al)?|elec|ac")

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pypsa_ffr.dynamics.services import always_helps, kinds_of, only_ramps
-from pypsa_ffr.dynamics.simulator.runs import MOST_RESPONSE
+from pypsa_ffr.dynamics.simulator.runs import most_response
 from pypsa_ffr.errors import raise_faults
 from pypsa_ffr.network.attributes import FALL, RISE
 from pypsa_ffr.network.model.area import Area
@@ -41,7 +41,9 @@ def at_best(area: Area, rows: np.ndarray | bool = True) -> Contingencies:
     loss = best.loss_min * rows
     # More of some kinds can deepen the nadir, and the simulator counts a huge offer only in part.
     may_harm = not all(map(always_helps, kinds_of(area.services, settings.deadband)))
-    is_huge = (response.max(axis=-1, initial=0) > MOST_RESPONSE * loss) & (loss > 0)
+    is_huge = (response > most_response(2 * inertia / settings.f_nom, loss)).any(axis=-1) & (
+        loss > 0
+    )
     if may_harm or (is_huge.any() and not only_ramps(area.services)):
         settings = replace(settings, nadir_max=None)
     return Contingencies(

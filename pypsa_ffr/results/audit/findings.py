@@ -64,7 +64,10 @@ def event_notes(audit: Audit) -> Iterator[str]:
         settings.qss_max is not None
         and (capped := (too_deep | too_low) & _at_gain_limit(audit)).any()
     ):
-        yield f"{_after(audit, capped)}, more droop would not settle. {_remedy(audit, capped)}"
+        yield (
+            f"{_after(audit, capped)}, more droop would pass the limit on gain. "
+            f"{_remedy(audit, capped)}"
+        )
 
 
 def _after(audit: Audit, where: np.ndarray) -> str:
