@@ -86,13 +86,14 @@ class Contingencies:
             "worst_loss": self.loss.copy(),
             **{name: np.full(loss.shape, value) for name, value in _FLAGS.items()},
         }
+        if self.whole_loss_only:
+            figures["nadir"], figures["nadir_time"] = self.nadir_after_whole_loss()
+            return figures
         held, ramps = self._only(is_ramp)
         figures["nadir"], figures["nadir_time"] = dynamics.nadir(
             self.inertia.clip(0), loss, held, ramps, *self._physics
         )
-        if self.whole_loss_only:
-            figures["nadir"], figures["nadir_time"] = self.nadir_after_whole_loss()
-        elif simulated.any():
+        if simulated.any():
             worst = self._worst_sizes
             figures["nadir"][simulated], figures["nadir_time"][simulated] = worst.depth, worst.time
             figures["qss"][simulated] = np.maximum(figures["qss"][simulated], worst.settled)
