@@ -98,6 +98,7 @@ _HOMES = {
     "simulation.response": "simulation.andes.response",
     "simulation.run": "simulation.andes.integration",
     "solver.answer": "solver.routing",
+    "solver.repair": "solver.learning.rounds",
     "solver.basis": "solver.linear.basis",
     "solver.bound": "solver.linear.lower_bound",
     "solver.budgets": "solver.long_horizon.dantzig_wolfe",

@@ -14,7 +14,7 @@ import pypsa
 
 from pypsa_ffr.constraints.builder import model_snapshots
 from pypsa_ffr.constraints.formulation import applied_areas
-from pypsa_ffr.constraints.regions import model_for
+from pypsa_ffr.constraints.regions import learned_model, model_for
 from pypsa_ffr.errors import InputError, listing
 from pypsa_ffr.hooks import Chain, Hook, Snapshots, apply_areas, chain, diagnose, fingerprint
 from pypsa_ffr.nadir import NadirModel, NadirProblem
@@ -174,9 +174,13 @@ class FrequencySecurity(Settings):
     def fit_nadir(self, n: pypsa.Network, *, rise: bool = False) -> NadirModel:
         """The model that the hook uses on `n`: to print, save, or pass as `nadir_method`.
 
+        After a `solve` with kinds of response, it is the cuts that were learned. They are close to
+        the limit near that schedule, and may accept insecure points far from it.
+
         With `rise`, the model is that of `zenith_max`, which cannot be passed as `nadir_method`.
         """
-        return model_for(self._limited(n, rise))
+        area = self._limited(n, rise)
+        return learned_model(area) or model_for(area)
 
     def _limited(self, n: pypsa.Network, rise: bool) -> Area:
         """The checked area over all snapshots, for falls or for a `rise`. Its limit must be set."""

@@ -13,6 +13,7 @@ import pypsa_ffr as ffr
 from pypsa_ffr.constraints.builder import model_snapshots
 from pypsa_ffr.constraints.objective import Objective
 from pypsa_ffr.network.tables import Tables
+from pypsa_ffr.solver.build import Built
 from pypsa_ffr.solver.control import Control
 from pypsa_ffr.solver.routing import Routing
 
@@ -49,13 +50,13 @@ def _with_both(n: pypsa.Network, hook: Callable, **kwargs: Any) -> float:
     """By PyPSA. The windows must reach the same cost on its model, which spares a second build."""
     cost, model = _with_pypsa(n, hook, **kwargs), n.model
     control = partial(Control, 1e-7, 1, tuning=IN_WINDOWS)
-    answer = Routing(model, Tables(n, model_snapshots(n, model)), control).solve()
+    answer = Routing(Built(model), Tables(n, model_snapshots(n, model)), control).solve()
     assert Objective(model).value(answer.values) == pytest.approx(model.objective.value, 1e-4, 1e-6)
     return cost
 
 
 def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
-    """Where `ffr.solve` may build or repair a model in its own way, it gets a run of its own."""
+    """Where `ffr.solve` may build a model in its own way, it gets a run of its own."""
     if "solver" in metafunc.fixturenames:
         apart = metafunc.definition.path.stem in ("test_models", "test_kinds", "test_data_centers")
         each = [

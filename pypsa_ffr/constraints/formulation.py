@@ -10,6 +10,7 @@ from pypsa_ffr.constraints.builder import Builder, in_order, name_axis
 from pypsa_ffr.constraints.limits import Aftermath, Limits, add_shed, add_totals
 from pypsa_ffr.constraints.objective import Objective
 from pypsa_ffr.constraints.periods import cost_weights, note_period_weights
+from pypsa_ffr.constraints.points import OperatingPoints
 from pypsa_ffr.constraints.providers import (
     Offer,
     add_offer,
@@ -18,7 +19,7 @@ from pypsa_ffr.constraints.providers import (
     keep_shedding_within_load,
 )
 from pypsa_ffr.constraints.quadratic import add_tangents, needs_tangents
-from pypsa_ffr.constraints.regions import Region
+from pypsa_ffr.constraints.regions import Region, is_learned
 from pypsa_ffr.constraints.terms import Terms
 from pypsa_ffr.network import stored
 from pypsa_ffr.network.attributes import FALL, RESULTS, RISE, Direction
@@ -45,10 +46,12 @@ def formulate(
     regions: list[list[Region] | None],
     rows: np.ndarray,
     fingerprint: str,
-) -> None:
+    learn: bool = False,
+) -> list[OperatingPoints]:
     """Add the area to the model, with its limits in the snapshots where `rows` is true.
 
-    `regions` has the cuts for each of `area.both_ways`.
+    `regions` has the cuts for each of `area.both_ways`. With `learn`, the result has the operating
+    points of each direction, if there are kinds of response.
     """
     if not applied_areas(builder.model):
         _add_shared(builder, area.shedders)
@@ -58,11 +61,13 @@ def formulate(
     afters = [
         _add_offers(b, objective, each, tie_break) for b, each in zip(builders, ways, strict=True)
     ]
-    shed = add_shed(builder, area)
+    shed, points = add_shed(builder, area), []
     for i, each in enumerate(ways):
         limits = Limits(builders[i], objective, each, afters[i], shed, rows)
         opposite = (ways[1 - i], afters[1 - i].held) if len(ways) > 1 else (None, [])
         _add_limits(limits, regions[i], *opposite)
+        if learn and area.has_kinds and each.contingencies:
+            points.append(limits.points(opposite[1], regions[i] is not None and is_learned(each)))
     if area.fleets.keys() & {"StorageUnit", "Link"}:
         shedding = shedding_beyond_demand(area.tables, area.shedders, area.buses)
         keep_shedding_within_load(builder, "shed", shedding)
@@ -70,6 +75,7 @@ def formulate(
         add_tangents(builder, objective)
     objective.write()
     builder.model.parameters.attrs[_APPLIED + builder.area] = fingerprint
+    return points
 
 
 def _add_offers(builder: Builder, objective: Objective, area: Area, tie_break: float) -> Aftermath:

@@ -10,6 +10,7 @@ import pandas as pd
 from pypsa_ffr.constraints.builder import PREFIX, Builder, scoped
 from pypsa_ffr.constraints.objective import Objective
 from pypsa_ffr.constraints.periods import cost_weights
+from pypsa_ffr.constraints.points import LEARNED, OperatingPoints
 from pypsa_ffr.constraints.providers import Offer
 from pypsa_ffr.constraints.regions import Region
 from pypsa_ffr.constraints.terms import Terms, concatenate
@@ -166,7 +167,7 @@ class Limits:
 
     def add_nadir(self, regions: list[Region]) -> None:
         """Keep the operating point in one of the regions; with several, a binary picks it."""
-        shortfall = self._shortfall("nadir")
+        shortfall = self._loss_paid
         if len(regions) == 1:
             self._add_cuts("nadir", regions[0], shortfall.with_axis())
             return
@@ -179,6 +180,15 @@ class Limits:
         for i, region in enumerate(regions):
             excused = (1 - chosen.take(np.array([i]))) * self._worst_violation(region)
             self._add_cuts(f"nadir-leaf_{i}", region, shortfall.with_axis() + excused)
+
+    def points(self, opposing: list[Terms], is_open: bool) -> OperatingPoints:
+        """The operating points. With `is_open`, their nadir cuts are still to be learned."""
+        after, shape = self.after, self.after.loss.shape
+        loss = after.loss - self._loss_paid if is_open else after.loss
+        mass = after.inertia * (2 / self.area.settings.f_nom)
+        quantities = [mass, *after.response, self._damping, loss, *opposing, Terms.constant(1.0)]
+        terms = concatenate([each.broadcast(shape).with_axis() for each in quantities])
+        return OperatingPoints(self.builder, self.area, terms, self.mask, is_open)
 
     def _add_cuts(self, name: str, region: Region, slack: Terms) -> None:
         after, cuts = self.after, region.cuts
@@ -224,6 +234,11 @@ class Limits:
         """MW·s that are missing. The RoCoF limit and the gain limits share this slack."""
         return self._shortfall("rocof")
 
+    @cached_property
+    def _loss_paid(self) -> Terms:
+        """MW of the loss that the nadir limit need not cover."""
+        return self._shortfall("nadir")
+
     def _shortfall(self, limit: str) -> Terms:
         """A priced slack on `limit` if `shortfall_cost` is set; shape (scenario, snapshot, 1)."""
         cost, tables = self.area.settings.shortfall_cost, self.area.tables
@@ -239,7 +254,7 @@ def nadir_constraints(model: linopy.Model, area: str) -> list[str]:
     names = [scoped(f"{PREFIX}-nadir", area)]
     while (name := scoped(f"{PREFIX}-nadir-leaf_{len(names) - 1}", area)) in model.constraints:
         names.append(name)
-    return [name for name in names if name in model.constraints]
+    return [name for name in (*names, scoped(LEARNED, area)) if name in model.constraints]
 
 
 def settling_constraints(model: linopy.Model, area: str) -> list[str]:

@@ -6,9 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pypsa_ffr.dynamics.services import kinds_of, only_ramps
 from pypsa_ffr.errors import InputError
-from pypsa_ffr.nadir import Cuts, Envelope, NadirModel, NadirProblem, nadir_model
+from pypsa_ffr.nadir import Cuts, Envelope, NadirModel, NadirProblem, model_from_dict, nadir_model
+from pypsa_ffr.nadir.closed_loop.surface import Surface
+from pypsa_ffr.nadir.cuts import cuts_from_slopes, with_least_inertia
 from pypsa_ffr.nadir.fitted import FittedModel
+from pypsa_ffr.network import stored
 from pypsa_ffr.network.model.area import Area
 from pypsa_ffr.network.model.ranges import nadir_problem
 from pypsa_ffr.network.tables import divide
@@ -27,14 +31,37 @@ def model_for(area: Area, problem: NadirProblem | None = None) -> NadirModel:
     return nadir_model(problem or _range(area), method) if isinstance(method, str) else method
 
 
-def regions_for(area: Area) -> tuple[list[Region] | None, str]:
+def is_learned(area: Area) -> bool:
+    """Whether `solve` learns this direction's nadir cuts: it has kinds, and no method is named."""
+    settings = area.settings
+    is_free = settings.nadir_method == "auto" and bool(settings.nadir_max)
+    return is_free and not only_ramps(area.whole.services)
+
+
+def learned_model(area: Area) -> NadirModel | None:
+    """The cuts that `solve` last learned on this network; None unless they hold for `area`."""
+    data = stored.learned(area.tables.n).get(area.settings.name)
+    if data is None or not is_learned(area):
+        return None
+    model, problem = model_from_dict(data), nadir_problem(area)
+    try:
+        model.regions(problem, problem.demand)
+    except InputError:
+        return None
+    return model
+
+
+def regions_for(area: Area, learn: bool = False) -> tuple[list[Region] | None, str]:
     """The area's cuts, as regions of which one must hold, and how far they can be trusted.
 
     The second is "proven", "tested" or "unchecked". With no nadir limit or no loss, the result is
     (None, ""). The model is fitted for all the network's snapshots, so it serves every window.
+    With `learn`, cuts that `solve` can learn are left out.
     """
     if area.settings.nadir_max is None or (problem := _range(area)).loss[1] == 0:
         return None, ""
+    if learn and is_learned(area):
+        return [_exact_cuts(area, problem)], "tested"
     model = model_for(area, problem)
     demand = area.demand_left.ravel().clip(*problem.demand)
     if not (covers_shedding := _covers(model, problem)):
@@ -52,6 +79,15 @@ def regions_for(area: Area) -> tuple[list[Region] | None, str]:
     return [
         Region(_for_services(cuts, problem, area), per_shed(cuts)) for cuts in regions
     ], standing
+
+
+def _exact_cuts(area: Area, problem: NadirProblem) -> Region:
+    """The part of the limit that is linear: the drop settles within it, and there is inertia."""
+    surface = Surface(kinds_of(area.services, problem.deadband), problem.nadir_max)
+    demand = area.demand_left.ravel()
+    cuts = cuts_from_slopes(replace(problem, deadband=0), surface.settled[None], demand)
+    cuts = with_least_inertia(problem, cuts)
+    return Region(cuts, divide(cuts.constant, demand[:, None]))
 
 
 def _covers(model: NadirModel, problem: NadirProblem) -> bool:

@@ -12,6 +12,7 @@ import pypsa
 
 from pypsa_ffr.constraints.builder import Builder
 from pypsa_ffr.constraints.formulation import applied_areas, formulate
+from pypsa_ffr.constraints.points import OperatingPoints
 from pypsa_ffr.constraints.providers import check_model
 from pypsa_ffr.constraints.regions import Region, regions_for
 from pypsa_ffr.errors import InputError, collect
@@ -42,15 +43,19 @@ def apply_areas(
     snapshots: Snapshots,
     areas: Sequence[Settings],
     later: Sequence[Settings] = (),
-) -> None:
-    """Add `areas` to `n.model`, once they and those to be added `later` have passed all checks."""
+    learn: bool = False,
+) -> list[OperatingPoints]:
+    """Add `areas` to `n.model`, once they and those to be added `later` have passed all checks.
+
+    With `learn`, the caller must learn the nadir cuts for kinds, at the points that are returned.
+    """
     if (model := attached_model(n)) is None:
         raise InputError(
             "The network has no model yet; pass this hook to n.optimize as "
             "extra_functionality, or call n.optimize.create_model() first."
         )
     known = (*areas, *later)
-    plans = collect(partial(_plan, n, area, snapshots, known) for area in known)
+    plans = collect(partial(_plan, n, area, snapshots, known, learn) for area in known)
     taken = applied_areas(model)
     for plan in plans:
         if taken.setdefault(name := plan.builder.area, plan.fingerprint) != plan.fingerprint:
@@ -58,13 +63,19 @@ def apply_areas(
                 f"The model has an area named {name!r} with other settings or snapshots; "
                 "give each FrequencySecurity its own name=."
             )
+    points = []
     for plan in plans[: len(areas)]:
         if plan.builder.area not in applied_areas(model):
-            _apply(n, plan)
+            points += _apply(n, plan, learn)
+    return points
 
 
 def _plan(
-    n: pypsa.Network, settings: Settings, snapshots: Snapshots, others: tuple[Settings, ...]
+    n: pypsa.Network,
+    settings: Settings,
+    snapshots: Snapshots,
+    others: tuple[Settings, ...],
+    learn: bool,
 ) -> _Plan:
     """Check the input and fit the nadir cuts. Nothing is changed."""
     builder = Builder(n, settings.name)
@@ -76,7 +87,7 @@ def _plan(
     check_area(area)
     check_model(builder, area)
     check_attainable(area, rows)
-    regions, standings = zip(*map(regions_for, area.both_ways), strict=True)
+    regions, standings = zip(*(regions_for(each, learn) for each in area.both_ways), strict=True)
     weakest = max(standings, key=("", "proven", "tested", "unchecked").index)
     return _Plan(builder, area, list(regions), rows, stamp, weakest)
 
@@ -86,10 +97,10 @@ def fingerprint(settings: Settings) -> str:
     return hashlib.sha256(json.dumps(stored.to_json(settings)).encode()).hexdigest()
 
 
-def _apply(n: pypsa.Network, plan: _Plan) -> None:
+def _apply(n: pypsa.Network, plan: _Plan, learn: bool) -> list[OperatingPoints]:
     area = plan.area
     log_once(n, input_doubts(area))
     stored.store(n, area.settings, plan.standing, keep_others=bool(applied_areas(n.model)))
     stored.mark(area.tables, area.buses, plan.rows, len(area.both_ways))
     stored.tidy_flags(area.tables)
-    formulate(plan.builder, area, plan.regions, plan.rows, plan.fingerprint)
+    return formulate(plan.builder, area, plan.regions, plan.rows, plan.fingerprint, learn)

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 import pypsa
 
+from pypsa_ffr.constraints.points import OperatingPoints
 from pypsa_ffr.errors import InputError, collect, raise_faults
 from pypsa_ffr.hooks.areas import Snapshots, apply_areas
 from pypsa_ffr.network.checks.faults import check_area
@@ -29,15 +30,22 @@ class Chain:
 
     def __call__(self, n: pypsa.Network, snapshots: pd.Index) -> None:
         """Every area is checked before the first is written to `n`."""
-        waiting = self.areas
+        self.apply(n, snapshots)
+
+    def apply(
+        self, n: pypsa.Network, snapshots: pd.Index, learn: bool = False
+    ) -> list[OperatingPoints]:
+        """Call the hooks. `learn` and the result are those of `apply_areas`."""
+        waiting, points = self.areas, []
         for is_area, run in groupby(self.hooks, lambda hook: isinstance(hook, Settings)):
             hooks: list = list(run)
             if is_area:
                 waiting = waiting[len(hooks) :]
-                apply_areas(n, snapshots, hooks, later=waiting)
+                points += apply_areas(n, snapshots, hooks, waiting, learn)
             else:
                 for hook in hooks:
                     hook(n, snapshots)
+        return points
 
     def with_areas(self, change: Callable[[Any], Hook]) -> "Chain":
         """The same hooks, with each area changed."""

@@ -3,7 +3,8 @@
 - `n.meta["pypsa_ffr"]` is `{"version": 1, "areas": {name: arguments}}`: plain JSON, with any series
   and fitted nadir model. Kinds of response or a limit on rises make it version 2, which adds
   `kinds`, `load_loss` and `zenith_max`, and under `"cuts"` whether each area's nadir cuts were
-  proven, tested or unchecked. A newer version is refused.
+  proven, tested or unchecked. After `solve`, `"learned"` has the nadir models that it learned. A
+  newer version is refused.
 - `n.buses_t.frequency_constrained` is 1 in the snapshots that the hook was applied to, or 2 with
   `zenith_max`.
 - `n.buses_t.frequency_pending` is not 0 until a solution comes back, so that older results cannot
@@ -22,7 +23,7 @@ import pypsa
 
 from pypsa_ffr.dynamics import kind_to_dict
 from pypsa_ffr.errors import InputError, listing, raise_faults, suggestion
-from pypsa_ffr.nadir import model_from_dict
+from pypsa_ffr.nadir import NadirModel, model_from_dict
 from pypsa_ffr.network.attributes import PROVIDERS, attributes_of, texts_of
 from pypsa_ffr.network.model.services import has_kinds
 from pypsa_ffr.network.settings import MEGAWATTS, Settings
@@ -88,6 +89,20 @@ def store(n: pypsa.Network, settings: Settings, cuts: str, keep_others: bool) ->
         standings = {name: standing_of_cuts(n, name) for name in others} | {settings.name: cuts}
         stored |= {"version": FORMAT_VERSION, "cuts": standings}
     n.meta = {**n.meta, META_KEY: stored}
+
+
+def keep_learned(n: pypsa.Network, name: str, model: NadirModel) -> None:
+    """Store the cuts that `solve` learned for one direction of an area, which has this `name`."""
+    stored = n.meta[META_KEY]
+    learned = {**stored.get("learned", {}), name: model.to_dict()}
+    n.meta = {**n.meta, META_KEY: {**stored, "learned": learned}}
+
+
+def learned(n: pypsa.Network) -> dict[str, dict]:
+    """What `keep_learned` has stored since the hook was last applied."""
+    stored = n.meta.get(META_KEY)
+    found = stored.get("learned") if isinstance(stored, dict) else None
+    return found if isinstance(found, dict) else {}
 
 
 def standing_of_cuts(n: pypsa.Network, name: str) -> str:

@@ -19,15 +19,15 @@ from pypsa_ffr.errors import SolveError, raise_faults, suggestion
 from pypsa_ffr.hooks import Chain, Hook, Snapshots, chain
 from pypsa_ffr.network.tables import Tables, select_snapshots
 from pypsa_ffr.results.report import CombinedReport, Report
-from pypsa_ffr.solver.assign import assign
-from pypsa_ffr.solver.build import build
-from pypsa_ffr.solver.commitment.relax_and_fix import Infeasible
+from pypsa_ffr.solver.assign import Answer, assign
+from pypsa_ffr.solver.build import Built, build
 from pypsa_ffr.solver.control import DEFAULT_GAP, Control, cores
 from pypsa_ffr.solver.failure import fail
-from pypsa_ffr.solver.linear.relaxation import Undecided
-from pypsa_ffr.solver.one_piece import Unbounded
+from pypsa_ffr.solver.learning.record import record
+from pypsa_ffr.solver.learning.rounds import pass_audit
+from pypsa_ffr.solver.outcomes import Infeasible, Unbounded, Undecided
+from pypsa_ffr.solver.premises import premises
 from pypsa_ffr.solver.presolve.unswitchable import warn_of_unswitchable_units
-from pypsa_ffr.solver.repair import repair
 from pypsa_ffr.solver.routing import Route, Routing
 from pypsa_ffr.solver.tuning import Tuning
 
@@ -35,6 +35,8 @@ logger = logging.getLogger(__name__)
 
 # Share of the cost by which rounding may put the lower bound above it.
 BOUND_TOLERANCE = 1e-6
+# The same for tangents to the nadir limit, which is not quite convex.
+TANGENT_TOLERANCE = 0.05
 _BAR = "{desc}: {percentage:3.0f}%|{bar}| {elapsed} spent, {remaining} left"
 
 
@@ -47,13 +49,16 @@ class Solution:
     cost
         The objective of the schedule, with quadratic costs exact.
     lower_bound
-        No schedule of the model costs less.
+        No secure schedule costs less, given `bound_rests_on`.
     report
         The audit by `verify`; None if there was no `FrequencySecurity`.
     target_gap
         The `gap` that the search aimed for.
     seconds
         Wall time, from building the model to the audit.
+    bound_rests_on
+        What stands in for the frequency limits in the bound, in words. A secure schedule that
+        these refuse could cost less. Empty if the bound holds for the limits themselves.
     """
 
     cost: float
@@ -61,6 +66,7 @@ class Solution:
     report: Report | CombinedReport | None
     target_gap: float
     seconds: float
+    bound_rests_on: tuple[str, ...] = ()
 
     @property
     def gap(self) -> float:
@@ -76,6 +82,8 @@ class Solution:
             f"cost {self.cost:,.2f}, at most {self.gap:.2%} above the optimum "
             f"(lower bound {self.lower_bound:,.2f}), in {self.seconds:.0f} s"
         )
+        if self.bound_rests_on:
+            summary += f"\nthe bound rests on {' and on '.join(self.bound_rests_on)}"
         return summary if self.report is None else f"{summary}\n{self.report!r}"
 
 
@@ -90,7 +98,7 @@ class Options:
     model_kwargs: dict[str, Any] = field(default_factory=dict)
     time_limit: float | None = None
     assign_all_duals: bool = False
-    repair: bool = True  # whether to tighten cuts that fail the audit
+    learn: bool = True  # whether to learn cuts for kinds, in place of those made beforehand
     warn_of_gap: bool = False  # whether to log a warning if `gap` is missed
     tuning: Tuning = field(default_factory=Tuning)
 
@@ -111,7 +119,8 @@ def solve(
     """Solve a frequency-secure unit commitment fast, and fill `n` as `n.optimize` does.
 
     Prices and other duals are those of the dispatch with the commitment fixed.
-    With kinds of response, a snapshot that fails its audit is solved again with tighter limits.
+    With kinds of response, the nadir cuts are learned from the simulator at the schedule, unless
+    `nadir_method` names a method or a model.
 
     Parameters
     ----------
@@ -126,7 +135,8 @@ def solve(
         A smaller one searches harder. If you give one and it is missed, a warning is logged.
     time_limit
         Seconds after which the search stops with its best schedule. The first schedule, its
-        prices and the audit are always finished.
+        prices and the audit are always finished. If the gap is then missed,
+        `n.model.termination_condition` is ``"time_limit"``.
     workers
         Threads; one for each core by default. Their number does not change the result.
     extra_functionality
@@ -166,21 +176,23 @@ def solve_with(n: pypsa.Network, hooks: Chain, options: Options) -> Solution:
     tables = Tables(n, select_snapshots(n, options.snapshots))
     hooks.check(tables)
     _tell_of_period_weights(n, options.model_kwargs)
-    model = build(tables, hooks, options.model_kwargs)
-    warn_of_unswitchable_units(model, tables)
-    route, bound = _schedule(tables, hooks, options, started)
-    _check_bound(bound, model)
-
-    def solve_again(steps: np.ndarray) -> None:
-        assign(tables, route.solve_again(steps), options.assign_all_duals)
-
-    report = hooks.verify(n, tables.snapshots) if hooks.areas else None
-    if report is not None and options.repair:
-        report = repair(tables, hooks, report, solve_again, options.tuning)
-    if report is not None and not report.secure:
-        logger.warning("%r", report)
-    cost = _exact_cost(model)
-    solution = Solution(cost, min(bound, cost), report, options.gap, time.perf_counter() - started)
+    built = build(tables, hooks, options.model_kwargs, options.learn)
+    warn_of_unswitchable_units(built.model, tables)
+    route, answer = _schedule(built, tables, hooks, options, started)
+    bound = answer.bound
+    _check_bound(bound, built)
+    report = None
+    if hooks.areas:
+        answer, report = pass_audit(built, route, answer, tables, hooks, options.assign_all_duals)
+        record(built, answer)
+        if not report.secure:
+            logger.warning("%r", report)
+    cost, seconds = _exact_cost(built.model), time.perf_counter() - started
+    solution = Solution(
+        cost, min(bound, cost), report, options.gap, seconds, premises(built, hooks)
+    )
+    if route.control.was_late and not solution.gap_reached:
+        built.model.termination_condition = "time_limit"
     if options.warn_of_gap and not solution.gap_reached:
         gaps = 100 * solution.gap, 100 * options.gap
         logger.warning("The gap is %.2f %%; %.2f %% was asked for.", *gaps)
@@ -190,7 +202,7 @@ def solve_with(n: pypsa.Network, hooks: Chain, options: Options) -> Solution:
 def cost_of_model(n: pypsa.Network, hooks: Chain, options: Options) -> float:
     """Solve `n.model` as it stands, with no audit."""
     tables = Tables(n, select_snapshots(n, options.snapshots))
-    _schedule(tables, hooks, options, time.perf_counter())
+    _schedule(Built(n.model), tables, hooks, options, time.perf_counter())
     return _exact_cost(n.model)
 
 
@@ -200,35 +212,37 @@ def _exact_cost(model: linopy.Model) -> float:
 
 
 def _schedule(
-    tables: Tables, hooks: Chain, options: Options, started: float
-) -> tuple[Route, float]:
-    """Solve and fill the network, before any repair. Returns the route and the lower bound."""
+    built: Built, tables: Tables, hooks: Chain, options: Options, started: float
+) -> tuple[Route, Answer]:
+    """Solve and fill the network, before any audit."""
     style = {"desc": "Solving", "bar_format": _BAR, "smoothing": 0}
+    # Filling the network and the audit take time in proportion to building the model.
     deadline = started + (np.inf if options.time_limit is None else options.time_limit)
+    deadline -= options.tuning.closing_share * (time.perf_counter() - started)
+
+    def advance(share: float) -> None:
+        bar.update(max(min(share, 0.99 - bar.n), 0.0))
+
+    control = partial(Control, options.gap, options.workers, deadline, advance, options.tuning)
+    routing = Routing(built, tables, control)
     try:
         with tqdm(total=1.0, disable=not options.progress, **style) as bar:
-
-            def advance(share: float) -> None:
-                bar.update(max(min(share, 0.99 - bar.n), 0.0))
-
-            control = partial(
-                Control, options.gap, options.workers, deadline, advance, options.tuning
-            )
-            routing = Routing(tables.n.model, tables, control)
             answer = routing.solve()
             bar.update(1.0 - bar.n)
     except (KeyboardInterrupt, Infeasible, Unbounded, Undecided) as trouble:
-        assign(tables, kept := routing.so_far())
+        kept = routing.so_far()
+        assign(tables, kept and kept._replace(condition="user_interrupt"))
         fail(trouble, kept.done if kept else 0, tables, hooks, options.model_kwargs, options.tuning)
     assign(tables, answer, options.assign_all_duals)
     assert routing.route is not None
-    return routing.route, answer.bound
+    return routing.route, answer
 
 
-def _check_bound(bound: float, model: linopy.Model) -> None:
+def _check_bound(bound: float, built: Built) -> None:
     """Raise `SolveError` if the lower bound is above the cost by more than rounding."""
-    cost = model.objective.value or 0.0
-    if model.sense == "min" and not bound <= cost + BOUND_TOLERANCE * (1 + abs(cost)):
+    model, cost = built.model, built.model.objective.value or 0.0
+    share = TANGENT_TOLERANCE if built.points else BOUND_TOLERANCE
+    if model.sense == "min" and not bound <= cost + share * (1 + abs(cost)):
         model.status, model.termination_condition = "warning", "internal_solver_error"
         raise SolveError(
             f"The lower bound of {bound:,.2f} is above the cost of {cost:,.2f}, so one of them is "

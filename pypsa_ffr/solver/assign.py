@@ -1,6 +1,7 @@
 """From an answer back to the linopy model and PyPSA's result tables."""
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import linopy
@@ -14,6 +15,7 @@ from pypsa_ffr.constraints.objective import Objective
 from pypsa_ffr.network import stored
 from pypsa_ffr.network.tables import Tables, without_log
 from pypsa_ffr.results.prices import balance_labels
+from pypsa_ffr.solver.linear.points import PointCuts
 
 _RATING = re.compile(r"(Line|Transformer|Link)-(?:fix|ext|com)-[sp]-(lower|upper)")
 _PRICED = "pypsa_ffr priced at"
@@ -26,6 +28,9 @@ class Answer(NamedTuple):
     duals: np.ndarray | None  # with the integers fixed; None if they are not known
     done: int  # number of snapshots that are solved
     bound: float  # no schedule costs less
+    cuts: Sequence[PointCuts] = ()  # those that were learned, for each of the model's points
+    cut_prices: Sequence[np.ndarray] = ()  # their duals, as `Tangents.prices` gives them
+    condition: str = "optimal"  # linopy's word for how the search ended
 
 
 def assign(tables: Tables, answer: Answer | None, all_duals: bool = False) -> None:
@@ -55,7 +60,7 @@ def fill_model(model: linopy.Model, answer: Answer) -> None:
     snapshots = model_index(model)
     is_complete = answer.done == len(snapshots)
     model.status = "ok"
-    model.termination_condition = "optimal" if is_complete else "user_interrupt"
+    model.termination_condition = answer.condition if is_complete else "user_interrupt"
     for _, variable in model.variables.items():
         solution = _at(answer.values, variable.labels)
         if not is_complete and "snapshot" in variable.dims:

@@ -1,11 +1,13 @@
 """The model that PyPSA and the hooks define for the whole horizon."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import linopy
 import pypsa
 
 from pypsa_ffr.constraints.builder import has_integers, model_index, model_options
+from pypsa_ffr.constraints.points import OperatingPoints
 from pypsa_ffr.hooks import Chain, linearize_costs
 from pypsa_ffr.network.tables import Tables
 
@@ -13,10 +15,18 @@ from pypsa_ffr.network.tables import Tables
 _STRICT = ["unknown_buses", "maintenance", "phase_shift_bounds"]
 
 
-def build(tables: Tables, hooks: Chain, model_kwargs: dict[str, Any]) -> linopy.Model:
+class Built(NamedTuple):
+    """A model, and the operating points at which cuts are still to be learned."""
+
+    model: linopy.Model
+    points: Sequence[OperatingPoints] = ()
+
+
+def build(tables: Tables, hooks: Chain, model_kwargs: dict[str, Any], learn: bool = True) -> Built:
     """Create `n.model` for the snapshots of `tables`, and apply the hooks.
 
-    If the model has integers, its quadratic costs are replaced by tangents.
+    If the model has integers, its quadratic costs are replaced by tangents. Without `learn`, the
+    nadir cuts for kinds are those made beforehand.
     """
     n = tables.n
     n.consistency_check(strict=_STRICT)
@@ -26,10 +36,10 @@ def build(tables: Tables, hooks: Chain, model_kwargs: dict[str, Any]) -> linopy.
             linopy.options["semantics"] = "v1"
         options = {**model_options(n), "consistency_check": False, **model_kwargs}
         model = n.optimize.create_model(tables.snapshots, **options)
-    hooks(n, model_index(model))
+    points = hooks.apply(n, model_index(model), learn)
     if has_integers(model):
         linearize_costs(n)
-    return model
+    return Built(model, points)
 
 
 def _has_gaps(n: pypsa.Network) -> bool:

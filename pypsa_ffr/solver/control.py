@@ -9,19 +9,18 @@ from dataclasses import dataclass, field, replace
 from typing import Self, TypeVar
 
 import highspy
+import numpy as np
+from scipy.sparse import csr_array
 from threadpoolctl import threadpool_limits
 
 from pypsa_ffr.constraints import quadratic
+from pypsa_ffr.solver.outcomes import Stopped, Undecided
 from pypsa_ffr.solver.tuning import Tuning
 
 _T = TypeVar("_T")
 _Item = TypeVar("_Item")
 
 DEFAULT_GAP = 0.005
-
-
-class Stopped(Exception):
-    """The solve was told to stop."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +33,7 @@ class Control:
     advance: Callable[[float], object] = lambda share: None  # told each share of the work done
     tuning: Tuning = field(default_factory=Tuning)
     stop: threading.Event = field(default_factory=threading.Event)
+    late: threading.Event = field(default_factory=threading.Event)
 
     @property
     def aim(self) -> float:
@@ -42,7 +42,14 @@ class Control:
 
     @property
     def seconds_left(self) -> float:
-        return max(self.deadline - time.perf_counter(), 0.0)
+        if (left := self.deadline - time.perf_counter()) <= 0:
+            self.late.set()
+        return max(left, 0.0)
+
+    @property
+    def was_late(self) -> bool:
+        """Whether any step has found the time to be up."""
+        return self.late.is_set()
 
     def part(self, share: float) -> Self:
         """A copy for a task that is this `share` of the progress bar. With 0, it reports none."""
@@ -63,7 +70,9 @@ class Control:
             callback.unsubscribe(poll)
         if self.stop.is_set():
             raise Stopped
-        return highs.getModelStatus()
+        if (status := highs.getModelStatus()) == highspy.HighsModelStatus.kTimeLimit:
+            self.late.set()
+        return status
 
     def map(self, task: Callable[[_Item], _T], items: Iterable[_Item]) -> list[_T]:
         """`task` for each item, on all workers."""
@@ -108,4 +117,19 @@ def new_highs(**options: float | str) -> highspy.Highs:
 
 def set_options(highs: highspy.Highs, **options: float | str) -> None:
     for name, value in options.items():
-        highs.setOptionValue(name, value)
+        checked(highs.setOptionValue(name, value))
+
+
+def add_rows(highs: highspy.Highs, matrix: csr_array, lower: np.ndarray, upper: np.ndarray) -> None:
+    entries = matrix.nnz, matrix.indptr, matrix.indices, matrix.data
+    checked(highs.addRows(len(lower), lower, upper, *entries))
+
+
+def has_solution(highs: highspy.Highs) -> bool:
+    return highs.getInfo().primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+
+
+def checked(status: highspy.HighsStatus | None) -> None:
+    """Raise if HiGHS has refused a call. It says so only in what it returns."""
+    if status == highspy.HighsStatus.kError:
+        raise Undecided("HiGHS refused a part of the model")

@@ -2,24 +2,27 @@
 
 import logging
 from dataclasses import replace
+from functools import partial
 from typing import Any, NoReturn
 
 import pandas as pd
 import pypsa
 
-from pypsa_ffr.constraints.builder import model_index
 from pypsa_ffr.errors import InputError, SolveError
-from pypsa_ffr.hooks import DIAGNOSIS_COST, Chain, diagnose
+from pypsa_ffr.hooks import DIAGNOSIS_COST, Chain
+from pypsa_ffr.network.settings import Settings
 from pypsa_ffr.network.tables import Tables, copy_network
-from pypsa_ffr.results.report import describe_shortfalls
-from pypsa_ffr.solver.build import build
-from pypsa_ffr.solver.commitment.relax_and_fix import Infeasible, is_hopeless
+from pypsa_ffr.results.audit.verify import audited, verify
+from pypsa_ffr.results.report import Report, describe_shortfalls
+from pypsa_ffr.solver.assign import assign
+from pypsa_ffr.solver.build import Built, build
+from pypsa_ffr.solver.commitment.relax_and_fix import is_hopeless
 from pypsa_ffr.solver.control import Control
-from pypsa_ffr.solver.linear.relaxation import Undecided
-from pypsa_ffr.solver.one_piece import InOnePiece, Unbounded
+from pypsa_ffr.solver.one_piece import InOnePiece
+from pypsa_ffr.solver.outcomes import Infeasible, Unbounded, Undecided
 from pypsa_ffr.solver.presolve.extract import extract
 from pypsa_ffr.solver.presolve.unswitchable import impossible_switches
-from pypsa_ffr.solver.routing import reason_for_one_piece
+from pypsa_ffr.solver.routing import Routing, reason_for_one_piece
 from pypsa_ffr.solver.tuning import Tuning
 
 logger = logging.getLogger(__name__)
@@ -66,12 +69,12 @@ def _fails_anyway(
     tables, steps = Tables(copy_network(tables.n), tables.snapshots), len(tables.snapshots)
     # The limits are made soft, not dropped, as the hooks of the user may use their variables.
     soft = hooks.with_areas(lambda area: replace(area, shortfall_cost=DIAGNOSIS_COST))
-    model = build(tables, soft, model_kwargs)
+    model = build(tables, soft, model_kwargs).model
     control = Control(tuning=tuning)
     if trouble.stop - trouble.start == steps or reason_for_one_piece(model, tables, tuning):
-        return not InOnePiece(model, steps, control).is_feasible()
+        return not InOnePiece(Built(model), steps, control).is_feasible()
     zeros = impossible_switches(model, tables)
-    problem = extract(model, model_index(model), tuning, zeros).problem
+    problem = extract(Built(model), tuning, zeros).problem
     try:
         return control.supervise(lambda: is_hopeless(problem, control, trouble.start, trouble.stop))
     except Undecided:
@@ -84,8 +87,8 @@ def _missed_limits(n: pypsa.Network, hooks: Chain, snapshots: pd.Index, tuning: 
     if len(snapshots) > tuning.diagnosed_snapshots:
         return hint
     try:
-        reports = [diagnose(n, area, snapshots, mip_rel_gap=0.01) for area in hooks.areas]
-    except (SolveError, InputError):
+        reports = [_least_insecure(n, area, snapshots, tuning) for area in hooks.areas]
+    except (Infeasible, Unbounded, Undecided, InputError):
         # On their own, these snapshots get the whole horizon's budgets and initial state.
         return hint
     missed = [line for report in reports for line in describe_shortfalls(report.table)]
@@ -95,3 +98,16 @@ def _missed_limits(n: pypsa.Network, hooks: Chain, snapshots: pd.Index, tuning: 
     if not missed:
         return " The frequency limits can be met there, but not with the other constraints."
     return f" At best, {'; '.join(missed)}. Add inertia or response, or set shortfall_cost.{why}"
+
+
+def _least_insecure(
+    n: pypsa.Network, area: Settings, snapshots: pd.Index, tuning: Tuning
+) -> Report:
+    """As `FrequencySecurity.diagnose`, but by the solver's own means, whatever PyPSA's options."""
+    soft: Any = replace(area, shortfall_cost=DIAGNOSIS_COST)
+    tables = Tables(copy_network(n), snapshots)
+    routing = Routing(
+        build(tables, Chain((soft,)), {}), tables, partial(Control, 0.01, tuning=tuning)
+    )
+    assign(tables, routing.solve())
+    return verify(*audited(tables.n, soft, snapshots))

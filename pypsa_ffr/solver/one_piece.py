@@ -1,26 +1,32 @@
 """The route that gives the whole model to HiGHS at once, as `n.optimize` does."""
 
 import time
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 import highspy
-import linopy
 import numpy as np
-from scipy.sparse import triu
+from scipy.sparse import csr_array, triu
 
 from pypsa_ffr.errors import InputError
 from pypsa_ffr.solver.assign import Answer
-from pypsa_ffr.solver.commitment.relax_and_fix import Infeasible
-from pypsa_ffr.solver.control import Control, new_highs, set_options
-from pypsa_ffr.solver.linear.relaxation import Undecided
+from pypsa_ffr.solver.build import Built
+from pypsa_ffr.solver.control import (
+    Control,
+    add_rows,
+    checked,
+    has_solution,
+    new_highs,
+    set_options,
+)
+from pypsa_ffr.solver.linear.points import PointCuts, Points
+from pypsa_ffr.solver.linear.tangents import Closeness, Tangents, cutting_planes, rescue
+from pypsa_ffr.solver.outcomes import Infeasible, Unbounded, Undecided
 from pypsa_ffr.solver.presolve.linopy_arrays import label_count
 
 _Status = highspy.HighsModelStatus
 _SEMI_CONTINUOUS = 2
-
-
-class Unbounded(Exception):
-    """The cost has no least value."""
 
 
 @dataclass
@@ -30,14 +36,14 @@ class InOnePiece:
     `held` fixes the integers at these values, by linopy's label. `relaxed` makes them continuous.
     """
 
-    model: linopy.Model
+    built: Built
     steps: int
     control: Control
     held: np.ndarray | None = None
     relaxed: bool = False
 
     def __post_init__(self) -> None:
-        model = self.model
+        model = self.model = self.built.model
         if len(model.variables.sos) or any(c.is_indicator for _, c in model.constraints.items()):
             raise InputError(
                 "The model has special ordered sets or indicator constraints, which HiGHS cannot "
@@ -49,112 +55,199 @@ class InOnePiece:
         self._allowed = self.control.seconds_left
         return self.control.supervise(self._solve)
 
-    def solve_again(self, steps: np.ndarray) -> Answer:
-        """Solve the changed model from scratch, with as much time as the first solve had."""
+    def solve_again(self, cuts: list[PointCuts]) -> Answer:
+        """Solve from scratch, with as much time as the first solve had."""
         self.control = replace(self.control, deadline=time.perf_counter() + self._allowed)
-        return self.solve()
+        self.points = list(map(Points.with_pinned, self.points, cuts))
+        return self.control.supervise(self._solve)
 
     def so_far(self) -> None:
         return None
 
     def is_feasible(self) -> bool:
         self._read()
-        return self.control.supervise(lambda: self._is_feasible(self._highs()))
+        return self.control.supervise(lambda: self._is_feasible(self._load(whole=True)))
 
     def _read(self) -> None:
         self.model.constraints.sanitize_zeros()
         self.model.constraints.sanitize_infinities()
-        self.matrices = self.model.matrices
-        kinds = self.matrices.vtypes
-        self.kinds = np.isin(kinds, ["B", "I"]) * (not self.relaxed) + (kinds == "S") * 2
+        m = self.matrices = self.model.matrices
+        self.kinds = np.isin(m.vtypes, ["B", "I"]) * (not self.relaxed) + (m.vtypes == "S") * 2
+        self.choices = np.flatnonzero(self.kinds).astype(np.int32)
+        count, width = len(m.vlabels), label_count(self.model.variables)
+        entries = np.ones(count) / m.var_scaling, (m.vlabels, np.arange(count))
+        self.to_labels = csr_array(entries, (width, count))
+        self.points = [Points.of(p, width).substituted(self.to_labels) for p in self.built.points]
 
-    def _highs(self) -> highspy.Highs:
+    def _load(self, whole: bool = False) -> highspy.Highs:
+        """Put the model into a new HiGHS, with its integers if `whole`."""
         m, highs = self.matrices, new_highs(mip_rel_gap=self.control.aim)
         count, at = len(m.vlabels), np.arange(len(m.vlabels), dtype=np.int32)
-        highs.addVars(count, m.lb, m.ub)
-        highs.changeColsCost(count, at, m.c)
-        if self.kinds.any():
-            highs.changeColsIntegrality(count, at, self.kinds.astype(np.uint8))
+        checked(highs.addVars(count, m.lb, m.ub))
+        checked(highs.changeColsCost(count, at, m.c))
         if m.A is not None:
-            rows = m.A.tocsr()
             ends = np.where(m.sense == "<", -np.inf, m.b), np.where(m.sense == ">", np.inf, m.b)
-            highs.addRows(len(m.b), *ends, rows.nnz, rows.indptr, rows.indices, rows.data)
+            add_rows(highs, m.A.tocsr(), *ends)
         if m.Q is not None:
-            hessian = triu(m.Q, format="csr")
-            highs.passHessian(count, hessian.nnz, 1, hessian.indptr, hessian.indices, hessian.data)
+            square = triu(m.Q, format="csr")
+            checked(
+                highs.passHessian(count, square.nnz, 1, square.indptr, square.indices, square.data)
+            )
         if self.model.sense == "max":
-            highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
+            checked(highs.changeObjectiveSense(highspy.ObjSense.kMaximize))
+        if whole:
+            self._free(highs)
         return highs
 
     def _solve(self) -> Answer:
-        highs, m, scale = self._highs(), self.matrices, self.model.objective.scaling
-        if not self.kinds.any():
-            self._require_optimum(highs, self._run_continuous(highs))
-            return self._answer(highs, highs.getObjectiveValue() / scale)
-        if self.held is not None:
-            self._fix(highs, self.held[m.vlabels] * m.var_scaling)
-            self._require_optimum(highs, self._run_continuous(highs))
-            return self._answer(highs, -np.inf)
-        self._require_optimum(highs, self._run_mixed(highs))
-        found = self._answer(highs, highs.getInfo().mip_dual_bound / scale)._replace(duals=None)
-        self._fix(highs, np.array(highs.getSolution().col_value))
-        is_priced = self._run_continuous(highs) == _Status.kOptimal
-        return self._answer(highs, found.bound) if is_priced else found
+        highs, tuning = self._load(), self.control.tuning
 
-    def _run_continuous(self, highs: highspy.Highs) -> highspy.HighsModelStatus:
+        def add(matrix: csr_array, lower: np.ndarray) -> None:
+            add_rows(highs, matrix, lower, np.full(len(lower), np.inf))
+
+        closeness = Closeness(tuning.fine_tolerance)
+        self.tangents = [Tangents(each, highs, add, closeness, tuning) for each in self.points]
+        self.relaxation: list[PointCuts] = []  # the cuts that it needs
+        if len(self.choices) and self.held is None:
+            return self._search(highs)
+        if len(self.choices) and self.held is not None:
+            self._fix(highs, self.held[self.matrices.vlabels] * self.matrices.var_scaling)
+        if not self._dispatch(highs):
+            raise Infeasible(0, self.steps)
+        is_bound = not len(self.choices)
+        return self._answer(highs, highs.getObjectiveValue() if is_bound else -np.inf)
+
+    def _dispatch(self, highs: highspy.Highs) -> bool:
+        """Solve the continuous model, with the nadir cuts that it needs; whether it is feasible."""
+        run = partial(self._run_continuous, highs)
+        return cutting_planes(self.tangents, run, self.control.tuning) is not None
+
+    def _search(self, highs: highspy.Highs) -> Answer:
+        """Branch-and-bound, and again while the simulator changes the cost of what it finds."""
+        if self.tangents and self.kinds.max() != _SEMI_CONTINUOUS:
+            with suppress(Unbounded):
+                self.relaxation = self._cuts(highs) if self._dispatch(highs) else []
+        best, least = None, np.inf
+        for _ in range(self.control.tuning.most_cut_rounds):
+            self._free(highs)
+            if (x := self._run_mixed(highs)) is None:
+                if best is None and rescue(self.tangents, partial(self._run_mixed, highs)):
+                    continue
+                break
+            planned, bound = highs.getObjectiveValue(), highs.getInfo().mip_dual_bound
+            answer, cost = self._price(highs, x, bound)
+            if answer is not None and (best is None or self._sign * cost < least):
+                best, least = answer, self._sign * cost
+            elif best is not None and answer is not None:
+                best = best._replace(bound=answer.bound)
+            is_same = abs(cost - planned) <= max(self.control.aim / 4, 1e-6) * abs(planned)
+            if is_same or (best is not None and not self.control.seconds_left):
+                break
+        if best is None:
+            raise Infeasible(0, self.steps)
+        return best
+
+    def _price(
+        self, highs: highspy.Highs, x: np.ndarray, bound: float
+    ) -> tuple[Answer | None, float]:
+        """The best dispatch for the choices in `x`, and its cost; None if there is none."""
+        unpriced = Answer(
+            self.to_labels @ x, None, self.steps, bound / self.model.objective.scaling
+        )
+        planned, cuts = highs.getObjectiveValue(), self._learned
+        self._fix(highs, x)
+        with suppress(Undecided, Unbounded):
+            if self._dispatch(highs):
+                return self._answer(highs, bound), highs.getObjectiveValue()
+        # With no new cut, only rounding can have made the dispatch fail.
+        return (unpriced, planned) if self._learned == cuts else (None, np.inf)
+
+    @property
+    def _learned(self) -> int:
+        return sum(len(each.cuts.step) for each in self.tangents)
+
+    @property
+    def _sign(self) -> int:
+        return -1 if self.model.sense == "max" else 1
+
+    def _run_continuous(self, highs: highspy.Highs) -> np.ndarray | None:
         status = self.control.run(highs, interruptible=True)
         if status in (_Status.kUnknown, _Status.kSolveError, _Status.kNotset):
-            highs.clearSolver()
+            checked(highs.clearSolver())
             set_options(highs, solver="ipm")
             status = self.control.run(highs, interruptible=True)
-        return status
+            set_options(highs, solver="choose")
+        return self._solution(highs, status)
 
-    def _run_mixed(self, highs: highspy.Highs) -> highspy.HighsModelStatus:
+    def _run_mixed(self, highs: highspy.Highs) -> np.ndarray | None:
         """Run branch-and-bound until the deadline, or until the first schedule if that is later."""
         set_options(highs, time_limit=self.control.seconds_left)
         status = self.control.run(highs, interruptible=True)
         set_options(highs, time_limit=np.inf)
-        if status == _Status.kTimeLimit and not _has_solution(highs):
+        if status == _Status.kTimeLimit and not has_solution(highs):
             set_options(highs, mip_max_improving_sols=1)
             status = self.control.run(highs, interruptible=True)
         is_cut_short = status in (_Status.kTimeLimit, _Status.kSolutionLimit)
-        return _Status.kOptimal if is_cut_short and _has_solution(highs) else status
+        is_found = is_cut_short and has_solution(highs)
+        return self._solution(highs, _Status.kOptimal if is_found else status)
 
     def _fix(self, highs: highspy.Highs, x: np.ndarray) -> None:
         """Make the model continuous, with the choices that `x` made."""
-        m, at = self.matrices, np.flatnonzero(self.kinds).astype(np.int32)
+        m, at = self.matrices, self.choices
         is_running = (self.kinds[at] == _SEMI_CONTINUOUS) & (x[at] > m.lb[at] / 2)
         ends = (np.where(is_running, end[at], x[at].round()) for end in (m.lb, m.ub))
-        highs.changeColsIntegrality(len(at), at, np.zeros(len(at), np.uint8))
-        highs.changeColsBounds(len(at), at, *ends)
-        highs.clearSolver()
+        checked(highs.changeColsIntegrality(len(at), at, np.zeros(len(at), np.uint8)))
+        checked(highs.changeColsBounds(len(at), at, *ends))
+        checked(highs.clearSolver())
 
-    def _require_optimum(self, highs: highspy.Highs, status: highspy.HighsModelStatus) -> None:
+    def _free(self, highs: highspy.Highs) -> None:
+        """Leave the choices to branch-and-bound."""
+        m, at = self.matrices, self.choices
+        checked(highs.changeColsBounds(len(at), at, m.lb[at], m.ub[at]))
+        checked(highs.changeColsIntegrality(len(at), at, self.kinds[at].astype(np.uint8)))
+        checked(highs.clearSolver())
+
+    def _solution(
+        self, highs: highspy.Highs, status: highspy.HighsModelStatus
+    ) -> np.ndarray | None:
+        """The optimum of a run that ended with `status`; None if the model is infeasible."""
         if status == _Status.kUnboundedOrInfeasible:
             status = _Status.kUnbounded if self._is_feasible(highs) else _Status.kInfeasible
-        if status == _Status.kInfeasible:
-            raise Infeasible(0, self.steps)
         if status == _Status.kUnbounded:
             raise Unbounded
-        if status != _Status.kOptimal:
+        if status not in (_Status.kOptimal, _Status.kInfeasible):
             raise Undecided(f"HiGHS ended as {highs.modelStatusToString(status)!r}")
+        return np.array(highs.getSolution().col_value) if status == _Status.kOptimal else None
 
     def _is_feasible(self, highs: highspy.Highs) -> bool:
-        lp = highs.getLp()
+        lp, costless = highs.getLp(), new_highs()
         lp.col_cost_ = np.zeros(lp.num_col_)
-        highs.passModel(lp)
-        return self.control.run(highs, interruptible=True) != _Status.kInfeasible
+        checked(costless.passModel(lp))
+        status = self.control.run(costless, interruptible=True)
+        if status == _Status.kOptimal:
+            return True
+        if status not in (_Status.kInfeasible, _Status.kUnboundedOrInfeasible):
+            raise Undecided(f"HiGHS ended as {highs.modelStatusToString(status)!r}")
+        return False
+
+    def _cuts(self, highs: highspy.Highs) -> list[PointCuts]:
+        """The learned cuts that matter at the present solution."""
+        solution = highs.getSolution()
+        x, is_slack = np.array(solution.col_value), np.array(solution.row_dual) == 0
+        return [each.worth_keeping(x, is_slack) for each in self.tangents]
 
     def _answer(self, highs: highspy.Highs, bound: float) -> Answer:
+        """The solution of the continuous model. `bound` is in HiGHS's scale."""
         model, m, solution = self.model, self.matrices, highs.getSolution()
-        values = np.zeros(label_count(model.variables))
-        duals = np.zeros(label_count(model.constraints))
-        values[m.vlabels] = np.array(solution.col_value) / m.var_scaling
-        duals[m.clabels] = solution.row_dual
+        x, row_duals = np.array(solution.col_value), np.array(solution.row_dual)
+        duals, scale = np.zeros(label_count(model.constraints)), model.objective.scaling
+        duals[m.clabels] = row_duals[: len(m.clabels)]
         for _, constraint in model.constraints.items():
             duals[slice(*constraint.range)] *= constraint.scaling.to_numpy().ravel()
-        return Answer(values, duals / model.objective.scaling, self.steps, bound)
-
-
-def _has_solution(highs: highspy.Highs) -> bool:
-    return highs.getInfo().primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+        bound -= sum(each.cost_of_margin(row_duals, x) for each in self.tangents)
+        cuts = [
+            PointCuts.join([points.pinned, own, *self.relaxation[i : i + 1]])
+            for i, (points, own) in enumerate(zip(self.points, self._cuts(highs), strict=True))
+        ]
+        prices = [each.prices(row_duals) / scale for each in self.tangents]
+        return Answer(self.to_labels @ x, duals / scale, self.steps, bound / scale, cuts, prices)

@@ -9,17 +9,20 @@ import pypsa
 
 from pypsa_ffr.constraints.builder import Builder, has_integers
 from pypsa_ffr.constraints.commitment import has_fractional_status, hold_commitment
-from pypsa_ffr.errors import SolveError
+from pypsa_ffr.errors import InputError, SolveError
 from pypsa_ffr.hooks import Hook, chain
+from pypsa_ffr.network import stored
 from pypsa_ffr.network.tables import Tables, copy_network
 from pypsa_ffr.solver.assign import has_dispatch_duals
-from pypsa_ffr.solver.build import build
-from pypsa_ffr.solver.commitment.relax_and_fix import Infeasible
+from pypsa_ffr.solver.build import Built, build
 from pypsa_ffr.solver.control import DEFAULT_GAP, Control, cores
-from pypsa_ffr.solver.linear.relaxation import Undecided
-from pypsa_ffr.solver.one_piece import Unbounded
+from pypsa_ffr.solver.outcomes import Infeasible, Unbounded, Undecided
 from pypsa_ffr.solver.presolve.linopy_arrays import by_label
 from pypsa_ffr.solver.routing import Routing
+
+_BRANCHES = ("Line", "Transformer")
+# Share by which the losses of a model that is built again may differ from the schedule's.
+LOSS_TOLERANCE = 0.01
 
 
 def duals_of_solved(model: linopy.Model, tables: Tables, fixed: bool) -> np.ndarray:
@@ -30,7 +33,7 @@ def duals_of_solved(model: linopy.Model, tables: Tables, fixed: bool) -> np.ndar
     if has_dispatch_duals(model) and (fixed or not has_integers(model)):
         return by_label(model.constraints, "dual")
     held = by_label(model.variables, "solution") if fixed else None
-    return _duals(model, tables, held, relaxed=not fixed)
+    return _answer(Built(model), tables, held, relaxed=not fixed)[1]
 
 
 def duals_of_rebuilt(
@@ -39,18 +42,42 @@ def duals_of_rebuilt(
     """The model of a copy of `n` and its duals, with the commitment in `n`'s tables if `fixed`."""
     tables = Tables(copy_network(n), snapshots)
     options = {"linearized_unit_commitment": has_fractional_status(tables)}
-    model = build(tables, chain(*hooks), options)
+    if has_losses := (losses := _losses(tables)) > 0:
+        options["transmission_losses"] = True
+    built = build(tables, chain(*hooks), options, learn=bool(stored.learned(n)))
     if fixed:
         hold_commitment(Builder(tables.n))
-    return model, _duals(model, tables, None, relaxed=not fixed)
+    values, duals = _answer(built, tables, None, relaxed=not fixed)
+    if has_losses and fixed:
+        _require_losses(built.model, values, losses)
+    return built.model, duals
 
 
-def _duals(
-    model: linopy.Model, tables: Tables, held: np.ndarray | None, relaxed: bool
-) -> np.ndarray:
+def _losses(tables: Tables) -> float:
+    """The sum of the MW that the result tables show as lost in branches."""
+    return sum(float(tables.read(c, "loss", tables.names(c)).sum()) for c in _BRANCHES)
+
+
+def _require_losses(model: linopy.Model, values: np.ndarray, losses: float) -> None:
+    """Refuse unless the model, whose losses are PyPSA's default ones, loses what the schedule did."""
+    names = [name for c in _BRANCHES if (name := f"{c}-loss") in model.variables]
+    labels = (model.variables[name].labels.to_numpy() for name in names)
+    found = sum(values[at[at >= 0]].sum() for at in labels)
+    if not abs(found - losses) <= LOSS_TOLERANCE * losses:
+        raise InputError(
+            f"The schedule's branches lose {losses:.4g} MW over its snapshots, and {found:.4g} MW "
+            "in a model with transmission_losses=True, so that model cannot price it. Call prices "
+            "straight after the solve, for all of its snapshots."
+        )
+
+
+def _answer(
+    built: Built, tables: Tables, held: np.ndarray | None, relaxed: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """The values and the duals, by label."""
     control = partial(Control, DEFAULT_GAP, cores())
     try:
-        duals = Routing(model, tables, control, held, relaxed).solve().duals
+        values, duals = Routing(built, tables, control, held, relaxed).solve()[:2]
     except Infeasible:
         raise SolveError(
             "The schedule is infeasible in the model that is to price it. Price it straight after "
@@ -60,4 +87,4 @@ def _duals(
         duals = None
     if duals is None:
         raise SolveError("HiGHS found no optimum of the dispatch, so there are no prices.")
-    return duals
+    return values, duals

@@ -18,10 +18,13 @@ from pypsa_ffr.constraints.objective import Objective
 from pypsa_ffr.network.attributes import DEFERRAL
 from pypsa_ffr.network.tables import Tables
 from pypsa_ffr.solver.assign import Answer
+from pypsa_ffr.solver.build import Built
 from pypsa_ffr.solver.commitment.horizon import Horizon
 from pypsa_ffr.solver.control import Control
-from pypsa_ffr.solver.linear.relaxation import TOLERANCE, Undecided
+from pypsa_ffr.solver.linear.points import PointCuts
+from pypsa_ffr.solver.linear.relaxation import TOLERANCE
 from pypsa_ffr.solver.one_piece import InOnePiece
+from pypsa_ffr.solver.outcomes import Undecided
 from pypsa_ffr.solver.presolve.extract import Extract, extract
 from pypsa_ffr.solver.presolve.unswitchable import impossible_switches
 from pypsa_ffr.solver.tuning import Tuning
@@ -32,11 +35,13 @@ logger = logging.getLogger(__name__)
 class Route(Protocol):
     """A way to solve a model: `InWindows` or `InOnePiece`."""
 
+    control: Control
+
     def solve(self) -> Answer:
         """Solve the model, or raise `Infeasible`, `Unbounded` or `Undecided`."""
 
-    def solve_again(self, steps: np.ndarray) -> Answer:
-        """Solve again, after the model's rows have changed in the snapshots at `steps`."""
+    def solve_again(self, cuts: list[PointCuts]) -> Answer:
+        """Solve again with `cuts` too, one set for each of the model's points."""
 
     def so_far(self) -> Answer | None:
         """The snapshots that were solved before a failure or Ctrl-C; None if there are none."""
@@ -49,7 +54,7 @@ class Routing:
     `held` fixes the integers at these values, by linopy's label. `relaxed` makes them continuous.
     """
 
-    model: linopy.Model
+    built: Built
     tables: Tables
     new_control: Callable[[], Control]
     held: np.ndarray | None = None
@@ -57,16 +62,16 @@ class Routing:
     route: Route | None = None
 
     def solve(self) -> Answer:
-        model, tables, how = self.model, self.tables, (self.held, self.relaxed)
+        built, tables, how = self.built, self.tables, (self.held, self.relaxed)
         control = self.new_control()
-        if not (reason := reason_for_one_piece(model, tables, control.tuning)):
-            self.route = InWindows(model, tables, control, *how)
+        if not (reason := reason_for_one_piece(built.model, tables, control.tuning)):
+            self.route = InWindows(built, tables, control, *how)
             try:
                 return self.route.solve()
             except Undecided as trouble:
                 reason = f"{trouble} on one of its windows"
         logger.info("Solving the model in one piece, since %s.", reason)
-        self.route = InOnePiece(model, len(tables.snapshots), self.new_control(), *how)
+        self.route = InOnePiece(built, len(tables.snapshots), self.new_control(), *how)
         return self.route.solve()
 
     def so_far(self) -> Answer | None:
@@ -80,7 +85,7 @@ class InWindows:
     `held` and `relaxed` are as in `Routing`.
     """
 
-    model: linopy.Model
+    built: Built
     tables: Tables
     control: Control
     held: np.ndarray | None = None
@@ -92,8 +97,8 @@ class InWindows:
         self.horizon = Horizon(self.extract.problem, self.control, day, has_memory)
 
     def _extract(self) -> Extract:
-        zeros = None if self.relaxed else impossible_switches(self.model, self.tables)
-        found = extract(self.model, model_index(self.model), self.control.tuning, zeros)
+        zeros = None if self.relaxed else impossible_switches(self.built.model, self.tables)
+        found = extract(self.built, self.control.tuning, zeros)
         columns = found.problem.columns
         if self.relaxed:
             columns.whole[:] = columns.discrete[:] = False
@@ -110,11 +115,9 @@ class InWindows:
         self.control.supervise(self.horizon.solve)
         return self._answer()
 
-    def solve_again(self, steps: np.ndarray) -> Answer:
-        changed = self._extract()
+    def solve_again(self, cuts: list[PointCuts]) -> Answer:
         self.horizon.control = self.control.part(0.0)
-        self.control.supervise(partial(self.horizon.solve_again, changed.problem, steps))
-        self.extract = changed
+        self.control.supervise(partial(self.horizon.solve_again, cuts))
         return self._answer()
 
     def so_far(self) -> Answer | None:
@@ -124,7 +127,8 @@ class InWindows:
         horizon, duals = self.horizon, self.horizon.duals
         values = self.extract.variables(np.nan_to_num(horizon.x))
         by_label = None if duals is None else self.extract.constraints(duals)
-        return Answer(values, by_label, horizon.done, horizon.bound)
+        prices = () if duals is None else duals.points
+        return Answer(values, by_label, horizon.done, horizon.bound, horizon.cuts, prices)
 
 
 def snapshots_a_day(tables: Tables) -> int:

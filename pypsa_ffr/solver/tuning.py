@@ -23,6 +23,8 @@ class Tuning:
     short_storage_hours: float = 12
     #: Seconds for which Ctrl-C waits for HiGHS. A run that takes longer ends in the background.
     interrupt_seconds: float = 2.0
+    #: `time_limit` keeps this share of the time to build the model for the steps after the search.
+    closing_share: float = 0.5
     #: A failure in up to this many snapshots is traced to a frequency limit, by one more solve.
     diagnosed_snapshots: int = 200
 
@@ -125,11 +127,21 @@ class Tuning:
     most_plans: int = 3
     replan_gaps: float = 2.0
 
-    # Tightening cuts that fail the audit (`repair`).
+    # Learning the nadir cuts for kinds (`linear.tangents`, `learning`).
 
-    #: How often the failing snapshots are solved again.
-    repair_rounds: int = 6
-    #: A cut moves past the failing point by this share of its left side, doubled in each round.
-    repair_margin: float = 0.004
-    #: Where swings do not die away, the gain limits move by this share, also doubled in each round.
-    settling_step: float = 0.05
+    #: How near to the limit a point must come, as a share of the loss: while the commitment is
+    #: sought, and in the last dispatch and the relaxation of a whole horizon.
+    rough_tolerance: float = 1e-3
+    fine_tolerance: float = 5e-5
+    #: Rounds of cuts in one linear programme, and how often those of one point may be dropped.
+    most_cut_rounds: int = 100
+    most_drops: int = 4
+    #: A point that fails also gets this many tangents of other points, if they pass within this
+    #: share of its loss. Tangents are shared if some slope differs by this much.
+    neighbours: int = 4
+    neighbour_reach: float = 0.03
+    neighbour_distance: float = 0.03
+    #: The cuts of each point that the next linear programme starts with.
+    kept_cuts: int = 6
+    #: How often snapshots that fail the audit get cuts for that, and are solved again.
+    audit_rounds: int = 8

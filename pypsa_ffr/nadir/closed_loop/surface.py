@@ -15,7 +15,9 @@ from pypsa_ffr.physics import Array
 # Share of the loss to which a strength is found.
 PRECISION = 1e-5
 # A point weaker than this survives next to nothing, and is not followed further.
-WEAKEST = 1e-4
+WEAKEST = 1e-6
+# Within this `excess` of the limit, one Newton step is as good as a search for the strength.
+NEAR = 0.02
 # A finite difference adds this share to a feature, or to `LEAST_FEATURE` if that is more.
 NUDGE = 3e-3
 LEAST_FEATURE = 0.3
@@ -82,27 +84,50 @@ class Surface:
         """
         slopes = np.tile(self.settled, (len(points), 1))
         dips = np.flatnonzero(points @ self.settled > 1 + PRECISION)
-        near, nudge = _nudged(points[dips])
-        excess = self.excess(near.reshape(-1, near.shape[-1]), FINE).reshape(near.shape[:2])
-        slopes[dips] = (excess[:, :1] - excess[:, 1:-1]) / nudge
-        # By Euler's theorem, the parts add up to the effect of scaling all features at once.
-        parts, whole = (slopes[dips] * points[dips]).sum(axis=1), excess[:, 0] - excess[:, -1]
-        is_smooth = (abs(excess[:, 0]) < 10 * NUDGE) & (abs(parts * NUDGE - whole) < 0.1 * whole)
-        if not is_smooth.all():
-            rough = near[~is_smooth]
-            found = self.strength(rough.reshape(-1, rough.shape[-1]), NUDGE / 1000)
-            found = found.reshape(rough.shape[:2])
-            slopes[dips[~is_smooth]] = (found[:, 1:-1] - found[:, :1]) / nudge[~is_smooth]
-        return self._through(points, slopes)
-
-    def _through(self, points: Array, slopes: Array) -> Array:
-        """`slopes` without the simulator's noise, scaled so that each cut touches its point."""
-        slopes = np.where(self.helps[1:-1].all() & (slopes < 0), 0.0, slopes)
-        slopes = np.where(abs(slopes) < 1e-4 * abs(slopes).max(axis=1, keepdims=True), 0.0, slopes)
+        slopes[dips], excess = self._descent(points[dips])
+        if len(rough := dips[~(abs(excess) < NEAR)]):
+            near, nudge = _nudged(points[rough])
+            found = self.strength(near.reshape(-1, near.shape[-1]), NUDGE / 1000)
+            found = found.reshape(near.shape[:2])
+            slopes[rough] = (found[:, 1:-1] - found[:, :1]) / nudge
+        slopes = self._denoised(slopes)
         # With no usable gradient, the point's own direction will do as the normal.
         is_lost = (slopes * points).sum(axis=1, keepdims=True) <= 0
         slopes = np.where(is_lost, points * self.helps, slopes)
         return np.asarray(slopes / (slopes * points).sum(axis=1, keepdims=True))
+
+    def tangents_near(self, points: Array, excess: Array) -> Array:
+        """The slopes of a tangent near each of `points`, whose `excess` is known.
+
+        It is found by a Newton step on the nadir, so its value at the point estimates the strength.
+        """
+        moved = points.copy()
+        if (far := abs(excess) > NEAR).any():
+            moved[far] /= self.strength(points[far], NEAR / 20).clip(WEAKEST)[:, None]
+        slopes, left = self._descent(moved)
+        slopes = self._denoised(slopes)
+        level = (slopes * moved).sum(axis=1) + left
+        slopes /= np.where(level > 0, level, np.nan)[:, None]
+        # The tangent must agree with the simulator on which side of the limit the point is.
+        is_sound = ((slopes * points).sum(axis=1) - 1) * excess <= (10 * FINE) ** 2
+        if (rough := ~is_sound | (left > NEAR)).any():
+            strength = self.strength(points[rough]).clip(WEAKEST)
+            slopes[rough] = self.tangents(points[rough] / strength[:, None])
+        return slopes
+
+    def _descent(self, points: Array) -> tuple[Array, Array]:
+        """How fast `excess` falls with each feature, and `excess` itself: NaN if it is not smooth."""
+        near, nudge = _nudged(points)
+        excess = self.excess(near.reshape(-1, near.shape[-1]), FINE).reshape(near.shape[:2])
+        slopes = (excess[:, :1] - excess[:, 1:-1]) / nudge
+        # By Euler's theorem, the parts add up to the effect of scaling all features at once.
+        parts, whole = (slopes * points).sum(axis=1), excess[:, 0] - excess[:, -1]
+        return slopes, np.where(abs(parts * NUDGE - whole) < 0.1 * whole, excess[:, 0], np.nan)
+
+    def _denoised(self, slopes: Array) -> Array:
+        """`slopes` without those that can only be the simulator's error."""
+        is_tiny = abs(slopes) < 1e-4 * abs(slopes).max(axis=1, keepdims=True)
+        return np.where(is_tiny | (self.helps.all() & (slopes < 0)), 0.0, slopes)
 
 
 def _nudged(points: Array) -> tuple[Array, Array]:
@@ -114,7 +139,7 @@ def _nudged(points: Array) -> tuple[Array, Array]:
 
 
 def _secant(at: Array, excess: Array, before: Array, precision: float) -> Array:
-    """The secant's root, a little further so that the bracket closes. NaN if it gains too slowly."""
+    """The secant's root, a little further so that the bracket closes. NaN if it is slow."""
     with np.errstate(divide="ignore", invalid="ignore"):
         slope = np.nan_to_num((excess - before[1]) / (at - before[0]), nan=1.5).clip(0.2, 50)
     root = at - excess / slope - np.where(excess > 1e-9, 0.4, -0.4) * precision
@@ -122,6 +147,6 @@ def _secant(at: Array, excess: Array, before: Array, precision: float) -> Array:
 
 
 def _within(root: Array, low: Array, high: Array, never_failed: NDArray[np.bool_]) -> Array:
-    """`root` if it is inside the bracket; else the middle, or an upper end that is still untried."""
+    """`root` if it is inside the bracket; else the middle, or an untried upper end."""
     middle = np.where(np.isinf(low), high - 1, (low + high) / 2)
     return np.select([(low < root) & (root < high), never_failed], [root, high], middle)

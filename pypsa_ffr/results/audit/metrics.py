@@ -1,7 +1,7 @@
 """Frequency metrics of each contingency, and by how much each limit is missed."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -129,6 +129,27 @@ class Contingencies:
         matters = self.loss > self.tolerance
         limits = self.settings.limits.items()
         return {name: np.where(matters, measures[name](limit), 0.0) for name, limit in limits}
+
+    @cached_property
+    def misses_event_limits(self) -> np.ndarray:
+        """Whether the nadir is too deep, or the frequency does not settle within its limit."""
+        misses, settings = np.zeros(self.loss.shape, bool), self.settings
+        if settings.nadir_max is not None:
+            misses |= self.metrics["nadir"] > settings.nadir_max + SIMULATION_TOLERANCE
+        if settings.qss_max is not None:
+            misses |= (self._response_short(settings.qss_max) > 0) | ~self.metrics["settles"]
+        return misses & (self.loss > self.tolerance)
+
+    def take(self, at: Any) -> "Contingencies":
+        """Some of the events, in whatever shape the index `at` gives."""
+        shape, (services, held) = self.loss.shape, self.opposing
+        arrays = (np.broadcast_to(a, shape)[at] for a in (self.loss, self.inertia, self.damping))
+        loss, inertia, damping = arrays
+        opposing = Opposing(services, np.broadcast_to(held, (*shape, len(services)))[at])
+        response = self.response[at]
+        return replace(
+            self, loss=loss, inertia=inertia, response=response, damping=damping, opposing=opposing
+        )
 
     @cached_property
     def worst(self) -> np.ndarray:

@@ -63,7 +63,7 @@ def is_current(area: Area, coverage: Coverage, found: list[Breach]) -> np.ndarra
 def verify(area: Area, coverage: Coverage) -> Report:
     """Audit the area in each direction that is secured, and assemble the report."""
     found = breaches(area.tables)
-    fall, *rises = audits = _audits(area, coverage)
+    fall, *rises = audits = audits_of(area, coverage)
     table = tabulate(area, fall.events)
     doubts = [*input_doubts(area), *schedule_doubts(area, fall.holdings)]
     doubts += [doubt for each in audits for doubt in event_doubts(each)]
@@ -86,7 +86,7 @@ def verify(area: Area, coverage: Coverage) -> Report:
     )
 
 
-def _audits(area: Area, coverage: Coverage) -> list[Audit]:
+def audits_of(area: Area, coverage: Coverage) -> list[Audit]:
     """The audit of a fall, and of a rise if there is a limit on it. Each side opposes the other."""
     fall, *rise = ((each, read_holdings(each, coverage)) for each in area.both_ways)
     if rise:

@@ -5,11 +5,18 @@ from dataclasses import dataclass
 import highspy
 import numpy as np
 
-from pypsa_ffr.solver.control import new_highs
+from pypsa_ffr.solver.control import checked, has_solution, new_highs
 from pypsa_ffr.solver.linear.relaxation import Relaxation
+from pypsa_ffr.solver.linear.tangents import rescue
+from pypsa_ffr.solver.outcomes import Undecided
 
 # A value this close to an integer counts as whole.
 WHOLE = 1e-8
+# How a branch-and-bound may end. HiGHS gives its limit on nodes as one on solutions.
+_SEARCHED = tuple(
+    getattr(highspy.HighsModelStatus, f"k{name}")
+    for name in ("Optimal", "Infeasible", "UnboundedOrInfeasible", "TimeLimit", "SolutionLimit")
+)
 # HiGHS's options for a sub-MIP, which has an incumbent already and few nodes to spend.
 _LEAN_SEARCH = {
     "mip_allow_restart": False,
@@ -77,7 +84,7 @@ def _try_rounding(
     """Tighten `lower` or `upper` to round `x[at]`, unless that is infeasible."""
     low, high = (np.ceil(x[at]), upper[at]) if up else (lower[at], np.floor(x[at]))
     lp.set_bounds(at, low, high)
-    if feasible := bool((low <= high).all()) and lp.solve():
+    if feasible := bool((low <= high).all()) and lp.solve(insist=False):
         lower[at], upper[at] = low, high
     else:
         lp.set_bounds(at, lower[at], upper[at])
@@ -103,8 +110,8 @@ def branch(
     """Run HiGHS's branch-and-bound on the columns `whole`, to within the absolute gap `allowance`.
 
     `start` is a solution to improve on, and `nodes` limits the search. The mask `held` fixes
-    `whole[held]` as in `start`, which gives a sub-MIP. Lazy constraints that the result breaks are
-    added, and the search is repeated.
+    `whole[held]` as in `start`, which gives a sub-MIP. Lazy constraints and nadir cuts that the
+    result breaks are added, and the search is repeated.
     """
     columns, options = lp.window.columns, {"mip_abs_gap": allowance, "mip_rel_gap": 1e-9}
     lower, upper = columns.lower[whole], columns.upper[whole]
@@ -115,28 +122,46 @@ def branch(
         options["mip_max_nodes"] = nodes
     # Each rating that is found broken would start the search again.
     lp.add_all_rows(ratings=lp.window.problem.branches <= lp.control.tuning.few_branches)
-    while True:
-        lp.set_bounds(whole, lower, upper)
-        if start is not None:
-            options["time_limit"] = lp.control.seconds_left
-        found, bound = _search(lp, whole, start, options)
-        if found is None or not lp.add_broken_rows(found):
+    best, bound = start, -np.inf
+
+    def search() -> np.ndarray | None:
+        nonlocal bound
+        while True:
+            lp.set_bounds(whole, lower, upper)
+            if best is not None:
+                options["time_limit"] = lp.control.seconds_left
+            found, bound = _search(lp, whole, best, options)
+            if found is None or not lp.add_broken_rows(found):
+                return found
+
+    for _ in range(lp.control.tuning.most_cut_rounds):
+        if (found := search()) is None:
+            if best is None and rescue(lp.tangents, search):
+                continue
             break
-    if found is None or (start is not None and lp.cost @ found >= lp.cost @ start):
-        return Incumbent(start, bound)
-    lp.set_bounds(whole, found[whole].round(), found[whole].round())
-    return Incumbent(lp.x if lp.solve() else start, bound)
+        if best is not None and lp.cost @ found >= lp.cost @ best:
+            break
+        lp.set_bounds(whole, found[whole].round(), found[whole].round())
+        cuts = lp.learned
+        if lp.solve() and (best is None or lp.cost @ lp.x < lp.cost @ best):
+            best = lp.x
+        # The search is repeated only if the simulator has changed the cost of its result.
+        if lp.learned == cuts or (best is not None and lp.cost @ (best - found) <= allowance / 2):
+            break
+    return Incumbent(best, bound)
 
 
 def _search(
     lp: Relaxation, whole: np.ndarray, start: np.ndarray | None, options: dict
 ) -> tuple[np.ndarray | None, float]:
-    highs = new_highs(**options)
-    highs.passModel(lp.highs.getLp())
-    highs.changeColsIntegrality(len(whole), whole.astype(np.int32), np.ones(len(whole), np.uint8))
+    highs, at = new_highs(**options), whole.astype(np.int32)
+    checked(highs.passModel(lp.highs.getLp()))
+    checked(highs.changeColsIntegrality(len(at), at, np.ones(len(at), np.uint8)))
     if start is not None:
-        highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
-    lp.control.run(highs, interruptible=True)
-    info = highs.getInfo()
-    found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
-    return np.array(highs.getSolution().col_value) if found else None, info.mip_dual_bound
+        checked(highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start))
+    status = lp.control.run(highs, interruptible=True)
+    if status not in _SEARCHED:
+        raise Undecided(f"HiGHS ended as {highs.modelStatusToString(status)!r}")
+    if not has_solution(highs):
+        return None, -np.inf
+    return np.array(highs.getSolution().col_value), highs.getInfo().mip_dual_bound

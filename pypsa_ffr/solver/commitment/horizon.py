@@ -9,17 +9,18 @@ from typing import NamedTuple
 import numpy as np
 
 from pypsa_ffr.solver.commitment.improvement import Improvement
-from pypsa_ffr.solver.commitment.relax_and_fix import Infeasible, RelaxAndFix
-from pypsa_ffr.solver.control import Control, Stopped
+from pypsa_ffr.solver.commitment.relax_and_fix import RelaxAndFix
+from pypsa_ffr.solver.control import Control
 from pypsa_ffr.solver.linear.basis import Basis
 from pypsa_ffr.solver.linear.dispatch import dispatch, fits_whole
 from pypsa_ffr.solver.linear.duals import Duals
 from pypsa_ffr.solver.linear.lower_bound import LagrangianBound
 from pypsa_ffr.solver.linear.parts import Part
+from pypsa_ffr.solver.linear.points import PointCuts, Points
 from pypsa_ffr.solver.linear.problem import Problem
-from pypsa_ffr.solver.linear.relaxation import Undecided
 from pypsa_ffr.solver.long_horizon.dantzig_wolfe import Budgets, Proposal
 from pypsa_ffr.solver.long_horizon.steering import Steering
+from pypsa_ffr.solver.outcomes import Infeasible, Stopped, Undecided
 from pypsa_ffr.solver.tuning import Tuning
 
 logger = logging.getLogger(__name__)
@@ -55,6 +56,7 @@ class Horizon:
         self.duals: Duals | None = None  # of the dispatch with the commitment fixed
         self.basis, self.budgets = Basis.empty(self.problem), Budgets.of(self.problem)
         self.prices = np.zeros(len(self.problem.budgets))
+        self.relaxed = LagrangianBound.unsolved(self.problem, self.tuning)  # the latest
 
     def solve(self) -> None:
         """Relax a short horizon whole; solve a long one in stretches, steered if it needs that."""
@@ -63,23 +65,33 @@ class Horizon:
         if is_small or problem.steps <= self.tuning.whole_relaxation_days * self.day:
             self._solve_exactly_guided(control)
         elif not (self.has_memory or len(problem.budgets)):
-            self._schedule(LagrangianBound.unsolved(problem, self.tuning), control.part(0.9))
+            self._schedule(self.relaxed, control.part(0.9))
             self._dispatch(control.part(0.1))
         elif not self._solve_steered():
             logger.info(
                 "Relaxing the whole horizon, which is slower, since prices do not steer it."
             )
             self._solve_exactly_guided(control.part(0.0))
-        if self.duals is not None and not problem.columns.discrete.any():
+        if self.duals is not None and not (problem.columns.discrete.any() or problem.points):
             self.bound = max(self.bound, self.duals.bound(problem))
 
-    def solve_again(self, problem: Problem, steps: np.ndarray) -> None:
-        """Change the schedule around the snapshots at `steps`, where `problem` has other rows."""
-        rolling = RelaxAndFix(
-            LagrangianBound.unsolved(problem, self.tuning), self.control, self.day, 0, self.basis
-        )
+    @property
+    def cuts(self) -> list[PointCuts]:
+        """For each of the problem's `points`, the cuts of the last dispatch and relaxation."""
+        bases, steps = [self.basis, self.relaxed.basis], self.problem.steps
+        return [
+            PointCuts.join([points.pinned, *(basis.cuts_in(i, 0, steps) for basis in bases)])
+            for i, points in enumerate(self.problem.points)
+        ]
+
+    def solve_again(self, cuts: list[PointCuts]) -> None:
+        """Change the schedule so that it also meets `cuts`, one set for each of the `points`."""
+        points = tuple(map(Points.with_pinned, self.problem.points, cuts))
+        problem = replace(self.problem, points=points)
+        relaxed = replace(LagrangianBound.unsolved(problem, self.tuning), basis=self.relaxed.basis)
+        rolling = RelaxAndFix(relaxed, self.control, self.day, 0, self.basis)
         rolling.x = self.x.copy()
-        rolling.solve_again(steps)
+        rolling.solve_again(np.unique(np.concatenate([each.step for each in cuts])))
         problem.derive_starts(rolling.x, 0, problem.steps)
         self.problem, self.budgets, self.x = problem, Budgets.of(problem), rolling.x
         self._dispatch(self.control)
@@ -87,6 +99,7 @@ class Horizon:
     def _solve_exactly_guided(self, control: Control) -> None:
         """Relax the whole horizon, and let that solution guide relax-and-fix on one thread."""
         relaxed, steps = LagrangianBound.unsolved(self.problem, self.tuning), self.problem.steps
+        self.relaxed = relaxed
         relaxed.solve_in_windows(control.part(0.3), 0, steps, self.day)
         # If it is infeasible, the windows find out where.
         relaxed.guide = relaxed.solve_whole(control)
@@ -151,7 +164,7 @@ class Horizon:
 
     def _schedule(self, relaxed: LagrangianBound, control: Control) -> None:
         """Relax and round each stretch alone, join them in order, and improve the result."""
-        whole = RelaxAndFix(relaxed, control, self.day, 0, self.basis)
+        self.relaxed, whole = relaxed, RelaxAndFix(relaxed, control, self.day, 0, self.basis)
         stretches = _stretches(self.problem.steps, self.day, self.tuning)
         pool = ThreadPoolExecutor(control.workers)
         share = control.part(0.8 / len(stretches))

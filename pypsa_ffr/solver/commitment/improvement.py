@@ -17,8 +17,10 @@ from pypsa_ffr.solver.control import DEFAULT_GAP, Control
 from pypsa_ffr.solver.linear.basis import Basis
 from pypsa_ffr.solver.linear.lower_bound import LagrangianBound
 from pypsa_ffr.solver.linear.parts import Part, revise, split
-from pypsa_ffr.solver.linear.relaxation import Relaxation, Undecided
+from pypsa_ffr.solver.linear.relaxation import Relaxation
+from pypsa_ffr.solver.linear.tangents import Closeness
 from pypsa_ffr.solver.linear.window import Window
+from pypsa_ffr.solver.outcomes import Undecided
 
 # The method, the days in each part, and whether the parts are shifted by half their length.
 _Step = tuple[Callable[[list[Part]], object], int, bool]
@@ -153,10 +155,12 @@ class Improvement:
         window and agrees with the relaxation.
         """
         columns, start = window.columns, self.x[window.span]
-        lp = Relaxation(window, self.control, self.relaxed.basis)
+        is_whole = window.stop - window.start == self.problem.steps  # so that it gives a bound
+        closeness = Closeness(self.tuning.fine_tolerance) if is_whole else None
+        lp = Relaxation(window, self.control, self.relaxed.basis, closeness=closeness)
         if not lp.solve():
             return None, -np.inf
-        whole, held = np.flatnonzero(columns.whole), None
+        margins, whole, held = lp.cost_of_margins(), np.flatnonzero(columns.whole), None
         if in_doubt:
             size = np.bincount(columns.family).clip(1)
             mean = (np.bincount(columns.family, start) / size)[columns.family]
@@ -165,4 +169,4 @@ class Improvement:
         allowance = self.allowance * (window.stop - window.start) / self.problem.steps
         found = branch(lp, whole, start, allowance, held, nodes)
         assert found.x is not None
-        return np.where(columns.whole, found.x.round(), found.x), found.bound
+        return np.where(columns.whole, found.x.round(), found.x), found.bound - margins

@@ -188,7 +188,7 @@ class LocalSearch:
         """Dispatch with these statuses, and learn from it. None if that is infeasible."""
         lp, x, at = self.lp, self.logic.columns(status), np.r_[self.at.ravel(), self.starts.ravel()]
         lp.set_bounds(at, x[at], x[at])
-        if not lp.solve():
+        if not lp.solve(insist=False):
             return None
         steps, window = len(status), self.window
         cost = np.bincount(window.columns.time - window.start, self.cost * lp.x, steps)

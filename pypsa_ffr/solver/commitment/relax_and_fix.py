@@ -14,17 +14,12 @@ from pypsa_ffr.solver.linear.basis import Basis
 from pypsa_ffr.solver.linear.lower_bound import LagrangianBound
 from pypsa_ffr.solver.linear.problem import Problem
 from pypsa_ffr.solver.linear.relaxation import TOLERANCE, Relaxation
+from pypsa_ffr.solver.linear.tangents import Closeness
 from pypsa_ffr.solver.linear.window import Window
+from pypsa_ffr.solver.outcomes import Infeasible
 
 # Makes a free start-up or shut-down happen only when the status changes.
 SWITCH_COST = 1e-3
-
-
-class Infeasible(Exception):
-    """No schedule exists for the snapshots from `start` up to `stop`."""
-
-    def __init__(self, start: int, stop: int) -> None:
-        self.start, self.stop = start, stop
 
 
 @dataclass
@@ -87,14 +82,17 @@ class RelaxAndFix:
     def _settle(self, start: int, keep: int | None, stop: int, end: int) -> None:
         """Schedule the window from `start` up to `stop`, and keep it up to `keep` (None for all).
 
-        An infeasible window is tried without the guide, and then widened both ways, as far as
-        `end`. Raises `Infeasible` once widening cannot help.
+        An infeasible window is tried without the guide and with less margin on the learned cuts,
+        and then widened both ways, as far as `end`. Raises `Infeasible` once widening cannot help.
         """
-        reach, relaxed = self.day // 2, self.relaxed
+        reach, relaxed, tuning = self.day // 2, self.relaxed, self.control.tuning
+        attempts = [(relaxed.guide, tuning.rough_tolerance)]
+        if relaxed.guide is not None or self.problem.points:
+            attempts.append((None, tuning.fine_tolerance))
         while True:
-            for guide in [relaxed.guide] + [None] * (relaxed.guide is not None):
+            for guide, tolerance in attempts:
                 window = Window(self.problem, start, stop, self.x, guide, relaxed.duals)
-                if self._keep(window, keep or stop):
+                if self._keep(window, keep or stop, Closeness(tolerance)):
                     return
             if (start == self.start and stop == end) or is_hopeless(
                 self.problem, self.control, start, stop
@@ -102,13 +100,12 @@ class RelaxAndFix:
                 raise Infeasible(start, stop)
             start, stop, reach = max(start - reach, self.start), min(stop + reach, end), 2 * reach
 
-    def _keep(self, window: Window, keep: int) -> bool:
+    def _keep(self, window: Window, keep: int, closeness: Closeness) -> bool:
         """Round the window up to the snapshot `keep` and store that part; False if infeasible."""
         columns = window.columns
         is_free = columns.switch & columns.whole & (columns.cost == 0)
-        lp = Relaxation(
-            window, self.control, self.relaxed.basis, window.cost + SWITCH_COST * is_free
-        )
+        cost = window.cost + SWITCH_COST * is_free
+        lp = Relaxation(window, self.control, self.relaxed.basis, cost, closeness=closeness)
         if not lp.solve():
             return False
         kept = columns.time < keep
@@ -124,5 +121,6 @@ class RelaxAndFix:
 def is_hopeless(problem: Problem, control: Control, start: int, stop: int) -> bool:
     """Whether these snapshots have no schedule, whatever comes before and after."""
     window = Window(problem, start, stop, problem.unknown())
-    lp = Relaxation(window, control, cost=np.zeros(len(window.cost)))
+    closeness = Closeness(control.tuning.fine_tolerance)
+    lp = Relaxation(window, control, cost=np.zeros(len(window.cost)), closeness=closeness)
     return not lp.solve() or round_window(lp, stop, np.inf) is None

@@ -9,8 +9,10 @@ from pypsa_ffr.solver.linear.basis import Basis
 from pypsa_ffr.solver.linear.duals import Duals
 from pypsa_ffr.solver.linear.parts import revise, split
 from pypsa_ffr.solver.linear.problem import Problem
-from pypsa_ffr.solver.linear.relaxation import Relaxation, Undecided
+from pypsa_ffr.solver.linear.relaxation import Relaxation
+from pypsa_ffr.solver.linear.tangents import Closeness
 from pypsa_ffr.solver.linear.window import Window
+from pypsa_ffr.solver.outcomes import Undecided
 from pypsa_ffr.solver.tuning import Tuning
 
 
@@ -54,7 +56,8 @@ def _solve(
     """
     assert window.known is not None
     held = window.known[window.span]
-    lp = Relaxation(window, control, basis, held=held)
+    closeness = Closeness(control.tuning.fine_tolerance)
+    lp = Relaxation(window, control, basis, held=held, closeness=closeness)
     try:
         if not lp.solve():
             return None

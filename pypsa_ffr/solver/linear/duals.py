@@ -21,18 +21,23 @@ class Duals:
 
     rows: np.ndarray
     ratings: np.ndarray  # (snapshot, branch)
+    points: tuple[np.ndarray, ...] = ()  # for each of the problem's: see `Tangents.prices`
 
     @classmethod
     def zero(cls, problem: Problem) -> Self:
-        return cls(np.zeros(len(problem.rows.last)), np.zeros((problem.steps, problem.branches)))
+        ratings = np.zeros((problem.steps, problem.branches))
+        points = tuple(np.zeros(points.const.shape) for points in problem.points)
+        return cls(np.zeros(len(problem.rows.last)), ratings, points)
 
     def copy(self) -> Self:
-        return type(self)(self.rows.copy(), self.ratings.copy())
+        return type(self)(self.rows.copy(), self.ratings.copy(), tuple(map(np.copy, self.points)))
 
     def reduced_costs(self, problem: Problem) -> np.ndarray:
         reduced, grid = problem.columns.cost - self.rows @ problem.rows.matrix, problem.grid
         if grid is not None and self.ratings.any():
             reduced -= (self.ratings @ grid.ptdf).ravel() @ grid.injections
+        for prices, points in zip(self.points, problem.points, strict=True):
+            reduced -= prices.ravel() @ points.matrix
         return reduced
 
     def bound(self, problem: Problem) -> float:
@@ -44,6 +49,8 @@ class Duals:
         if grid is not None:
             idle = grid.rhs @ grid.ptdf.T
             total += _least(self.ratings, idle - grid.upper, idle - grid.lower, 0.0)
+        for prices, points in zip(self.points, problem.points, strict=True):
+            total -= float((prices * points.const).sum())
         return total + problem.constant
 
     def excess(self, problem: Problem, x: np.ndarray) -> np.ndarray:
@@ -55,6 +62,8 @@ class Duals:
         total += np.bincount(columns.time, by_column, problem.steps)
         if grid is not None:
             total += _slack_cost(-self.ratings, grid.flows(x), grid.lower, grid.upper).sum(axis=1)
+        for prices, points in zip(self.points, problem.points, strict=True):
+            total += (prices * points.at(x)).sum(axis=(1, 2))
         return total
 
 

@@ -14,8 +14,10 @@ from pypsa_ffr.solver.control import Control
 from pypsa_ffr.solver.linear.basis import Basis
 from pypsa_ffr.solver.linear.duals import Duals
 from pypsa_ffr.solver.linear.problem import Problem
-from pypsa_ffr.solver.linear.relaxation import Relaxation, Undecided
+from pypsa_ffr.solver.linear.relaxation import Relaxation
+from pypsa_ffr.solver.linear.tangents import Closeness
 from pypsa_ffr.solver.linear.window import Window
+from pypsa_ffr.solver.outcomes import Undecided
 from pypsa_ffr.solver.tuning import Tuning
 
 
@@ -60,7 +62,10 @@ class LagrangianBound:
 
         Returns the window's solution, or None if HiGHS finds none.
         """
-        lp = Relaxation(Window(self.problem, start, stop, prices=self.duals), control, self.basis)
+        window, tuning = Window(self.problem, start, stop, prices=self.duals), control.tuning
+        is_whole = stop - start == self.problem.steps
+        closeness = Closeness(tuning.fine_tolerance if is_whole else tuning.rough_tolerance, False)
+        lp = Relaxation(window, control, self.basis, closeness=closeness)
         try:
             if not lp.solve():
                 return None

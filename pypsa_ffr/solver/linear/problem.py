@@ -8,35 +8,21 @@ Terms that the whole solver uses:
 - A *budget* is a row that limits a sum over time, such as a cap on CO₂.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
 
 import numpy as np
-from scipy.sparse import csr_array, vstack
+from scipy.sparse import csr_array
+
+from pypsa_ffr.solver.linear.parallel import Parallel
+from pypsa_ffr.solver.linear.points import Points
 
 # The time of a column that belongs to no snapshot, such as a capacity.
 TIMELESS = -1
 
 
 @dataclass(frozen=True)
-class _Parallel:
-    """Arrays of equal length, which are selected and joined together."""
-
-    def take(self, chosen: np.ndarray | slice) -> Self:
-        return type(self)(*(getattr(self, field.name)[chosen] for field in fields(self)))
-
-    @classmethod
-    def join(cls, parts: list[Self]) -> Self:
-        def joined(arrays: list) -> np.ndarray | csr_array:
-            is_sparse = isinstance(arrays[0], csr_array)
-            return vstack(arrays, format="csr") if is_sparse else np.concatenate(arrays)
-
-        return cls(*(joined([getattr(p, field.name) for p in parts]) for field in fields(cls)))
-
-
-@dataclass(frozen=True)
-class Columns(_Parallel):
+class Columns(Parallel):
     """The variables, with one entry in each array for each."""
 
     labels: np.ndarray  # linopy's
@@ -51,7 +37,7 @@ class Columns(_Parallel):
 
 
 @dataclass(frozen=True)
-class Rows(_Parallel):
+class Rows(Parallel):
     """The constraints `lower <= matrix @ x <= upper`."""
 
     matrix: csr_array
@@ -124,6 +110,7 @@ class Problem:
     steps: int  # number of snapshots
     constant: float
     row_families: int  # their number; unchanged when rows are left out, so that a basis still fits
+    points: tuple[Points, ...] = ()  # of each area and direction with kinds of response
 
     def cost_of(self, x: np.ndarray) -> float:
         return float(self.columns.cost @ x) + self.constant

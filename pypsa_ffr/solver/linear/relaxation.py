@@ -1,18 +1,21 @@
 """The linear relaxation of a window in HiGHS, with lazy constraints and a warm start.
 
 Line ratings are added only once a solution breaks them. With a basis to start from, so are the
-inequalities that were slack in it.
+inequalities that were slack in it. The nadir cuts for kinds are learned on the way (`tangents`).
 """
+
+from functools import partial
 
 import highspy
 import numpy as np
 from scipy.sparse import csr_array
 
-from pypsa_ffr.errors import SolveError
-from pypsa_ffr.solver.control import Control, new_highs, set_options
+from pypsa_ffr.solver.control import Control, add_rows, checked, new_highs, set_options
 from pypsa_ffr.solver.linear.basis import AT_LOWER, AT_UPPER, BASIC, Basis
 from pypsa_ffr.solver.linear.duals import Duals
+from pypsa_ffr.solver.linear.tangents import Closeness, Tangents, cutting_planes
 from pypsa_ffr.solver.linear.window import Window
+from pypsa_ffr.solver.outcomes import Undecided
 
 # A row counts as broken if it is missed by more than this, in its own unit.
 TOLERANCE = 5e-7
@@ -22,18 +25,17 @@ _CODES = np.array([highspy.HighsBasisStatus(code) for code in range(3)], object)
 _DEVEX = 1
 _PERTURBATION = "dual_simplex_cost_perturbation_multiplier"
 _UNLIMITED = 2**31 - 1
-
-
-class Undecided(SolveError):
-    """HiGHS could neither solve a part of the model nor prove it infeasible."""
+# In the place of a row's position in the window.
+_RATING, _CUT = -1, -2
 
 
 class Relaxation:
     """One window as a linear programme in HiGHS, to be changed and solved repeatedly.
 
-    After a successful `solve`, `x` meets every row of the window and every line rating. `cost`
-    replaces the window's own. With `held`, the discrete columns are fixed at these values, and the
-    rows that hold only such columns are left out.
+    After a successful `solve`, `x` meets every row of the window and every line rating, and comes
+    as near to the simulated nadir limit as `closeness` says. `cost` replaces the window's own. With
+    `held`, the discrete columns are fixed at these values, and the rows that hold only such columns
+    are left out.
     """
 
     def __init__(
@@ -43,6 +45,7 @@ class Relaxation:
         basis: Basis | None = None,
         cost: np.ndarray | None = None,
         held: np.ndarray | None = None,
+        closeness: Closeness | None = None,
     ) -> None:
         self.window, self.control = window, control
         self.cost = window.cost if cost is None else cost
@@ -61,18 +64,44 @@ class Relaxation:
         ends = (columns.lower, columns.upper)
         lower, upper = ends if held is None else (np.where(self._is_held, held, e) for e in ends)
         none = np.zeros(0, np.int32)
-        self.highs.addCols(len(self.cost), self.cost, lower, upper, 0, none, none, np.zeros(0))
+        checked(self.highs.addCols(len(lower), self.cost, lower, upper, 0, none, none, np.zeros(0)))
+        closeness = closeness or Closeness(control.tuning.rough_tolerance)
+        self.tangents = self._new_tangents(basis, closeness)
         if basis is not None and basis.known[window.start : window.stop].all():
             self._start_from(basis)
         else:
             self.add_all_rows()
 
-    def solve(self) -> bool:
-        """Solve, adding broken rows until there is none. False if it is infeasible."""
+    def _new_tangents(self, basis: Basis | None, closeness: Closeness) -> list[Tangents]:
+        window, found = self.window, []
+        # No reference to `self`: a cycle would keep the LP in memory.
+        add = partial(_add_cuts, self.highs, self._added)
+        for i, points in enumerate(window.problem.points):
+            own = points.within(window.start, window.stop, window.span)
+            found.append(Tangents(own, self.highs, add, closeness, self.control.tuning))
+            if basis is not None:
+                found[-1].start_with(basis.cuts_in(i, window.start, window.stop))
+        return found
+
+    def solve(self, insist: bool = True) -> bool:
+        """Solve, adding broken rows until there is none. False if it is infeasible.
+
+        With `insist`, that verdict stands only once the learned cuts have been checked.
+        """
+        found = cutting_planes(self.tangents, self._solve_rows, self.control.tuning, insist)
+        return found is not None
+
+    @property
+    def learned(self) -> int:
+        """The number of nadir cuts that have been added."""
+        return sum(len(each.cuts.step) for each in self.tangents)
+
+    def _solve_rows(self) -> np.ndarray | None:
+        """The solution with the cuts that there are; None if it is infeasible."""
         while self._run():
             if not self.add_broken_rows(self.x):
-                return True
-        return False
+                return self.x
+        return None
 
     def _run(self) -> bool:
         """Solve with the rows added so far, and return whether that is feasible.
@@ -103,15 +132,17 @@ class Relaxation:
 
     def set_bounds(self, at: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
         """Set the bounds of the columns at the positions `at`."""
-        self.highs.changeColsBounds(len(at), at.astype(np.int32), lower, upper)
+        checked(self.highs.changeColsBounds(len(at), at.astype(np.int32), lower, upper))
 
     def soften_equations(self, penalty: float) -> np.ndarray:
         """Let each equation be missed at this price. Returns the time of each entry of `slack`."""
         rows, (_, time, position) = self.window.rows, self.keys
-        at = np.flatnonzero((position >= 0) & (rows.lower == rows.upper)[position]).repeat(2)
+        at = np.flatnonzero((position >= 0) & (rows.lower == rows.upper)[position.clip(0)]).repeat(
+            2
+        )
         ones, signs = np.ones(len(at)), np.tile([1.0, -1.0], len(at) // 2)
         entries = len(at), np.arange(len(at), dtype=np.int32), at.astype(np.int32), signs
-        self.highs.addCols(len(at), penalty * ones, 0 * ones, np.inf * ones, *entries)
+        checked(self.highs.addCols(len(at), penalty * ones, 0 * ones, np.inf * ones, *entries))
         return time[at]
 
     def reduced_costs(self) -> np.ndarray:
@@ -141,18 +172,17 @@ class Relaxation:
         if len(step):
             self._has_rating[step, branch] = True
             family = self.window.problem.row_families + branch
-            keys = [family, self.window.start + step, np.full(len(step), -1)]
+            keys = [family, self.window.start + step, np.full(len(step), _RATING)]
             self._add(*self.window.rating_rows(step, branch), keys)
         return len(step) > 0
 
     def _add(self, matrix: csr_array, lower: np.ndarray, upper: np.ndarray, keys: list) -> None:
-        parts = matrix.nnz, matrix.indptr, matrix.indices, matrix.data
-        self.highs.addRows(len(lower), lower, upper, *parts)
+        add_rows(self.highs, matrix, lower, upper)
         self._added.append(np.array(keys))
 
     @property
     def keys(self) -> np.ndarray:
-        """For each row in HiGHS: its family, time and position in the window (-1 for a rating)."""
+        """For each row in HiGHS: its family, time and position in the window, if it has one."""
         return np.hstack([np.zeros((3, 0), int), *self._added])
 
     def _start_from(self, basis: Basis) -> None:
@@ -165,14 +195,17 @@ class Relaxation:
         was_binding = binding[self._row_times - window.start, rows.family]
         self._add_rows((rows.lower == rows.upper) | was_binding)
         self._add_ratings(binding[:, families:])
-        family, time, _ = self.keys
+        family, time, position = self.keys
         status = np.where(self._is_held, AT_LOWER, basis.columns[columns.time, columns.family])
         start = highspy.HighsBasis()
         start.col_status = _CODES[status].tolist()
-        start.row_status = _CODES[basis.rows[time, family]].tolist()
+        status = np.where(position == _CUT, BASIC, basis.rows[time, family])
+        for each in self.tangents:
+            status[each.binding_rows] = AT_LOWER
+        start.row_status = _CODES[status].tolist()
         # An alien basis may be singular or of the wrong size; HiGHS completes it.
         start.alien = start.valid = True
-        self.highs.setBasis(start)
+        checked(self.highs.setBasis(start))
         # From a basis, steepest-edge weights and perturbed costs take more time than they save.
         set_options(self.highs, simplex_dual_edge_weight_strategy=_DEVEX, **{_PERTURBATION: 0.0})
 
@@ -181,14 +214,16 @@ class Relaxation:
         window, columns = self.window, self.window.columns
         steps = slice(window.start, window.stop if stop is None else stop)
         basic = self.highs.getBasicVariables()[1]  # type: ignore[attr-defined]
-        family, time, _ = self.keys
+        family, time, position = self.keys
         status = np.where(self.x >= columns.upper - TOLERANCE, AT_UPPER, AT_LOWER)
         status[basic[(basic >= 0) & (basic < len(status))]] = BASIC
         kept = columns.time < steps.stop
         basis.columns[columns.time[kept], columns.family[kept]] = status[kept]
         status = np.where(np.array(self.highs.getSolution().row_dual) < 0, AT_UPPER, AT_LOWER)
         status[-1 - basic[basic < 0]] = BASIC
-        kept = time < steps.stop
+        for i, each in enumerate(self.tangents):
+            basis.keep_cuts(i, steps.start, steps.stop, each.worth_keeping(self.x, status == BASIC))
+        kept = (time < steps.stop) & (position != _CUT)
         basis.rows[steps], basis.known[steps] = BASIC, True
         basis.rows[time[kept], family[kept]] = status[kept]
 
@@ -206,6 +241,20 @@ class Relaxation:
         by_row[np.isinf(np.where(by_row > 0, rows.lower, rows.upper))] = 0.0
         own = ~window.is_open & (start <= rows.last) & (rows.last < stop)
         duals.rows[window.positions[own]] = by_row[own]
-        own = ~is_row & (start <= time) & (time < stop)
+        own = (position == _RATING) & (start <= time) & (time < stop)
         duals.ratings[start:stop] = 0.0
         duals.ratings[time[own], family[own] - window.problem.row_families] = values[own]
+        for prices, each in zip(duals.points, self.tangents, strict=True):
+            prices[start:stop] = each.prices(values)[start - window.start : stop - window.start]
+
+    def cost_of_margins(self) -> float:
+        """What the last solution would save, to first order, with no margin on the learned cuts."""
+        duals = np.array(self.highs.getSolution().row_dual)
+        return sum(each.cost_of_margin(duals, self.x) for each in self.tangents)
+
+
+def _add_cuts(
+    highs: highspy.Highs, keys: list[np.ndarray], matrix: csr_array, lower: np.ndarray
+) -> None:
+    add_rows(highs, matrix, lower, np.full(len(lower), np.inf))
+    keys.append(np.tile([[0], [0], [_CUT]], len(lower)))

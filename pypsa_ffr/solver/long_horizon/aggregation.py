@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse import csr_array, diags_array, eye_array, kron
 
+from pypsa_ffr.solver.linear.points import Points
 from pypsa_ffr.solver.linear.problem import (
     TIMELESS,
     Columns,
@@ -72,8 +73,9 @@ def aggregate(fine: Problem, length: int) -> Aggregation:
     row = np.argsort(order)[row]
     grid = fine.grid and _aggregated_flows(fine.grid, length, spread)
     units = _aggregated_units(fine.units, length, column, row)
+    points = tuple(_aggregated_points(each, length, spread) for each in fine.points)
     problem = Problem(
-        merged, summed.take(order), grid, units, steps, fine.constant, fine.row_families
+        merged, summed.take(order), grid, units, steps, fine.constant, fine.row_families, points
     )
     return Aggregation(fine, problem, length, column, row)
 
@@ -86,9 +88,24 @@ def _groups(block: np.ndarray, family: np.ndarray) -> tuple[np.ndarray, csr_arra
     return group, merge, merge.indices[merge.indptr[:-1]]
 
 
+def _block_means(steps: int, length: int) -> csr_array:
+    block = np.arange(steps) // length
+    return csr_array((1 / np.bincount(block)[block], (block, np.arange(steps))))
+
+
+def _aggregated_points(points: Points, length: int, spread: csr_array) -> Points:
+    steps, *shape = points.const.shape
+    mean = _block_means(steps, length)
+    return replace(
+        points,
+        matrix=kron(mean, eye_array(np.prod(shape)), format="csr") @ points.matrix @ spread,
+        const=(mean @ points.const.reshape(steps, -1)).reshape(-1, *shape),
+        matters=mean @ points.matters > 1 - 1e-9,
+    )
+
+
 def _aggregated_flows(grid: LineFlows, length: int, spread: csr_array) -> LineFlows:
-    block = np.arange(len(grid.rhs)) // length
-    mean = csr_array((1 / np.bincount(block)[block], (block, np.arange(len(block)))))
+    mean = _block_means(len(grid.rhs), length)
     injections = kron(mean, eye_array(grid.rhs.shape[1]), format="csr") @ grid.injections @ spread
     means = {name: mean @ getattr(grid, name) for name in ("rhs", "lower", "upper")}
     return replace(grid, injections=injections, **means)

@@ -67,7 +67,7 @@ class Budgets:
         """The duals of `whole`, from the budgets' `prices` and the `duals` of `rest`."""
         at = self.whole.budgets
         rows = np.insert(duals.rows, at - np.arange(len(at)), prices)
-        return Duals(rows, duals.ratings)
+        return replace(duals, rows=rows)
 
     def meet(
         self,

@@ -3,15 +3,16 @@
 import logging
 from dataclasses import dataclass, replace
 
-import linopy
 import numpy as np
-import pandas as pd
 from scipy.sparse import csr_array
 
-from pypsa_ffr.solver.commitment.relax_and_fix import Infeasible
+from pypsa_ffr.constraints.builder import model_index
+from pypsa_ffr.solver.build import Built
 from pypsa_ffr.solver.linear.duals import Duals
+from pypsa_ffr.solver.linear.points import Points
 from pypsa_ffr.solver.linear.problem import TIMELESS, Columns, Problem, Rows, Units
 from pypsa_ffr.solver.linear.relaxation import TOLERANCE
+from pypsa_ffr.solver.outcomes import Infeasible
 from pypsa_ffr.solver.presolve.line_flows import (
     FLOWS,
     NoShortcut,
@@ -58,13 +59,9 @@ class Extract:
         return by_label[:-1]
 
 
-def extract(
-    model: linopy.Model, snapshots: pd.Index, tuning: Tuning, zeros: np.ndarray | None = None
-) -> Extract:
-    """Presolve `model`, whose own index of snapshots is `snapshots`.
-
-    `zeros` has the labels of variables that are known to be zero.
-    """
+def extract(built: Built, tuning: Tuning, zeros: np.ndarray | None = None) -> Extract:
+    """Presolve a model. `zeros` has the labels of variables that are known to be zero."""
+    model, snapshots = built.model, model_index(built.model)
     columns, steps = read_columns(model, snapshots), len(snapshots)
     singletons = SingletonRows.of(columns)
     parts = {
@@ -102,7 +99,12 @@ def extract(
     count = label_count(model.constraints)
     units = _placed(units, position, rows, count)
     families = int(rows.family.max(initial=0)) + 1
-    problem = Problem(columns.take(order), rows, grid, units, steps, constant, families)
+    to_labels, offset = substitution.matrix, substitution.offset
+    points = tuple(
+        Points.of(each, len(offset)).substituted(to_labels[:, order], offset)
+        for each in built.points
+    )
+    problem = Problem(columns.take(order), rows, grid, units, steps, constant, families, points)
     return Extract(problem, substitution, singletons, count)
 
 

@@ -94,7 +94,7 @@ def _audit(scenario: Scenario) -> dict[str, Any]:
     audits: list[Report] = []
     for part in scenario.parts:
         n = copy_network(part.n)
-        solution, reports = solve_alone(n, scenario.hooks, scenario.gap, repair=False)
+        solution, reports = solve_alone(n, scenario.hooks, scenario.gap, learn=False)
         weighted.append(part.weight * totals(n, solution, reports))
         size = {"constraints": n.model.ncons, "seconds": solution.seconds}
         counted.append({**measure_cuts(n.model, reports), **size})

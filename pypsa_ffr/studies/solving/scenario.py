@@ -74,10 +74,10 @@ def _faults(hooks: Chain, gap: float) -> Iterator[str]:
 
 
 def solve_alone(
-    n: pypsa.Network, hooks: Chain, gap: float, repair: bool = True
+    n: pypsa.Network, hooks: Chain, gap: float, learn: bool = True
 ) -> tuple[Solution, dict[str, Report]]:
     """Solve on one thread, as other cases take the other cores. Also gives each area's audit."""
-    solution = solve_with(n, hooks, Options(gap, workers=1, repair=repair))
+    solution = solve_with(n, hooks, Options(gap, workers=1, learn=learn))
     assert solution.report is not None
     return solution, solution.report.areas
 

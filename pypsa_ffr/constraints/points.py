@@ -1,0 +1,53 @@
+"""What each contingency leaves, as expressions: the operating points that `solve` learns cuts at."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pypsa_ffr.constraints.builder import PREFIX, Builder, scoped
+from pypsa_ffr.constraints.terms import Terms
+from pypsa_ffr.network.model.area import Area
+
+# The name of the cuts that are added to a model once they are learned.
+LEARNED = f"{PREFIX}-nadir-learned"
+
+
+@dataclass(frozen=True)
+class OperatingPoints:
+    """One direction of an area with kinds of response.
+
+    `terms` has the shape (scenario, snapshot, contingency, quantity). The quantities are the mass
+    2 E / f_nom in MW·s/Hz, the MW of each service, the damping in MW/Hz, the MW of loss that are
+    not paid for as a shortfall, the MW of each opposing service, and the number 1.
+    """
+
+    builder: Builder
+    area: Area
+    terms: Terms
+    mask: np.ndarray  # where there is a loss to survive
+    is_open: bool  # whether the model has no nadir cuts yet, but for the exact ones
+
+    def solution(self, values: np.ndarray, at: Any = ...) -> np.ndarray:
+        """The quantities for variables with these `values` by label, at the index `at` into the first three axes."""
+        terms = self.terms
+        return np.asarray((terms.coeffs[at] * values[terms.labels[at]]).sum(-1) + terms.const[at])
+
+    def add_cuts(self, factors: np.ndarray, duals: np.ndarray) -> None:
+        """Add the rows ``factors · quantities >= 0`` to the solved model, with these `duals`.
+
+        `factors` has an axis for the cut before that of the quantity. A row of zeros is no cut.
+        """
+        axes = [
+            pd.Index(self.area.contingencies, name="contingency", dtype=object),
+            pd.RangeIndex(factors.shape[-2], name="cut"),
+        ]
+        coeffs = factors[..., None] * self.terms.coeffs[..., None, :, :]
+        labels = np.broadcast_to(self.terms.labels[..., None, :, :], coeffs.shape)
+        const = factors * self.terms.const[..., None, :]
+        margin = Terms(coeffs, labels, const).total()
+        rows = Terms(margin.coeffs[..., 0, :], margin.labels[..., 0, :], margin.const[..., 0])
+        self.builder.constrain(LEARNED, rows, ">=", axes)
+        if (name := scoped(LEARNED, self.builder.area)) in self.builder.model.constraints:
+            self.builder.model.constraints[name].dual = self.builder.array(duals, axes)

@@ -1,0 +1,24 @@
+"""What a lower bound rests on, where the model's rows are not the frequency limits themselves."""
+
+from pypsa_ffr.constraints.limits import nadir_constraints, settling_constraints
+from pypsa_ffr.hooks import Chain
+from pypsa_ffr.solver.build import Built
+
+TANGENTS = "tangents to the simulated nadir limit, which is not quite convex"
+CUTS = "the nadir cuts, which may refuse a secure schedule"
+GAIN = "the gain limit, which is cautious"
+
+
+def premises(built: Built, hooks: Chain) -> tuple[str, ...]:
+    """Phrases for `Solution.bound_rests_on`."""
+    learned = {points.builder.area for points in built.points if points.is_open}
+    found = set()
+    for area in hooks.areas:
+        for way in (area, area.mirrored()):
+            if way.name in learned:
+                found.add(TANGENTS)
+            elif way.nadir_method != "outer" and nadir_constraints(built.model, way.name):
+                found.add(CUTS)
+            if settling_constraints(built.model, way.name):
+                found.add(GAIN)
+    return tuple(phrase for phrase in (TANGENTS, CUTS, GAIN) if phrase in found)
