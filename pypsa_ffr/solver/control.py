@@ -21,6 +21,7 @@ _T = TypeVar("_T")
 _Item = TypeVar("_Item")
 
 DEFAULT_GAP = 0.005
+LARGEST_FACTOR = 1e15  # HiGHS's own
 
 
 @dataclass(frozen=True)
@@ -122,6 +123,11 @@ def set_options(highs: highspy.Highs, **options: float | str) -> None:
 
 def add_rows(highs: highspy.Highs, matrix: csr_array, lower: np.ndarray, upper: np.ndarray) -> None:
     entries = matrix.nnz, matrix.indptr, matrix.indices, matrix.data
+    if (largest := abs(matrix.data).max(initial=0)) >= LARGEST_FACTOR:
+        raise Undecided(
+            f"HiGHS takes no factor as large as {largest:.3g}: give the asset that has such a p_nom "
+            "or efficiency a smaller one. It failed"
+        )
     checked(highs.addRows(len(lower), lower, upper, *entries))
 
 

@@ -23,6 +23,7 @@ from pypsa_ffr.solver.control import (
 from pypsa_ffr.solver.linear.points import PointCuts, Points
 from pypsa_ffr.solver.linear.tangents import Closeness, Tangents, cutting_planes, rescue
 from pypsa_ffr.solver.outcomes import Infeasible, Unbounded, Undecided
+from pypsa_ffr.solver.presolve.big_m import System, tightened
 from pypsa_ffr.solver.presolve.linopy_arrays import label_count
 
 _Status = highspy.HighsModelStatus
@@ -87,7 +88,8 @@ class InOnePiece:
         checked(highs.changeColsCost(count, at, m.c))
         if m.A is not None:
             ends = np.where(m.sense == "<", -np.inf, m.b), np.where(m.sense == ">", np.inf, m.b)
-            add_rows(highs, m.A.tocsr(), *ends)
+            system = System(csr_array(m.A), *ends, m.lb, m.ub)
+            add_rows(highs, tightened(system, self.kinds == 1), *ends)
         if m.Q is not None:
             square = triu(m.Q, format="csr")
             checked(

@@ -98,7 +98,7 @@ class InWindows:
 
     def _extract(self) -> Extract:
         zeros = None if self.relaxed else impossible_switches(self.built.model, self.tables)
-        found = extract(self.built, self.control.tuning, zeros)
+        found = extract(self.built, self.control.tuning, zeros, self.relaxed)
         columns = found.problem.columns
         if self.relaxed:
             columns.whole[:] = columns.discrete[:] = False

@@ -20,6 +20,9 @@ from pypsa_ffr.solver.presolve.line_flows import (
     is_network_equation,
 )
 from pypsa_ffr.solver.presolve.linopy_arrays import label_count, read_columns, read_rows
+from pypsa_ffr.solver.presolve.big_m import HUGE, System, tightened
+from pypsa_ffr.solver.presolve.parallel_columns import Merger
+from pypsa_ffr.solver.presolve.redundant_rows import VariableBounds, without_implied
 from pypsa_ffr.solver.presolve.singleton_rows import SingletonRows
 from pypsa_ffr.solver.presolve.start_ups import find_units
 from pypsa_ffr.solver.presolve.substitution import Substitution
@@ -33,6 +36,7 @@ class Extract:
     """A model's `problem`, and the way back to its variables and constraints by label."""
 
     problem: Problem
+    merger: Merger
     substitution: Substitution
     singletons: SingletonRows
     constraint_count: int
@@ -40,7 +44,7 @@ class Extract:
     def variables(self, x: np.ndarray) -> np.ndarray:
         """The values of the model's variables by label, from the problem's solution `x`."""
         problem, values = self.problem, np.zeros(len(self.substitution.offset))
-        values[problem.columns.labels] = x
+        values[self.merger.original.labels] = self.merger.spread(x)
         if problem.grid is not None:
             values[problem.grid.labels] = problem.grid.flows(x)
         return self.substitution.matrix @ values + self.substitution.offset
@@ -51,7 +55,7 @@ class Extract:
         by_label = np.zeros(self.constraint_count + 1)  # The spare last entry takes label -1.
         np.add.at(by_label, problem.rows.labels, duals.rows)  # An equation may be two rows.
         reduced = duals.reduced_costs(problem) * ~problem.columns.discrete
-        self.singletons.credit(by_label, problem.columns.labels, reduced)
+        self.singletons.credit(by_label, self.merger.original.labels, reduced[self.merger.position])
         if grid is not None:
             self.singletons.credit(by_label, grid.labels.ravel(), -duals.ratings.ravel())
             balances = by_label[grid.equations[:, grid.islands.indices[grid.islands.indptr[:-1]]]]
@@ -59,8 +63,13 @@ class Extract:
         return by_label[:-1]
 
 
-def extract(built: Built, tuning: Tuning, zeros: np.ndarray | None = None) -> Extract:
-    """Presolve a model. `zeros` has the labels of variables that are known to be zero."""
+def extract(
+    built: Built, tuning: Tuning, zeros: np.ndarray | None = None, relaxed: bool = False
+) -> Extract:
+    """Presolve a model. `zeros` has the labels of variables that are known to be zero.
+
+    With `relaxed`, the reductions keep the optimum of the relaxation too.
+    """
     model, snapshots = built.model, model_index(built.model)
     columns, steps = read_columns(model, snapshots), len(snapshots)
     singletons = SingletonRows.of(columns)
@@ -76,6 +85,9 @@ def extract(built: Built, tuning: Tuning, zeros: np.ndarray | None = None) -> Ex
     substitution = Substitution.of(model, columns, parts, units, stops)
     constant = float(columns.cost @ substitution.offset)
     columns = _substitute(substitution, columns, parts, singletons, units, stops)
+    _drop_implied(parts, columns)
+    if not relaxed:
+        _tighten(parts, columns)
 
     is_flow = np.zeros(len(columns.labels), bool)
     for name in model.variables:
@@ -105,7 +117,8 @@ def extract(built: Built, tuning: Tuning, zeros: np.ndarray | None = None) -> Ex
         for each in built.points
     )
     problem = Problem(columns.take(order), rows, grid, units, steps, constant, families, points)
-    return Extract(problem, substitution, singletons, count)
+    merger = Merger.of(problem)
+    return Extract(merger.merged(problem), merger, substitution, singletons, count)
 
 
 def _substitute(
@@ -129,18 +142,26 @@ def _substitute(
     for name, rows in parts.items():
         rows = substitution.apply(rows, columns.time)
         parts[name] = rows if is_network_equation(name) else singletons.absorb(rows, columns)
-    for name in ("bounds 0", "bounds 1"):
-        parts[name] = _without_implied(parts[name], columns)
     return replace(columns, cost=columns.cost @ substitution.matrix)
 
 
-def _without_implied(rows: Rows, columns: Columns) -> Rows:
-    """`rows` without those that the bounds of their columns already imply."""
-    matrix = rows.matrix
-    ends = matrix.data * np.array([columns.lower[matrix.indices], columns.upper[matrix.indices]])
-    row = np.repeat(np.arange(len(rows.last)), np.diff(matrix.indptr))
-    least, most = (np.bincount(row, end, len(rows.last)) for end in (ends.min(0), ends.max(0)))
-    return rows.take(np.flatnonzero((least < rows.lower) | (most > rows.upper)))
+def _drop_implied(parts: dict[str, Rows], columns: Columns) -> None:
+    """Drop the ramp limits that limit nothing, and former bounds that are implied, in place."""
+    bounds = VariableBounds.of(parts, columns)
+    for name, rows in parts.items():
+        if "-ramp_limit" in name or name.startswith("bounds"):
+            parts[name] = without_implied(rows, columns, bounds)
+
+
+def _tighten(parts: dict[str, Rows], columns: Columns) -> None:
+    """Cut down huge factors on binaries, in place."""
+    if max(abs(rows.matrix.data).max(initial=0) for rows in parts.values()) < HUGE:
+        return
+    rows = Rows.join(list(parts.values()))
+    system = System(rows.matrix, rows.lower, rows.upper, columns.lower, columns.upper)
+    matrix, first = tightened(system, columns.discrete), 0
+    for name, own in parts.items():
+        parts[name] = replace(own, matrix=matrix[first : (first := first + len(own.last))])
 
 
 def _by_time(labels: np.ndarray, columns: Columns) -> np.ndarray:
