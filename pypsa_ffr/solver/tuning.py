@@ -37,6 +37,8 @@ class Tuning:
 
     #: In a warm start, a constraint that bound in over this share of the snapshots is not lazy.
     often_binding: float = 0.1
+    #: A unit is left out of a linear programme, until it pays, once it has been off for so many days.
+    awake_days: int = 2
     #: With more columns than this, HiGHS runs so long that it must be asked to stop from inside.
     interruptible_columns: int = 100_000
     #: A simplex run has stalled after this many iterations, plus so many for each row.

@@ -120,6 +120,7 @@ def branch(
         options |= _LEAN_SEARCH
     if nodes is not None:
         options["mip_max_nodes"] = nodes
+    lp.wake(np.ones(len(lp.x), bool))
     # Each rating that is found broken would start the search again.
     lp.add_all_rows(ratings=lp.window.problem.branches <= lp.control.tuning.few_branches)
     best, bound = start, -np.inf
@@ -154,14 +155,14 @@ def branch(
 def _search(
     lp: Relaxation, whole: np.ndarray, start: np.ndarray | None, options: dict
 ) -> tuple[np.ndarray | None, float]:
-    highs, at = new_highs(**options), whole.astype(np.int32)
+    highs, at = new_highs(**options), lp.model.position[whole]
     checked(highs.passModel(lp.highs.getLp()))
     checked(highs.changeColsIntegrality(len(at), at, np.ones(len(at), np.uint8)))
     if start is not None:
-        checked(highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start))
+        checked(highs.setSolution(len(start), lp.model.position, start))
     status = lp.control.run(highs, interruptible=True)
     if status not in _SEARCHED:
         raise Undecided(f"HiGHS ended as {highs.modelStatusToString(status)!r}")
     if not has_solution(highs):
         return None, -np.inf
-    return np.array(highs.getSolution().col_value), highs.getInfo().mip_dual_bound
+    return lp.model.spread(np.array(highs.getSolution().col_value)), highs.getInfo().mip_dual_bound

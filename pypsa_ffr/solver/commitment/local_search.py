@@ -181,7 +181,8 @@ class LocalSearch:
         The first and last snapshot stay as they are, since ramps may tie them to the outside.
         """
         probe = status.copy()
-        probe[1:-1] = np.where(status > 0, 1 - share, self.tuning.probe_status)[1:-1]
+        off = self.tuning.probe_status * (self.lp.sleepers.owner[self.at] < 0)
+        probe[1:-1] = np.where(status > 0, 1 - share, off)[1:-1]
         self._try(probe.clip(self.planes.rules.lower, self.planes.rules.upper))
 
     def _try(self, status: np.ndarray) -> _Candidate | None:
@@ -193,7 +194,7 @@ class LocalSearch:
         steps, window = len(status), self.window
         cost = np.bincount(window.columns.time - window.start, self.cost * lp.x, steps)
         cost += self.penalty * np.bincount(self.slack_steps, lp.slack, steps)
-        self.planes.learn(status, cost, lp.reduced_costs()[self.at])
+        self.planes.learn(status, cost, lp.status_slopes(self.at))
         x = np.where(window.columns.discrete, x, lp.x)
         is_met = lp.slack.max(initial=0) <= TOLERANCE
         return _Candidate(status, cost + self.planes.rules.switching(status), x if is_met else None)

@@ -23,6 +23,7 @@ class Basis:
     columns: np.ndarray
     rows: np.ndarray
     known: np.ndarray  # whether each snapshot has a basis yet
+    idle: np.ndarray  # (snapshot, unit with a cone): for how many days it has been off
     cuts: list[list[PointCuts]]  # for each of the problem's `points` and snapshot: learned cuts
 
     @classmethod
@@ -30,7 +31,9 @@ class Basis:
         steps, rows = problem.steps, problem.row_families + problem.branches
         columns = np.full((steps, problem.column_families), AT_LOWER, np.int8)
         cuts = [[PointCuts.none(points.const.shape[-1])] * steps for points in problem.points]
-        return cls(columns, np.full((steps, rows), BASIC, np.int8), np.zeros(steps, bool), cuts)
+        idle = np.full((steps, 0 if problem.cones is None else len(problem.cones.unit)), steps)
+        known = np.zeros(steps, bool)
+        return cls(columns, np.full((steps, rows), BASIC, np.int8), known, idle, cuts)
 
     def extend(self, start: int, stop: int, day: int) -> None:
         """Give each snapshot that has no basis that of a day earlier, from `start` on."""
@@ -38,6 +41,7 @@ class Basis:
             if self.known[step - day] and not self.known[step]:
                 for table in (self.columns, self.rows, self.known, *self.cuts):
                     table[step] = table[step - day]
+                self.idle[step] = self.idle[step - day] + 1
 
     def cuts_in(self, limit: int, start: int, stop: int) -> PointCuts:
         """The cuts of these snapshots on one of the problem's `points`. Steps count from `start`."""

@@ -14,6 +14,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
+from pypsa_ffr.solver.linear.cones import Cones
 from pypsa_ffr.solver.linear.parallel import Parallel
 from pypsa_ffr.solver.linear.points import Points
 
@@ -111,6 +112,7 @@ class Problem:
     constant: float
     row_families: int  # their number; unchanged when rows are left out, so that a basis still fits
     points: tuple[Points, ...] = ()  # of each area and direction with kinds of response
+    cones: Cones | None = None
 
     def cost_of(self, x: np.ndarray) -> float:
         return float(self.columns.cost @ x) + self.constant

@@ -5,14 +5,17 @@ inequalities that were slack in it. The nadir cuts for kinds are learned on the 
 """
 
 from functools import partial
+from itertools import count
 
 import highspy
 import numpy as np
 from scipy.sparse import csr_array
 
-from pypsa_ffr.solver.control import Control, add_rows, checked, new_highs, set_options
+from pypsa_ffr.solver.control import Control, checked, set_options
 from pypsa_ffr.solver.linear.basis import AT_LOWER, AT_UPPER, BASIC, Basis
 from pypsa_ffr.solver.linear.duals import Duals
+from pypsa_ffr.solver.linear.restricted import Restricted
+from pypsa_ffr.solver.linear.sleepers import Sleepers
 from pypsa_ffr.solver.linear.tangents import Closeness, Tangents, cutting_planes
 from pypsa_ffr.solver.linear.window import Window
 from pypsa_ffr.solver.outcomes import Undecided
@@ -23,6 +26,7 @@ TOLERANCE = 5e-7
 _Status = highspy.HighsModelStatus
 _CODES = np.array([highspy.HighsBasisStatus(code) for code in range(3)], object)
 _DEVEX = 1
+_DUAL, _PRIMAL = 1, 4
 _PERTURBATION = "dual_simplex_cost_perturbation_multiplier"
 _UNLIMITED = 2**31 - 1
 # In the place of a row's position in the window.
@@ -60,14 +64,19 @@ class Relaxation:
         self._has_rating = np.zeros((window.stop - window.start, problem.branches), bool)
         self._added: list[np.ndarray] = []  # family, time and position of each row in HiGHS
 
-        self.highs = new_highs()
         ends = (columns.lower, columns.upper)
         lower, upper = ends if held is None else (np.where(self._is_held, held, e) for e in ends)
-        none = np.zeros(0, np.int32)
-        checked(self.highs.addCols(len(lower), self.cost, lower, upper, 0, none, none, np.zeros(0)))
+        is_warm = basis is not None and basis.known[window.start : window.stop].all()
+        self.sleepers, awake = Sleepers(window, held is not None), np.ones(len(lower), bool)
+        if basis is not None and is_warm:
+            awake = self.sleepers.first_awake(basis, lower, upper, control.tuning.awake_days)
+        self.model = Restricted(self.cost, lower, upper, awake)
+        self.highs, self._slack_at = self.model.highs, slice(0)
+        self._row_duals = np.zeros(0)  # of the rows in HiGHS
+        self._sleepers_duals = np.zeros(len(rows.last))  # of the window's other rows
         closeness = closeness or Closeness(control.tuning.rough_tolerance)
         self.tangents = self._new_tangents(basis, closeness)
-        if basis is not None and basis.known[window.start : window.stop].all():
+        if basis is not None and is_warm:
             self._start_from(basis)
         else:
             self.add_all_rows()
@@ -75,7 +84,7 @@ class Relaxation:
     def _new_tangents(self, basis: Basis | None, closeness: Closeness) -> list[Tangents]:
         window, found = self.window, []
         # No reference to `self`: a cycle would keep the LP in memory.
-        add = partial(_add_cuts, self.highs, self._added)
+        add = partial(_add_cuts, self.model, self._added)
         for i, points in enumerate(window.problem.points):
             own = points.within(window.start, window.stop, window.span)
             found.append(Tangents(own, self.highs, add, closeness, self.control.tuning))
@@ -98,10 +107,34 @@ class Relaxation:
 
     def _solve_rows(self) -> np.ndarray | None:
         """The solution with the cuts that there are; None if it is infeasible."""
-        while self._run():
-            if not self.add_broken_rows(self.x):
-                return self.x
-        return None
+        for turn in count():
+            if not self._run():
+                if not self.wake(~self.model.is_awake):
+                    return None
+            elif self.add_broken_rows(self.x, turn > 0):
+                continue
+            elif self._wake_what_pays():
+                # New columns leave the solution feasible, which suits the primal method.
+                set_options(self.highs, simplex_strategy=_PRIMAL)
+            else:
+                break
+        return self.x
+
+    def _wake_what_pays(self) -> bool:
+        self._sleepers_duals[:] = 0.0
+        if (asleep := ~self.model.is_awake).any():
+            reduced = self.cost - self._row_duals @ self.model.matrix
+            wanted, self._sleepers_duals = self.sleepers.price(reduced, asleep, self.model.upper)
+            return self.wake(wanted)
+        return False
+
+    def wake(self, columns: np.ndarray) -> bool:
+        """Give HiGHS the sleeping columns in this mask, and their units' rows; whether there are any."""
+        if is_any := bool((columns := columns & ~self.model.is_awake).any()):
+            self.model.wake(columns)
+            self._add_rows(self.window.rows.holding(columns & (self.sleepers.owner >= 0)))
+            self._add_rows(self.window.rows.lower == self.window.rows.upper)
+        return is_any
 
     def _run(self) -> bool:
         """Solve with the rows added so far, and return whether that is feasible.
@@ -110,6 +143,7 @@ class Relaxation:
         method.
         """
         status = self._run_with(solver="simplex")
+        set_options(self.highs, simplex_strategy=_DUAL)
         for solver in ("simplex", "ipm"):
             if status not in (_Status.kOptimal, _Status.kInfeasible):
                 self.add_all_rows(ratings=status == _Status.kUnbounded)
@@ -117,8 +151,9 @@ class Relaxation:
                 set_options(self.highs, **{_PERTURBATION: 1.0})
                 status = self._run_with(solver=solver)
         if status == _Status.kOptimal:
-            values = np.array(self.highs.getSolution().col_value)
-            self.x, self.slack = values[: len(self.cost)], values[len(self.cost) :]
+            solution = self.highs.getSolution()
+            values, self._row_duals = np.array(solution.col_value), np.array(solution.row_dual)
+            self.x, self.slack = self.model.spread(values), values[self._slack_at]
         elif status != _Status.kInfeasible:
             raise Undecided(f"HiGHS ended as {self.highs.modelStatusToString(status)!r}")
         return status == _Status.kOptimal
@@ -127,12 +162,14 @@ class Relaxation:
         tuning, rows = self.control.tuning, self.highs.getNumRow()
         most = min(tuning.stall_iterations + tuning.stall_iterations_per_row * rows, _UNLIMITED)
         set_options(self.highs, solver=solver, simplex_iteration_limit=most)
-        is_large = len(self.cost) > tuning.interruptible_columns
+        is_large = self.highs.getNumCol() > tuning.interruptible_columns
         return self.control.run(self.highs, is_large or solver == "ipm")
 
     def set_bounds(self, at: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
         """Set the bounds of the columns at the positions `at`."""
-        checked(self.highs.changeColsBounds(len(at), at.astype(np.int32), lower, upper))
+        if (leaves_zero := (lower != 0) & ~self.model.is_awake[at]).any():
+            self.wake(self.sleepers.whole_groups(np.isin(np.arange(len(self.x)), at[leaves_zero])))
+        self.model.set_bounds(at, lower, upper)
 
     def soften_equations(self, penalty: float) -> np.ndarray:
         """Let each equation be missed at this price. Returns the time of each entry of `slack`."""
@@ -142,15 +179,36 @@ class Relaxation:
         )
         ones, signs = np.ones(len(at)), np.tile([1.0, -1.0], len(at) // 2)
         entries = len(at), np.arange(len(at), dtype=np.int32), at.astype(np.int32), signs
+        self._slack_at = slice(self.highs.getNumCol(), self.highs.getNumCol() + len(at))
         checked(self.highs.addCols(len(at), penalty * ones, 0 * ones, np.inf * ones, *entries))
         return time[at]
 
-    def reduced_costs(self) -> np.ndarray:
-        return np.array(self.highs.getSolution().col_dual)
+    def status_slopes(self, at: np.ndarray) -> np.ndarray:
+        """The rise in cost with each of the held statuses `at`, of shape (snapshot, unit).
 
-    def add_broken_rows(self, x: np.ndarray) -> bool:
-        """Add the rows and ratings that `x` breaks; whether there were any."""
-        added_rows = self._add_rows(self.window.rows.broken(x, TOLERANCE))
+        At a status of 0 the duals of a unit's own rows are arbitrary, so its cone is asked instead.
+        """
+        slopes = (self.cost - self._row_duals @ self.model.matrix)[at]
+        cones, owner = self.window.problem.cones, self.sleepers.owner[at[0]]
+        if cones is not None and len(known := np.flatnonzero(owner >= 0)):
+            family, _, position = self.keys
+            is_own = (position >= 0) & cones.is_own_row[family]
+            table = self.sleepers.by_family(self.cost - (self._row_duals * ~is_own) @ self.model.matrix)
+            costs = table[:, cones.status[owner[known]]] + cones.running(table, owner[known]).cost
+            is_off = (self.x[at[:, known]] == 0) & np.isfinite(costs)
+            slopes[:, known] = np.where(is_off, costs, slopes[:, known])
+        return slopes
+
+    def add_broken_rows(self, x: np.ndarray, families: bool = False) -> bool:
+        """Add the rows and ratings that `x` breaks; whether there were any.
+
+        With `families`, such a row is added for all snapshots, as it would soon break in the next.
+        """
+        rows = self.window.rows
+        broken = rows.broken(x, TOLERANCE) & self._is_waiting
+        if families and broken.any():
+            broken = np.bincount(rows.family, broken)[rows.family] > 0
+        added_rows = self._add_rows(broken)
         return self._add_ratings(self.window.overloads(x, TOLERANCE)) or added_rows
 
     def add_all_rows(self, ratings: bool = False) -> None:
@@ -161,6 +219,10 @@ class Relaxation:
 
     def _add_rows(self, wanted: np.ndarray) -> bool:
         rows, at = self.window.rows, np.flatnonzero(wanted & self._is_waiting)
+        if len(at):
+            # A row of sleepers alone can wait, unless zero breaks it.
+            own = rows.take(at)
+            at = at[own.holding(self.model.is_awake) | (own.lower > 0) | (own.upper < 0)]
         if len(at):
             self._is_waiting[at] = False
             keys = [rows.family[at], self._row_times[at], at]
@@ -177,7 +239,7 @@ class Relaxation:
         return len(step) > 0
 
     def _add(self, matrix: csr_array, lower: np.ndarray, upper: np.ndarray, keys: list) -> None:
-        add_rows(self.highs, matrix, lower, upper)
+        self.model.add_rows(matrix, lower, upper)
         self._added.append(np.array(keys))
 
     @property
@@ -193,12 +255,14 @@ class Relaxation:
         binding = basis.rows[window.start : window.stop] != BASIC
         binding[:, :families] |= binding[:, :families].mean(axis=0) > often
         was_binding = binding[self._row_times - window.start, rows.family]
+        if (cones := window.problem.cones) is not None:
+            was_binding |= cones.is_capacity[rows.family]
         self._add_rows((rows.lower == rows.upper) | was_binding)
         self._add_ratings(binding[:, families:])
         family, time, position = self.keys
         status = np.where(self._is_held, AT_LOWER, basis.columns[columns.time, columns.family])
         start = highspy.HighsBasis()
-        start.col_status = _CODES[status].tolist()
+        start.col_status = _CODES[self.model.gather(status)].tolist()
         status = np.where(position == _CUT, BASIC, basis.rows[time, family])
         for each in self.tangents:
             status[each.binding_rows] = AT_LOWER
@@ -215,11 +279,15 @@ class Relaxation:
         steps = slice(window.start, window.stop if stop is None else stop)
         basic = self.highs.getBasicVariables()[1]  # type: ignore[attr-defined]
         family, time, position = self.keys
-        status = np.where(self.x >= columns.upper - TOLERANCE, AT_UPPER, AT_LOWER)
-        status[basic[(basic >= 0) & (basic < len(status))]] = BASIC
+        is_basic = np.zeros(self.highs.getNumCol(), bool)
+        is_basic[basic[basic >= 0]] = True
+        status = np.where((self.x >= columns.upper - TOLERANCE) & (self.x != 0), AT_UPPER, AT_LOWER)
+        status[self.model.spread(is_basic) > 0] = BASIC
         kept = columns.time < steps.stop
+        owner = self.sleepers.owner[abs(self.x) > TOLERANCE]
+        basis.idle[steps, np.unique(owner[owner >= 0])] = 0
         basis.columns[columns.time[kept], columns.family[kept]] = status[kept]
-        status = np.where(np.array(self.highs.getSolution().row_dual) < 0, AT_UPPER, AT_LOWER)
+        status = np.where(self._row_duals < 0, AT_UPPER, AT_LOWER)
         status[-1 - basic[basic < 0]] = BASIC
         for i, each in enumerate(self.tangents):
             basis.keep_cuts(i, steps.start, steps.stop, each.worth_keeping(self.x, status == BASIC))
@@ -233,10 +301,10 @@ class Relaxation:
         An open row (see `Window`) keeps the price at which it was charged.
         """
         window, (family, time, position) = self.window, self.keys
-        rows, values = window.rows, np.array(self.highs.getSolution().row_dual)
+        rows, values = window.rows, self._row_duals
         start, stop = max(start, window.start), window.stop if stop is None else stop
-        by_row, is_row = np.zeros(len(rows.last)), position >= 0
-        by_row[position[is_row]] = values[is_row]
+        by_row, is_row = self._sleepers_duals.copy(), position >= 0
+        by_row[position[is_row]] += values[is_row]
         # A dual of the wrong sign is rounding noise.
         by_row[np.isinf(np.where(by_row > 0, rows.lower, rows.upper))] = 0.0
         own = ~window.is_open & (start <= rows.last) & (rows.last < stop)
@@ -249,12 +317,11 @@ class Relaxation:
 
     def cost_of_margins(self) -> float:
         """What the last solution would save, to first order, with no margin on the learned cuts."""
-        duals = np.array(self.highs.getSolution().row_dual)
-        return sum(each.cost_of_margin(duals, self.x) for each in self.tangents)
+        return sum(each.cost_of_margin(self._row_duals, self.x) for each in self.tangents)
 
 
 def _add_cuts(
-    highs: highspy.Highs, keys: list[np.ndarray], matrix: csr_array, lower: np.ndarray
+    model: Restricted, keys: list[np.ndarray], matrix: csr_array, lower: np.ndarray
 ) -> None:
-    add_rows(highs, matrix, lower, np.full(len(lower), np.inf))
+    model.add_rows(matrix, lower, np.full(len(lower), np.inf))
     keys.append(np.tile([[0], [0], [_CUT]], len(lower)))

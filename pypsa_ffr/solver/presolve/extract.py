@@ -13,6 +13,7 @@ from pypsa_ffr.solver.linear.points import Points
 from pypsa_ffr.solver.linear.problem import TIMELESS, Columns, Problem, Rows, Units
 from pypsa_ffr.solver.linear.relaxation import TOLERANCE
 from pypsa_ffr.solver.outcomes import Infeasible
+from pypsa_ffr.solver.presolve.big_m import HUGE, System, tightened
 from pypsa_ffr.solver.presolve.line_flows import (
     FLOWS,
     NoShortcut,
@@ -20,12 +21,12 @@ from pypsa_ffr.solver.presolve.line_flows import (
     is_network_equation,
 )
 from pypsa_ffr.solver.presolve.linopy_arrays import label_count, read_columns, read_rows
-from pypsa_ffr.solver.presolve.big_m import HUGE, System, tightened
 from pypsa_ffr.solver.presolve.parallel_columns import Merger
 from pypsa_ffr.solver.presolve.redundant_rows import VariableBounds, without_implied
 from pypsa_ffr.solver.presolve.singleton_rows import SingletonRows
 from pypsa_ffr.solver.presolve.start_ups import find_units
 from pypsa_ffr.solver.presolve.substitution import Substitution
+from pypsa_ffr.solver.presolve.unit_cones import find_cones
 from pypsa_ffr.solver.tuning import Tuning
 
 logger = logging.getLogger(__name__)
@@ -118,7 +119,8 @@ def extract(
     )
     problem = Problem(columns.take(order), rows, grid, units, steps, constant, families, points)
     merger = Merger.of(problem)
-    return Extract(merger.merged(problem), merger, substitution, singletons, count)
+    problem = merger.merged(problem)
+    return Extract(replace(problem, cones=find_cones(problem)), merger, substitution, singletons, count)
 
 
 def _substitute(
