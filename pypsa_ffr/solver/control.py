@@ -14,7 +14,7 @@ from scipy.sparse import csr_array
 from threadpoolctl import threadpool_limits
 
 from pypsa_ffr.constraints import quadratic
-from pypsa_ffr.solver.outcomes import Stopped, Undecided
+from pypsa_ffr.solver.outcomes import OutOfTime, Stopped, Undecided
 from pypsa_ffr.solver.tuning import Tuning
 
 _T = TypeVar("_T")
@@ -35,6 +35,7 @@ class Control:
     tuning: Tuning = field(default_factory=Tuning)
     stop: threading.Event = field(default_factory=threading.Event)
     late: threading.Event = field(default_factory=threading.Event)
+    is_optional: bool = False  # whether HiGHS is stopped at the deadline
 
     @property
     def aim(self) -> float:
@@ -56,12 +57,21 @@ class Control:
         """A copy for a task that is this `share` of the progress bar. With 0, it reports none."""
         return replace(self, advance=lambda done: self.advance(share * done))
 
+    def optional(self) -> Self:
+        """A copy for a step that raises `OutOfTime` at the deadline, as there is a schedule."""
+        return replace(self, is_optional=True)
+
     def run(self, highs: highspy.Highs, interruptible: bool = False) -> highspy.HighsModelStatus:
         """Run HiGHS. Polling for a stop from inside costs time, so only long runs do it."""
 
         def poll(event: "highspy.highs.HighsCallbackEvent") -> None:
             event.interrupt(self.stop.is_set())
 
+        if self.is_optional and self.deadline < np.inf:
+            if not (left := self.seconds_left):
+                raise OutOfTime("The time was up")
+            # HiGHS counts the time of all runs of one model.
+            set_options(highs, time_limit=highs.getRunTime() + left)
         callbacks = (highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt)
         for callback in callbacks * interruptible:
             callback.subscribe(poll)

@@ -20,3 +20,7 @@ class Undecided(SolveError):
 
 class Stopped(Exception):
     """The solve was told to stop."""
+
+
+class OutOfTime(Undecided):
+    """The deadline came during a step that the solve can do without."""

@@ -59,6 +59,8 @@ class Tuning:
     whole_relaxation_columns: int = 30_000
     #: A longer one is cut into an even number of stretches, of at most this many days each.
     stretch_days: int = 24
+    #: A horizon of up to this many days that misses the gap is rounded again, dearest unit first.
+    second_dive_days: int = 4
     #: With up to this many branches, branch-and-bound starts with all line ratings as rows.
     few_branches: int = 10
 
@@ -68,8 +70,10 @@ class Tuning:
     local_search_days: int = 4
     bound_days: int = 3
     branching_days: int = 2
+    #: The first local search aims at this share of the default gap, or of a smaller one.
+    first_aim: float = 0.6
     #: The gap is looked at again after this many parts.
-    batch_parts: int = 8
+    batch_parts: int = 4
     #: A step ends once a batch gains less than this share of the gap that its parts may have.
     least_batch_gain: float = 0.15
     #: Nodes of each branch-and-bound at the default gap, and the most for any smaller gap.
@@ -86,19 +90,21 @@ class Tuning:
     # Local search (`commitment.local_search`, `commitment.cost_planes`).
 
     #: Trial dispatches in each part, and the number in a row without gain that ends the search.
-    trials: int = 24
-    most_misses: int = 6
+    trials: int = 40
+    most_misses: int = 12
     #: A move must save this share of the cost of one snapshot.
     least_move_gain: float = 1e-3
     #: A trial may miss an equation, such as a power balance, at this many times the highest cost.
     #: A commitment with too few units then still gives a cutting plane.
     penalty_factor: float = 10.0
+    #: A cost of more than this many times the median, as of unmet load, is not the highest.
+    outlier_cost: float = 1e4
     #: The first dispatches, or probes, take these shares off the status of each unit that is on.
-    probe_shares: tuple[float, ...] = (0.0, 0.02, 0.06)
-    #: The status in a probe of a unit that is off. At exactly 0, its dual would be no true slope.
+    probe_shares: tuple[float, ...] = (0.0, 0.03, 0.1, 0.25)
+    #: The status in a probe of an off unit with no cone. At 0, its dual would be no true slope.
     probe_status: float = 1e-3
     #: At a local optimum, up to this many units are in turn forced towards the relaxation.
-    most_perturbed: int = 8
+    most_perturbed: int = 16
     #: This many of the most promising switches, each way, are combined in pairs, and in threes.
     pair_candidates: int = 24
     triple_candidates: int = 7

@@ -8,7 +8,8 @@ A *move* sets one to three units on or off over one run of snapshots.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from copy import copy
+from dataclasses import dataclass, replace
 from itertools import combinations, product
 
 import numpy as np
@@ -48,25 +49,39 @@ class CostPlanes:
     worthwhile: float  # the least saving of a move
     is_allowed: Callable[[np.ndarray], bool]  # whether statuses meet the rows without dispatch
     tuning: Tuning
-    offsets: list[np.ndarray] = field(default_factory=list)  # each by snapshot
-    slopes: list[np.ndarray] = field(default_factory=list)  # each (snapshot, unit)
-    points: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)  # status and cost
+
+    def __post_init__(self) -> None:
+        steps, units = self.rules.lower.shape
+        # A snapshot with fewer planes than the others repeats its first.
+        self.offsets, self.slopes = np.zeros((0, steps)), np.zeros((0, steps, units))
+        self._count = np.zeros(steps, int)
+        self._statuses, self._costs = np.zeros((0, steps, units)), np.zeros((0, steps))
 
     def learn(self, status: np.ndarray, cost: np.ndarray, slope: np.ndarray) -> None:
         """Add the planes of one dispatch, from its `cost` by snapshot and its `slope` by status.
 
-        Where ramps or storage couple the snapshots, a plane may lie above a cost that was observed.
-        Each plane is lowered until it does not.
+        A snapshot gets none if the model was right there. Where ramps or storage couple the
+        snapshots, a plane may lie above a cost that was observed. It is lowered until it does not.
         """
-        self.points.append((status, cost))
-        self.offsets.append(cost - (slope * status).sum(axis=1))
-        self.slopes.append(slope)
-        over = np.max([self.planes(at) - known for at, known in self.points], axis=0)
-        self.offsets = list(self.offsets - over.clip(0))
+        self._statuses = np.concatenate([self._statuses, [status]])
+        self._costs = np.vstack([self._costs, cost])
+        offset = cost - (slope * status).sum(axis=1)
+        offset -= (offset + (self._statuses * slope).sum(axis=-1) - self._costs).max(axis=0)
+        if not len(self.offsets):
+            self.offsets, self.slopes, self._count = offset[None], slope[None], self._count + 1
+            return
+        self.offsets = self.offsets - (self.planes(status) - cost).clip(0)
+        gain = offset + (slope * status).sum(axis=1) - self.planes(status).max(axis=0)
+        at = np.flatnonzero(gain > self.worthwhile / 100)
+        if (self._count[at] == len(self.offsets)).any():
+            self.offsets = np.vstack([self.offsets, self.offsets[0]])
+            self.slopes = np.concatenate([self.slopes, self.slopes[:1]])
+        self.offsets[self._count[at], at], self.slopes[self._count[at], at] = offset[at], slope[at]
+        self._count[at] += 1
 
     def planes(self, status: np.ndarray) -> np.ndarray:
         """The value of every plane at `status`; shape (plane, snapshot)."""
-        return np.array(self.offsets) + np.einsum("ktn,tn->kt", self.slopes, status)
+        return np.asarray(self.offsets + np.einsum("ktn,tn->kt", self.slopes, status))
 
     def total(self, status: np.ndarray) -> float:
         """The model's estimate of the window's cost at `status`, with start-ups."""
@@ -82,7 +97,8 @@ class CostPlanes:
         lower[:, unit] = upper[:, unit] = forced[:, unit] = target
         if not self.is_allowed(forced):
             return status
-        held = replace(self, rules=replace(self.rules, lower=lower, upper=upper))
+        held = copy(self)
+        held.rules = replace(self.rules, lower=lower, upper=upper)
         found = self.descend(held.descend(forced))
         return found if self.total(found) < self.total(status) - self.worthwhile else status
 

@@ -1,5 +1,6 @@
 """From a relaxation to an integer commitment: a diving heuristic, and branch-and-bound."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import highspy
@@ -12,6 +13,8 @@ from pypsa_ffr.solver.outcomes import Undecided
 
 # A value this close to an integer counts as whole.
 WHOLE = 1e-8
+# `dearest_first` rounds a unit up if its status reaches this somewhere.
+ROUNDS_UP = 0.4
 # How a branch-and-bound may end. HiGHS gives its limit on nodes as one on solutions.
 _SEARCHED = tuple(
     getattr(highspy.HighsModelStatus, f"k{name}")
@@ -29,7 +32,35 @@ _LEAN_SEARCH = {
 }
 
 
-def round_window(lp: Relaxation, stop: int, allowance: float) -> np.ndarray | None:
+# Columns to round together, and whether upwards.
+_Rounding = tuple[np.ndarray, bool]
+# Gives the roundings to try in turn, from the relaxation, its values and its fractional columns.
+Rule = Callable[[Relaxation, np.ndarray, np.ndarray], list[_Rounding]]
+
+
+def highest_first(lp: Relaxation, x: np.ndarray, open_: np.ndarray) -> list[_Rounding]:
+    """Round up the highest fraction of every snapshot, as more units online is rarely infeasible."""
+    columns = lp.window.columns
+    runs = _highest_runs(x[open_], columns.family[open_], columns.time[open_])
+    together, alone = open_[np.concatenate(runs)], open_[runs[0]]
+    return [(together, True), (alone, True), (alone, False), (alone[:1], True)]
+
+
+def dearest_first(lp: Relaxation, x: np.ndarray, open_: np.ndarray) -> list[_Rounding]:
+    """Round the unit whose fractions cost most, up or down. Cheaper units then fit around it."""
+    family, share = lp.window.columns.family[open_], x[open_] % 1
+    weight = np.bincount(family, lp.cost[open_].clip(0) * np.minimum(share, 0.5))
+    if not weight.any():
+        return highest_first(lp, x, open_)
+    own, share = open_[family == weight.argmax()], share[family == weight.argmax()]
+    if up := bool(share.max() >= ROUNDS_UP):
+        own = own[share >= max(ROUNDS_UP, 0.75 * share.max())]
+    return [(own, up), (own, not up), *highest_first(lp, x, open_)]
+
+
+def round_window(
+    lp: Relaxation, stop: int, allowance: float, rule: Rule = highest_first
+) -> np.ndarray | None:
     """A solution of the solved `lp` that is whole before the snapshot `stop`; None if none is.
 
     If the dive fails, branch-and-bound searches to within the absolute gap `allowance`.
@@ -37,15 +68,14 @@ def round_window(lp: Relaxation, stop: int, allowance: float) -> np.ndarray | No
     columns = lp.window.columns
     whole = np.flatnonzero(columns.whole & (columns.time < stop))
     whole = whole[np.lexsort((columns.time[whole], columns.family[whole]))]
-    return lp.x if dive(lp, whole) else branch(lp, whole, None, allowance).x
+    return lp.x if dive(lp, whole, rule) else branch(lp, whole, None, allowance).x
 
 
-def dive(lp: Relaxation, whole: np.ndarray) -> bool:
+def dive(lp: Relaxation, whole: np.ndarray, rule: Rule) -> bool:
     """Round the columns `whole` by a diving heuristic, and return whether that succeeded.
 
-    Each step rounds up the highest fractions and solves `lp` again, since more units online is
-    rarely infeasible. If it is, fewer are rounded, or they are rounded down. `whole` is sorted by
-    family and time.
+    Each step takes the first feasible rounding of `rule`, and solves `lp` again. `whole` is sorted
+    by family and time.
     """
     columns = lp.window.columns
     lower, upper = columns.lower.copy(), columns.upper.copy()
@@ -57,10 +87,7 @@ def dive(lp: Relaxation, whole: np.ndarray) -> bool:
             return True
         if not columns.switch[open_].all():
             open_ = open_[~columns.switch[open_]]
-        runs = _highest_runs(x[open_], columns.family[open_], columns.time[open_])
-        together, alone = open_[np.concatenate(runs)], open_[runs[0]]
-        attempts = [(together, True), (alone, True), (alone, False), (alone[:1], True)]
-        if not any(_try_rounding(lp, x, at, up, lower, upper) for at, up in attempts):
+        if not any(_try_rounding(lp, x, at, up, lower, upper) for at, up in rule(lp, x, open_)):
             return False
 
 

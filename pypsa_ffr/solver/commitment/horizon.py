@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pypsa_ffr.solver.commitment.diving import dearest_first
 from pypsa_ffr.solver.commitment.improvement import Improvement
 from pypsa_ffr.solver.commitment.relax_and_fix import RelaxAndFix
 from pypsa_ffr.solver.control import Control
@@ -20,7 +21,7 @@ from pypsa_ffr.solver.linear.points import PointCuts, Points
 from pypsa_ffr.solver.linear.problem import Problem
 from pypsa_ffr.solver.long_horizon.dantzig_wolfe import Budgets, Proposal
 from pypsa_ffr.solver.long_horizon.steering import Steering
-from pypsa_ffr.solver.outcomes import Infeasible, Stopped, Undecided
+from pypsa_ffr.solver.outcomes import Infeasible, OutOfTime, Stopped, Undecided
 from pypsa_ffr.solver.tuning import Tuning
 
 logger = logging.getLogger(__name__)
@@ -109,8 +110,29 @@ class Horizon:
             rolling.advance_to(steps)
         finally:
             self.x, self.done = rolling.x, rolling.done
-        self._improve(relaxed, control.part(0.2))
+        improvement = Improvement(relaxed, control.part(0.2), self.day, self.x, self.basis)
+        self.bound = improvement.bound
+        improvement.search_locally()
+        if improvement.is_open and steps <= self.tuning.second_dive_days * self.day:
+            improvement = self._second_dive(improvement)
+        improvement.branch()
+        self.bound = max(self.bound, improvement.bound)
         self._dispatch(control.part(0.05))
+
+    def _second_dive(self, first: Improvement) -> Improvement:
+        """Round by another rule and search from there. The cheaper schedule is kept."""
+        problem, control, basis = self.problem, first.silent, Basis.empty(self.problem)
+        rolling = RelaxAndFix(first.relaxed, control.optional(), self.day, 0, basis, dearest_first)
+        try:
+            rolling.advance_to(problem.steps)
+        except (Infeasible, Undecided, OutOfTime):
+            return first
+        second = Improvement(first.relaxed, control, self.day, rolling.x, basis)
+        second.search_locally()
+        if problem.cost_of(second.x) >= problem.cost_of(first.x):
+            return first
+        self.x, self.basis = second.x, basis
+        return second
 
     def _solve_steered(self) -> bool:
         """Schedule by the prices and storage levels of the aggregated relaxation.
@@ -185,7 +207,7 @@ class Horizon:
             pool.shutdown(cancel_futures=True)
         relaxed.problem.derive_starts(self.x, 0, self.problem.steps)
         joints = [(start - self.day, start + self.day) for start, _ in stretches[1:]]
-        control.map(lambda part: relaxed.solve(control, *part), joints)
+        control.map(lambda part: relaxed.solve(control.optional(), *part), joints)
         self._improve(relaxed, control.part(0.2))
 
     def _stretch(

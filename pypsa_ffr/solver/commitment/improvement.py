@@ -13,7 +13,7 @@ import numpy as np
 
 from pypsa_ffr.solver.commitment.diving import WHOLE, branch
 from pypsa_ffr.solver.commitment.local_search import LocalSearch
-from pypsa_ffr.solver.control import DEFAULT_GAP, Control
+from pypsa_ffr.solver.control import DEFAULT_GAP, Control, set_options
 from pypsa_ffr.solver.linear.basis import Basis
 from pypsa_ffr.solver.linear.lower_bound import LagrangianBound
 from pypsa_ffr.solver.linear.parts import Part, revise, split
@@ -43,12 +43,12 @@ class Improvement:
         least = tuning.default_nodes
         self.nodes = int(np.clip(least * effort, least, tuning.most_nodes))
         self.is_keen = self.control.gap < DEFAULT_GAP
-        self.silent = self.control.part(0.0)
+        self.silent, self._aim = self.control.part(0.0), 1.0
 
     @property
     def allowance(self) -> float:
         """By how much the cost may exceed the bound at the target gap, in units of cost."""
-        return self.control.aim * abs(self.problem.cost_of(self.x))
+        return self._aim * self.control.aim * abs(self.problem.cost_of(self.x))
 
     @property
     def excess(self) -> float:
@@ -60,16 +60,28 @@ class Improvement:
         return bool(self.excess > self.allowance + 1e-6 and self.control.seconds_left)
 
     def run(self) -> None:
-        steps = self._steps() if self.problem.columns.whole.any() else []
-        for work, days, shifted in steps:
-            self._worst_first(work, split(self.problem.steps, days * self.day, shifted), len(steps))
+        self.search_locally()
+        self.branch()
 
-    def _steps(self) -> list[_Step]:
+    def search_locally(self) -> None:
         days = self.tuning.local_search_days
-        steps: list[_Step] = [(self._move, days, shifted) for shifted in (False, True, False)]
+        steps: list[_Step] = [(self._move, days, shifted) for shifted in (True, False)]
         if not self.relaxed.is_exact:
-            steps.insert(1, (self._tighten, self.tuning.bound_days, True))
-        return steps + self._branching_steps()
+            steps.insert(0, (self._tighten, self.tuning.bound_days, True))
+        # The first pass gains most for its time, so it goes somewhat further than it must.
+        self._aim = self.tuning.first_aim if self.control.gap <= DEFAULT_GAP else 1.0
+        self._take([(self._move, days, False)], 0.4)
+        self._aim = 1.0
+        self._take(steps, 0.4)
+
+    def branch(self) -> None:
+        self._take(self._branching_steps(), 0.2)
+
+    def _take(self, steps: list[_Step], share: float) -> None:
+        """Take `steps` in turn. They are this `share` of the progress bar."""
+        for work, days, shifted in steps if self.problem.columns.whole.any() else ():
+            parts = split(self.problem.steps, days * self.day, shifted)
+            self._worst_first(work, parts, share / len(steps))
 
     def _branching_steps(self) -> list[_Step]:
         """The branch-and-bound steps that the number of statuses and the target gap justify."""
@@ -90,7 +102,7 @@ class Improvement:
         whole = (self._branch_whole, length, False)
         return [whole] if length <= days * self.day else [*in_parts, whole]
 
-    def _worst_first(self, work: Callable, parts: list[Part], steps: int) -> None:
+    def _worst_first(self, work: Callable, parts: list[Part], share: float) -> None:
         """Take a step in the parts that are furthest from the bound, for as long as it pays."""
         if (pays := self.is_open) and len(parts) > 1:
             excess = self.relaxed.duals.excess(self.problem, self.x)
@@ -101,7 +113,7 @@ class Improvement:
             if pays and self.is_open:
                 work(batch)
                 pays = before - self.excess >= gain * self.allowance * len(batch) / len(parts)
-            self.control.advance(len(batch) / len(parts) / steps)
+            self.control.advance(len(batch) / len(parts) * share)
 
     def _revise(self, parts: list[Part], task: Callable[[Window], np.ndarray | None]) -> None:
         def attempt(window: Window) -> np.ndarray | None:
@@ -116,14 +128,14 @@ class Improvement:
         """Run the local search in each part."""
 
         def task(window: Window) -> np.ndarray | None:
-            search = LocalSearch(window, self.control, self.basis)
+            search = LocalSearch(window, self.control.optional(), self.basis)
             return search.run(self.tuning.trials, self.relaxed.x[window.span])
 
         self._revise(parts, task)
 
     def _tighten(self, parts: list[Part]) -> None:
         """Raise the bound by relaxing each part again, given the duals of the others."""
-        self.control.map(lambda part: self.relaxed.solve(self.control, *part), parts)
+        self.control.map(lambda part: self.relaxed.solve(self.control.optional(), *part), parts)
         self.bound = max(self.bound, self.relaxed.bound)
 
     def _branch_in_doubt(self, parts: list[Part]) -> None:
@@ -157,9 +169,12 @@ class Improvement:
         columns, start = window.columns, self.x[window.span]
         is_whole = window.stop - window.start == self.problem.steps  # so that it gives a bound
         closeness = Closeness(self.tuning.fine_tolerance) if is_whole else None
-        lp = Relaxation(window, self.control, self.relaxed.basis, closeness=closeness)
+        lp = Relaxation(window, self.control.optional(), self.relaxed.basis, closeness=closeness)
         if not lp.solve():
             return None, -np.inf
+        # What the search has found by the deadline is still dispatched.
+        lp.control = self.control
+        set_options(lp.highs, time_limit=np.inf)
         margins, whole, held = lp.cost_of_margins(), np.flatnonzero(columns.whole), None
         if in_doubt:
             size = np.bincount(columns.family).clip(1)

@@ -14,6 +14,7 @@ from pypsa_ffr.solver.control import Control
 from pypsa_ffr.solver.linear.basis import Basis
 from pypsa_ffr.solver.linear.relaxation import TOLERANCE, Relaxation
 from pypsa_ffr.solver.linear.window import Window
+from pypsa_ffr.solver.outcomes import OutOfTime
 
 
 class _Candidate(NamedTuple):
@@ -84,7 +85,9 @@ class LocalSearch:
         self.cost = columns.cost.copy()
         self.cost[self.starts] = 0.0
         self.lp = Relaxation(window, control, basis, self.cost, held=self.x)
-        self.penalty = tuning.penalty_factor * abs(self.cost).max()
+        costs = abs(self.cost[(self.cost != 0) & ~columns.discrete])
+        usual = costs[costs <= tuning.outlier_cost * np.median(costs)] if len(costs) else [1.0]
+        self.penalty = tuning.penalty_factor * np.max(usual)
         self.slack_steps = self.lp.soften_equations(self.penalty) - window.start
 
     def _rules(self, known: np.ndarray) -> Rules:
@@ -122,7 +125,7 @@ class LocalSearch:
         first = best = current = _Candidate(status, given, self.x)
         for share in self.tuning.probe_shares:
             self._probe(status, share)
-        if not self.planes.slopes and self._try(status) is None:
+        if not len(self.planes.slopes) and self._try(status) is None:
             return None
         perturbations = self._perturbations(status, relaxed[self.at])
         misses, most_misses = 0, self.tuning.most_misses
@@ -131,6 +134,8 @@ class LocalSearch:
             if (status == current.status).all():
                 break
             trial, changed = self._try(status), status != current.status
+            if trial is None and self.control.seconds_left:
+                changed = self._to_blame(changed, current.status)
             best, merged = _cheaper(best, trial), self._merged(current, trial)
             if merged is current:
                 self.logic.failed.append((changed, status[changed]))
@@ -189,7 +194,10 @@ class LocalSearch:
         """Dispatch with these statuses, and learn from it. None if that is infeasible."""
         lp, x, at = self.lp, self.logic.columns(status), np.r_[self.at.ravel(), self.starts.ravel()]
         lp.set_bounds(at, x[at], x[at])
-        if not lp.solve(insist=False):
+        try:
+            if not lp.solve(insist=False):
+                return None
+        except OutOfTime:
             return None
         steps, window = len(status), self.window
         cost = np.bincount(window.columns.time - window.start, self.cost * lp.x, steps)
@@ -198,6 +206,17 @@ class LocalSearch:
         x = np.where(window.columns.discrete, x, lp.x)
         is_met = lp.slack.max(initial=0) <= TOLERANCE
         return _Candidate(status, cost + self.planes.rules.switching(status), x if is_met else None)
+
+    def _to_blame(self, changed: np.ndarray, status: np.ndarray) -> np.ndarray:
+        """Of the `changed` statuses of an infeasible trial, those that HiGHS's proof of that uses.
+
+        If they are one unit's, they are fixed as in `status`.
+        """
+        blamed = changed & self.lp.in_conflict()[self.at]
+        if blamed.any(axis=0).sum() == 1:
+            rules = self.planes.rules
+            rules.lower[blamed] = rules.upper[blamed] = status[blamed]
+        return blamed if blamed.any() else changed
 
     def _merged(self, current: _Candidate, trial: _Candidate | None) -> _Candidate:
         """`current`, with those runs of changed snapshots from `trial` that cost less there."""

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pypsa_ffr.solver.commitment.diving import round_window
+from pypsa_ffr.solver.commitment.diving import Rule, highest_first, round_window
 from pypsa_ffr.solver.control import Control
 from pypsa_ffr.solver.linear.basis import Basis
 from pypsa_ffr.solver.linear.lower_bound import LagrangianBound
@@ -34,6 +34,7 @@ class RelaxAndFix:
     day: int  # snapshots kept from each window, which looks half as far again
     start: int
     basis: Basis  # takes the basis of each snapshot that is kept
+    rule: Rule = highest_first
 
     def __post_init__(self) -> None:
         self.problem = self.relaxed.problem
@@ -110,7 +111,7 @@ class RelaxAndFix:
             return False
         kept = columns.time < keep
         allowance = self.control.gap * abs(columns.cost[kept] @ lp.x[kept])
-        if (x := round_window(lp, keep, allowance)) is None:
+        if (x := round_window(lp, keep, allowance, self.rule)) is None:
             return False
         self.x[window.span][kept] = np.where(columns.whole, x.round(), x)[kept]
         self.problem.derive_starts(self.x, window.start, keep)

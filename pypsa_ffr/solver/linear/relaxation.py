@@ -183,6 +183,13 @@ class Relaxation:
         checked(self.highs.addCols(len(at), penalty * ones, 0 * ones, np.inf * ones, *entries))
         return time[at]
 
+    def in_conflict(self) -> np.ndarray:
+        """After an infeasible run, the columns that its Farkas proof holds; none if there is none."""
+        status, has_ray, ray = self.highs.getDualRay()  # type: ignore[call-arg]
+        if status == highspy.HighsStatus.kError or not has_ray:
+            return np.zeros(len(self.cost), bool)
+        return np.asarray(abs(ray @ self.model.matrix) > TOLERANCE)
+
     def status_slopes(self, at: np.ndarray) -> np.ndarray:
         """The rise in cost with each of the held statuses `at`, of shape (snapshot, unit).
 
@@ -193,7 +200,9 @@ class Relaxation:
         if cones is not None and len(known := np.flatnonzero(owner >= 0)):
             family, _, position = self.keys
             is_own = (position >= 0) & cones.is_own_row[family]
-            table = self.sleepers.by_family(self.cost - (self._row_duals * ~is_own) @ self.model.matrix)
+            table = self.sleepers.by_family(
+                self.cost - (self._row_duals * ~is_own) @ self.model.matrix
+            )
             costs = table[:, cones.status[owner[known]]] + cones.running(table, owner[known]).cost
             is_off = (self.x[at[:, known]] == 0) & np.isfinite(costs)
             slopes[:, known] = np.where(is_off, costs, slopes[:, known])

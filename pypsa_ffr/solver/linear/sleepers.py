@@ -30,7 +30,9 @@ class Sleepers:
         self.owner = np.full(len(self.step), -1) if cones is None else cones.owner[self.family]
         self.shape = window.stop - window.start, 0 if cones is None else len(cones.unit)
 
-    def first_awake(self, basis: Basis, lower: np.ndarray, upper: np.ndarray, days: int) -> np.ndarray:
+    def first_awake(
+        self, basis: Basis, lower: np.ndarray, upper: np.ndarray, days: int
+    ) -> np.ndarray:
         """The columns that `basis` uses or that cannot be zero, and units that ran in these `days`."""
         columns, rows = self.window.columns, self.window.rows
         is_used = basis.columns[columns.time, self.family] != AT_LOWER
@@ -85,7 +87,9 @@ class Sleepers:
         table = np.zeros((self.shape[0], window.problem.row_families + 1))
         table[np.nonzero(is_off)[0][:, None], running.rows[is_off]] = running.duals[is_off]
         step = (rows.last - window.start).clip(0, self.shape[0] - 1)
-        return np.where(rows.lower == 0, 1, -1) * table[step, rows.family] * (rows.first == rows.last)
+        return (
+            np.where(rows.lower == 0, 1, -1) * table[step, rows.family] * (rows.first == rows.last)
+        )
 
     def _pays_to_start(
         self, units: np.ndarray, hourly: np.ndarray, starting: np.ndarray, duals: np.ndarray

@@ -120,7 +120,9 @@ def extract(
     problem = Problem(columns.take(order), rows, grid, units, steps, constant, families, points)
     merger = Merger.of(problem)
     problem = merger.merged(problem)
-    return Extract(replace(problem, cones=find_cones(problem)), merger, substitution, singletons, count)
+    return Extract(
+        replace(problem, cones=find_cones(problem)), merger, substitution, singletons, count
+    )
 
 
 def _substitute(

@@ -54,7 +54,9 @@ def _proportional(rows: Rows) -> Rows:
     return rows.take(np.flatnonzero(is_through_zero & (rows.first == rows.last) & ~rows.timeless))
 
 
-def _owners(matrix: csr_array, status: np.ndarray, is_free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _owners(
+    matrix: csr_array, status: np.ndarray, is_free: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """The unit of each column and row. A row with one unit's columns and one other gives it that."""
     owner, entries = np.full(matrix.shape[1], -1), matrix.tocoo()
     owner[status[status >= 0]] = np.flatnonzero(status >= 0)
@@ -87,7 +89,9 @@ def _vertices(matrix: np.ndarray, const: np.ndarray, families: np.ndarray) -> tu
     """Of ``matrix @ z + const >= 0`` with ``z >= 0``: each vertex, its rows, and their inverse."""
     size = matrix.shape[1]
     matrix, const = np.vstack([matrix, np.eye(size)]), np.r_[const, np.zeros(size)]
-    sets = np.array(list(combinations(range(len(matrix)), size)), int).reshape(-1 if size else 1, size)
+    sets = np.array(list(combinations(range(len(matrix)), size)), int).reshape(
+        -1 if size else 1, size
+    )
     scaled = matrix / abs(matrix).max(axis=1, keepdims=True, initial=1e-300)
     sets = sets[abs(np.linalg.det(scaled[sets])) > 1e-10]
     inverse = np.linalg.inv(matrix[sets])
