@@ -1,9 +1,9 @@
 """Accuracy, safety and speed of the closed-loop simulator, and of the cuts learned from it.
 
-    OMP_NUM_THREADS=1 python benchmarks/closed_loop.py [--samples 100000] [--objectives 1000]
+    OMP_NUM_THREADS=1 python benchmarks/closed_loop.py [--hours 600]
 
-The cuts are checked with the audit's simulator, whose tolerance is 25 to 50 times finer than that
-of training. Times are CPU times, as multiples of PyPSA's time to build one day of the shipped case.
+The cuts are judged at the optima of random hours, which HiGHS finds, by the audit's simulator.
+Times are CPU times, as multiples of PyPSA's time to build one day of the shipped case.
 """
 
 import argparse
@@ -21,6 +21,7 @@ from caution import build_seconds
 import pypsa_ffr as ffr
 from pypsa_ffr import dynamics, physics
 from pypsa_ffr.dynamics import Block, NamedService
+from pypsa_ffr.dynamics.catalogue import BUILT_IN_KINDS
 from pypsa_ffr.nadir import NadirProblem, nadir_model
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
@@ -59,8 +60,19 @@ def with_governors(shipped: NadirProblem) -> NadirProblem:
     return replace(shipped, services=(*governors(), RAMP), response_max=(*plant, sites))
 
 
+def area(name: str, inertia: tuple[float, float], damping: float, most: dict) -> NadirProblem:
+    """A preset's limits and loss, with `most` MW of each service and 20 to 50 GW of demand."""
+    known = {service.label: service for service in governors()}
+    services = tuple(known.get(k) or NamedService(k, BUILT_IN_KINDS[k]) for k in most)
+    limits = ffr.preset(name)
+    ranges = {"loss": (limits["loss"],) * 2, "demand": (20e3, 50e3), "inertia": inertia}
+    return NadirProblem(
+        services, response_max=tuple(most.values()), damping=damping, **limits | ranges
+    )
+
+
 def problems(shipped: NadirProblem) -> Iterator[tuple[str, NadirProblem]]:
-    """The shipped range, the synthetic systems, and one with too many services to learn."""
+    """The shipped range, the synthetic systems, two real areas, and two with many services."""
     yield "shipped: steam gas hydro ramp", shipped
     for peak, f_nom, least, limited, damping, most in SYSTEMS:
         known = {s.label: s for s in [*governors(f_nom), BATTERY, LATE, BRIEF]} | {"ramp": RAMP}
@@ -78,6 +90,15 @@ def problems(shipped: NadirProblem) -> Iterator[tuple[str, NadirProblem]]:
             qss_max=0.5 if limited else None,
         )
         yield f"{peak} MW, {f_nom} Hz, loss from {least:.0%}: {' '.join(most)}", problem
+    yield (
+        "Nordic: fcr-d ffr",
+        area("Nordic", (80e3, 300e3), 0, {"nordic fcr-d": 2500, "nordic ffr": 1500}),
+    )
+    products = {"dynamic containment": 1500, "dynamic moderation": 400, "dynamic regulation": 400}
+    yield (
+        "GB: steam gas dc dm dr",
+        area("GB", (0, 350e3), 0.01, {"steam": 2000, "gas": 3000} | products),
+    )
     many = [
         replace(service, label=f"{service.label} {cap}")
         for cap in (0.1, 0.15, 0.2, 0.25)
@@ -85,6 +106,10 @@ def problems(shipped: NadirProblem) -> Iterator[tuple[str, NadirProblem]]:
     ]
     most = (*[sum(shipped.response_max[:3]) / len(many)] * len(many), shipped.response_max[3])
     yield "shipped: 12 governors, ramp", replace(shipped, services=(*many, RAMP), response_max=most)
+    caps = np.linspace(0.08, 0.3, 400)
+    units = [replace(governors(50, cap)[0], label=f"steam {cap}") for cap in caps]
+    base = area("GB", (0, 400e3), 0.01, {})
+    yield "GB: 400 governors", replace(base, services=tuple(units), response_max=tuple(200 * caps))
 
 
 def error_against_solve_ivp(mixes: int) -> float:
@@ -107,26 +132,27 @@ def error_against_closed_form(count: int) -> float:
     return float(np.ptp(depths, axis=0).max())
 
 
-def examine(problem: NadirProblem, samples: int, objectives: int, build: float) -> dict[str, float]:
-    """One system's figures."""
+def examine(problem: NadirProblem, hours: int, build: float) -> dict[str, float]:
+    """One system's figures. Half as many hours again have tiny losses or next to no inertia."""
     model, seconds = timed(nadir_model, problem)
     examiner = Examiner(problem, model)
-    points = examiner.boundary(samples)
-    near, optima = examiner.depth(points), examiner.depth(examiner.optima(objectives))
+    usual, extreme = examiner.optima(hours), examiner.optima(hours // 2, 0.02, 50)
+    unused, binds = examiner.unused(np.vstack([usual, extreme])), examiner.binds(usual)
+    binding = 100 * unused[:hours][binds]
     return {
-        "cuts": len(examiner.cuts),
-        "training": seconds / build,
-        "unused %": 100 * examiner.unused(points[:1000]).mean(),
-        "unsafe samples": (near > 1).sum(),
-        "unsafe optima": (optima > 1).sum(),
-        "deepest %": 100 * max(near.max(), optima.max()),
+        "cuts": len(model.slopes),
+        "fit": seconds / build,
+        "mean unused %": binding.mean(),
+        "95th %": np.quantile(binding, 0.95),
+        "worst %": binding.max(),
+        "unavoidable %": 100 * examiner.unavoidable(usual[binds]),
+        "insecure": (unused < -1e-6).sum(),
     }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--samples", type=int, default=100_000, help="near each boundary")
-    parser.add_argument("--objectives", type=int, default=1000, help="for each system")
+    parser.add_argument("--hours", type=int, default=600, help="for each system")
     parser.add_argument("--mixes", type=int, default=50, help="to compare with solve_ivp")
     args = parser.parse_args()
     logging.disable(logging.INFO)
@@ -140,21 +166,9 @@ def main() -> None:
 
     rows = {}
     for name, problem in problems(shipped):
-        rows[name] = examine(problem, args.samples, args.objectives, build)
-        print(name, *(f"{key} {value:.4g}" for key, value in rows[name].items()), sep="; ")
-    table = pd.DataFrame(rows).T
-    print(f"\n{table.to_string(float_format='{:.4g}'.format)}")
-    direct = table["unused %"][~table.index.str.contains("brief|governors")]
-    print(f"Mean share unused: {table['unused %'].mean():.2f} %")
-    print(f"With up to six services and no block that ends: {direct.mean():.2f} %")
-
-    examiner = Examiner(shipped, nadir_model(shipped))
-    audit = timed(examiner.depth, examiner.boundary(8760))[1]
-    print(f"Auditing 8760 events on the shipped boundary: {audit / build:.2f} builds")
-    swept = replace(shipped, response_max=(*shipped.response_max[:3], 900))
-    print(
-        f"Training for another case of a sweep: {timed(nadir_model, swept)[1] / build:.3f} builds"
-    )
+        hours = args.hours if len(problem.services) < 100 else args.hours // 6
+        rows[name] = examine(problem, hours, build)
+    print(f"\n{pd.DataFrame(rows).T.to_string(float_format='{:.3g}'.format)}")
 
 
 if __name__ == "__main__":

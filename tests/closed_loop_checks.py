@@ -1,4 +1,4 @@
-"""Measure cuts against the audit's simulator, with nothing that training uses."""
+"""Measure cuts against the audit's simulator and HiGHS, with nothing that fitting uses."""
 
 import numpy as np
 from scipy.optimize import linprog
@@ -28,8 +28,22 @@ class Examiner:
             others.append([2 * problem.rocof_max / problem.f_nom, *np.zeros(count + 1)])
         if drop := problem.qss_max:
             others.append([0, *sustained(problem.services, drop), problem.damping * drop])
-        self.others = np.vstack(others)
-        self.rows = np.vstack([self.cuts, self.others])
+        self.rows = np.vstack([self.cuts, *others])
+
+    def optima(self, count, least_loss=1 / 3, steepest=2.0):
+        """The cheapest holdings in `count` random hours that have any.
+
+        An hour has its own loss, demand, prices and headroom, and some inertia that is free. More
+        can be bought in half of the hours. The loss is at least the share `least_loss` of the
+        largest, and the free inertia keeps the RoCoF within `steepest` Hz/s if the range allows.
+        """
+        found = []
+        for _ in range(30 * count):
+            if (point := self._optimum(least_loss, steepest)) is not None:
+                found.append(point)
+            if len(found) == count:
+                return np.array(found)
+        raise AssertionError("almost nothing is accepted")
 
     def depth(self, points):
         """The nadir as a share of the limit."""
@@ -37,49 +51,60 @@ class Examiner:
         settings = (p.services, p.damping * points[:, -2], p.f_nom, p.deadband)
         return nadir(points[:, 0], points[:, -1], points[:, 1:-2], *settings)[0] / p.nadir_max
 
-    def boundary(self, count):
-        """Accepted points in range: at the most loss accepted, or as weak as is accepted."""
-        found = []
-        while sum(map(len, found)) < count:
-            assert len(found) < 1000, "almost nothing is accepted"
-            ends = self._draw(20_000), self._draw(20_000)
-            ends[1][:, -1] = ends[0][:, -1]
-            slack = [end[:, :-1] @ self.rows.T - end[:, -1:] for end in ends]
-            # Walk from an accepted draw towards a weaker one, until a row stops it.
-            ends[1][:, 1:-2] *= self.rng.random((20_000, 1))
-            slack[1] = ends[1][:, :-1] @ self.rows.T - ends[1][:, -1:]
-            share = np.where(slack[1] < 0, slack[0] / np.maximum(slack[0] - slack[1], 1e-9), np.inf)
-            share = share.min(axis=1)
-            keep = (slack[0] >= 0).all(axis=1) & (share <= 1)
-            found.append(ends[0][keep] + share[keep, None] * (ends[1] - ends[0])[keep])
-        return np.vstack(found)[:count]
-
-    def optima(self, count):
-        """The optimum of each of `count` random linear objectives, by HiGHS."""
-        rows = np.column_stack([-self.rows, np.ones(len(self.rows))]) * self.high / self.high[-1]
-        bounds = np.column_stack([self.low / np.maximum(self.high, 1e-9), np.ones(len(self.low))])
-        costs = np.exp(self.rng.normal(0, 1.5, (count, len(self.low))))
-        costs *= np.where(self.rng.random(costs.shape) < 0.1, -1, 1)
-        costs[:, -1] *= -1
-        found = [linprog(cost, rows, np.zeros(len(rows)), bounds=bounds).x for cost in costs]
-        points = np.maximum(found, 0) * self.high
-        # The solver's own tolerance is not the cuts' fault.
-        points[:, -1] = np.minimum(points[:, -1], (points[:, :-1] @ self.rows.T).min(axis=1))
-        return points[points[:, -1] > 1e-6 * self.high[-1]]
-
     def unused(self, points):
-        """The share of the survivable loss that is refused, at those points where a cut binds.
-
-        A loss under a tenth of the largest is left out: its share would be one of almost nothing.
-        """
+        """The share of the survivable loss above each point's loss; negative if it is insecure."""
         p = self.problem
-        accepted = (points[:, :-1] @ self.cuts.T).min(axis=1)
-        binds = (accepted <= points[:, -1] * (1 + 1e-6)) & (accepted >= self.high[-1] / 10)
-        points, accepted = points[binds], accepted[binds]
         settings = (p.services, p.nadir_max, p.damping * points[:, -2], p.f_nom, p.deadband)
-        return 1 - accepted / survivable_loss(points[:, 0], points[:, 1:-2], *settings)
+        survived = survivable_loss(points[:, 0], points[:, 1:-2], *settings)
+        return 1 - points[:, -1] / np.maximum(survived, 1e-9)
 
-    def _draw(self, count):
-        """Uniform in the range, with a fifth of each value on one of its ends."""
-        shares = np.clip(self.rng.uniform(-0.125, 1.125, (count, len(self.low))), 0, 1)
-        return self.low + shares * (self.high - self.low)
+    def binds(self, points):
+        """Whether a nadir cut allows each point no larger loss."""
+        return (points[:, :-1] @ self.cuts.T).min(axis=1) <= points[:, -1] * (1 + 1e-6)
+
+    def unavoidable(self, points, tries=40):
+        """A share of the survivable loss that any safe cuts leave unused at one of `points`.
+
+        Cuts accept a convex set. If a mix of points on the limit is insecure by some share, they
+        must therefore refuse that share at one of them. This is a lower bound.
+        """
+        unused = self.unused(points)
+        on_limit = (
+            points[:, :-1]
+            / points[:, -1:]
+            * (1 - unused[:, None])
+            * self.high[-1]
+            / self.high[:-1].clip(1e-9)
+        )
+        ones, deepest = np.ones(len(points)), 1.0
+        for point in on_limit[np.argsort(unused)[:tries]]:
+            # The most loss that a mix of the others would survive with this point's holdings.
+            mix = linprog(-ones, A_eq=on_limit.T, b_eq=point)
+            deepest = max(deepest, -mix.fun if mix.success else 1.0)
+        return 1 - 1 / deepest
+
+    def _optimum(self, least_loss, steepest):
+        rng, count = self.rng, len(self.problem.services)
+        loss = self._between(max(self.low[-1], least_loss * self.high[-1]), self.high[-1])
+        least = np.clip(loss * self.problem.f_nom / (2 * steepest), self.low[0], self.high[0])
+        inertia, demand = (
+            self._between(least, self.high[0]),
+            rng.uniform(self.low[-2], self.high[-2]),
+        )
+        headroom = self.high[1:-2] * rng.uniform(-0.2, 1.6, count).clip(0, 1)
+        low = np.array([inertia, *np.zeros(count), demand])
+        high = np.array([rng.choice([inertia, self.high[0]]), *headroom, demand])
+        # Prices are random, with a random trend along the list of services.
+        trend = rng.normal(0, 2) * np.linspace(-1, 1, count + 2)
+        prices = np.exp(rng.normal(trend, rng.uniform(0.1, 1.5))) * [0.05, *np.ones(count + 1)]
+        bounds = np.column_stack([low, high]) / loss
+        best = linprog(prices, -self.rows, -np.ones(len(self.rows)), bounds=bounds).x
+        if best is None:
+            return None
+        # The solver's own tolerance is not the cuts' fault.
+        best = best.clip(0) * loss
+        return np.append(best, min(loss, (self.rows @ best).min()))
+
+    def _between(self, low, high):
+        """Log-uniform, with a tenth of the draws on each end."""
+        return low * (high / low) ** np.clip(self.rng.uniform(-0.125, 1.125), 0, 1)

@@ -1,7 +1,6 @@
 """Nadir cuts for response that follows the frequency, checked with the audit's simulator."""
 
 import json
-import logging
 from dataclasses import astuple, replace
 from math import inf
 from pathlib import Path
@@ -13,6 +12,7 @@ from closed_loop_systems import BATTERY, BRIEF, LATE, RAMP, Reference, governors
 from scipy.optimize import linprog
 
 from pypsa_ffr.dynamics import Block, NamedService, nadir
+from pypsa_ffr.dynamics.catalogue import BUILT_IN_KINDS
 from pypsa_ffr.errors import InputError
 from pypsa_ffr.nadir import (
     NadirProblem,
@@ -36,8 +36,12 @@ def system(most, **changes):
     return NadirProblem(tuple(most), response_max=tuple(most.values()), **arguments)
 
 
-def deepest(examiner):
-    return examiner.depth(np.vstack([examiner.boundary(2000), examiner.optima(60)])).max()
+def unused(problem, model, count=80):
+    """The share of the survivable loss that is unused at optima: where a cut binds, and at all."""
+    examiner = Examiner(problem, model)
+    usual, extreme = examiner.optima(count), examiner.optima(count // 2, 0.02, 50)
+    shares = examiner.unused(np.vstack([usual, extreme]))
+    return shares[:count][examiner.binds(usual)], shares
 
 
 def same_cuts(problem, *models):
@@ -53,9 +57,9 @@ CLOSE = {
     "hydro alone": system({HYDRO: 3000}, inertia=(0, 80_000)),
     "late trigger, 60 Hz": system({GAS: 900, LATE: 400}, f_nom=60, damping=0, **FREE),
     "any loss": system({GAS: 1500, BATTERY: 400}, loss=(0, 400), deadband=0.05),
+    "block that ends": system({STEAM: 1500, BRIEF: 300}),
 }
 AWKWARD = {
-    "block that ends": system({STEAM: 1500, BRIEF: 300}),
     "no bounds": NadirProblem((HYDRO, LATE), 0.8, damping=0.01),
     "ramp beyond the limit": system({GAS: 900, RAMP: 400}, deadband=0.9, **FREE),
     "trigger on the limit": system({GAS: 900, NamedService("b", Block(0.8, 0.1, 0.1)): 400}),
@@ -63,13 +67,14 @@ AWKWARD = {
 
 
 @pytest.mark.parametrize("name", [*CLOSE, *AWKWARD])
-def test_tree_accepts_no_insecure_point(name):
+def test_optima_are_secure_and_close_to_the_limit(name):
     problem = (CLOSE | AWKWARD)[name]
-    examiner = Examiner(problem, model := nadir_model(problem))
+    model = nadir_model(problem)
     assert (model.method, model.certified) == ("tree", False)
-    assert len(examiner.cuts) <= 48
-    assert 0.97 < deepest(examiner) <= 1
-    assert name in AWKWARD or examiner.unused(examiner.boundary(150)).mean() <= 0.02
+    assert len(model.slopes) <= 64
+    binding, every = unused(problem, model)
+    assert 0 <= every.min() < 0.01
+    assert name in AWKWARD or (binding.max() <= 0.02 and binding.mean() <= 0.01)
 
 
 def test_weakest_accepted_point_is_close_to_the_limit_by_solve_ivp():
@@ -94,22 +99,48 @@ def test_range_that_is_all_secure_or_all_insecure(problem, accepted):
     assert cuts.accepts(problem.inertia[1], problem.response_max, problem.loss[1]) == [accepted]
 
 
-def test_many_services_are_merged_on_the_safe_side(caplog):
-    caps = (0.1, 0.15, 0.2, 0.25)
+def test_many_services_are_told_apart():
+    caps = np.linspace(0.1, 0.3, 12)
     many = [replace(s, label=f"{s.label} {cap}") for cap in caps for s in governors(50, cap)[:2]]
-    problem = system(dict.fromkeys(many, 200))
-    with caplog.at_level(logging.INFO, "pypsa_ffr"):
-        examiner = Examiner(problem, nadir_model(problem))
-    assert "merge 8 services into 6" in caplog.text
-    assert deepest(examiner) <= 1
-    assert examiner.unused(examiner.boundary(150)).mean() <= 0.05
+    problem = system(dict.fromkeys(many, 60))
+    binding, every = unused(problem, nadir_model(problem))
+    assert every.min() >= 0
+    assert binding.max() <= 0.02
 
 
-def test_a_sweep_trains_once_and_a_seed_repeats():
+def nordic(offer):
+    """The Nordic system with just enough slow response to settle, and an offer of a 30 s block."""
+    slow, fast = (NamedService(k, BUILT_IN_KINDS[k]) for k in ("nordic fcr-d", "nordic ffr"))
+    sizes = {"loss": (1450, 1450), "demand": (30_000, 30_000), "inertia": (80_000, 100_000)}
+    return NadirProblem((slow, fast), 1.0, response_max=(2500, offer), qss_max=0.5, **sizes)
+
+
+def test_an_offer_that_would_harm_if_all_were_held_is_bought_in_part():
+    problem = nordic(1500)
+    assert nadir(100_000, 1450, [1450, 1500], problem.services)[0] > 1
+    (cuts,) = nadir_model(problem).regions(problem, [30_000])
+    blocks = np.arange(0, 1500, 5)
+    least = next(mw for mw in blocks if cuts.accepts(100_000, [1450, mw], 1450))
+    assert 0.98 < Reference(60, 100_000, 1450, [1450, least], problem.services).nadir()[0] <= 1
+
+
+def test_no_optimum_fails_after_a_smaller_loss():
+    # The block that this inertia needs leaves a second dip, which a smaller loss deepens.
+    problem = nordic(1500)
+    event = ([1450, 774], problem.services)
+    assert nadir(80_000, 1450, *event)[0] < 1 < nadir(80_000, [1100, 1200], *event)[0].max()
+    (cuts,) = nadir_model(problem).regions(problem, [30_000])
+    assert not cuts.accepts(80_000, [1450, 774], 1450)
+    assert unused(problem, nadir_model(problem))[1].min() >= 0
+
+
+def test_similar_offers_share_a_model_and_a_seed_repeats():
     model = nadir_model(SMALL)
-    assert nadir_model(replace(SMALL, response_max=(1500, 1000)), "tree") is model
+    assert nadir_model(replace(SMALL, response_max=(1600, 210)), "tree") is model
+    tiny, small = (nadir_model(replace(SMALL, response_max=(1500, mw))) for mw in (1, 200))
+    assert tiny is small
     # Another label defeats the cache, and changes nothing else.
-    twin = replace(SMALL, services=(replace(STEAM, label="coal"), RAMP), response_max=(1500, 50))
+    twin = replace(SMALL, services=(replace(STEAM, label="coal"), RAMP))
     assert np.array_equal(nadir_model(twin).slopes, model.slopes)
     assert not same_cuts(SMALL, nadir_model(SMALL, seed=1), model)
 
@@ -133,10 +164,11 @@ def test_rules_are_printed():
 
 @pytest.mark.parametrize("method", ["pla", "kmeans"])
 def test_baselines_are_close_but_not_safe(method):
-    examiner = Examiner(SMALL, model := nadir_model(SMALL, method))
+    model = nadir_model(SMALL, method)
     assert (model.method, model.certified) == (method, False)
-    assert 1 < deepest(examiner) < 1.5
-    assert abs(examiner.unused(examiner.boundary(150))).mean() < 0.02
+    binding, every = unused(SMALL, model)
+    assert -0.2 < every.min() < 0
+    assert abs(binding).mean() < 0.02
 
 
 @pytest.mark.parametrize("name", ["steam and a ramp", "late trigger, 60 Hz", "any loss"])
@@ -144,7 +176,7 @@ def test_envelope_is_safe_where_every_service_helps(name):
     examiner = Examiner(CLOSE[name], model := nadir_model(CLOSE[name], "envelope"))
     assert model.certified
     assert len(examiner.cuts) <= 48
-    assert 0.7 < deepest(examiner) <= 1
+    assert 0.7 < examiner.depth(examiner.optima(200, 0.02, 50)).max() <= 1
 
 
 def test_methods_without_a_proof_are_refused():
@@ -201,12 +233,12 @@ def test_evidence_is_read_under_the_services_labels():
 
 def test_batched_simplex_agrees_with_highs():
     rng = np.random.default_rng(0)
-    slopes, objectives = rng.uniform(-0.1, 1, (20, 6)), rng.normal(1, 1, (40, 6))
-    high = rng.uniform(0, 1.5, (40, 6))
-    found = (lowest_points(objectives, slopes, 0 * high, high) * objectives).sum(axis=1)
+    rows, levels = rng.uniform(-0.1, 1, (40, 20, 6)), rng.uniform(0.5, 1, (40, 20))
+    costs, high = rng.exponential(size=(40, 6)), rng.uniform(0, 1.2, (40, 6))
+    found = (lowest_points(costs, rows, levels, high) * costs).sum(axis=1)
     results = [
-        linprog(cost, -slopes, -np.ones(20), bounds=[(0, end) for end in ends])
-        for cost, ends in zip(objectives, high, strict=True)
+        linprog(costs[i], -rows[i], -levels[i], bounds=[(0, end) for end in high[i]])
+        for i in range(40)
     ]
     expected = [result.fun if result.success else inf for result in results]
     assert 0 < expected.count(inf) < 40

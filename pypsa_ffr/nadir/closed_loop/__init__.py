@@ -8,19 +8,21 @@ the symbols of `physics`, and a cut by its *slopes* a, which accept the point if
 point's *strength* is the multiple of its loss at which the nadir is D, so ``z / strength`` is on
 the limit.
 
-The fitting is counterexample-guided. Up to 48 cuts are fitted in turns with a search for the worst
-point that they accept, at corners, on faces and inside. The points that it finds are scaled onto
-the limit and kept as *witnesses*, which later cuts must refuse. The cuts then move inwards until
-three searches in a row find nothing.
+The cuts cover the points that an optimiser would choose, and need not cover the rest, such as far
+more of a block that ends than is needed. They come from Kelley's cutting-plane method on a
+*stand-in* for the optimiser: small linear programmes with random inertia, damping, headroom and
+positive prices. Their optima are simulated. One that is insecure, or nearly, is scaled onto the
+limit and kept as a *witness*, which some cut must refuse. Up to 64 cuts start as tangents at the
+worst witnesses. The secure set is not quite convex, so they are then tilted to refuse as little as
+they can of the other optima. The fitting ends when three batches in a row find nothing insecure.
 
-`response_max` is rounded up, so a sweep's cases share one model unless more of the swept service
-can do harm: a block that ends, or a lead that is negative or above its lag.
+`response_max` is rounded up to the largest loss times a power of two, so that cases with similar
+offers share one model.
 
-- `fitting` is the entry point, and `training` the loop of fitting and searching.
-- `domain` gives the range in features, and `probes` asks the simulator about points in it.
-- `planes` places the cuts.
-- `search` finds the counterexamples, with the small linear programmes of `vertices`.
-- `merging` reduces more than six services to six.
+- `fitting` is the entry point, and `training` the loop of rounds.
+- `domain` gives the range in features, and `surface` the limit in it, from the simulator.
+- `stand_in` finds the optima, with the linear programmes of `vertices`.
+- `findings` judges and keeps them, and `planes` fits the cuts to them.
 - `chord` is separate: the proven but more cautious cuts that ``"envelope"`` gives for kinds.
 
 Measurements are in docs/nadir.md, and the kinds in docs/response.md.

@@ -1,54 +1,51 @@
-"""A problem's range in features, and where in it schedules are likely to lie."""
+"""A problem's range in features, and the part of it in which schedules usually lie."""
 
 from dataclasses import dataclass, replace
 from math import ceil, inf, log2
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pypsa_ffr.dynamics import AnyService, Block, sustained
-from pypsa_ffr.dynamics.services import Kind, always_helps, kinds_of
+from pypsa_ffr.dynamics import AnyService, sustained
+from pypsa_ffr.dynamics.services import kinds_of
+from pypsa_ffr.dynamics.simulator.events import Events
+from pypsa_ffr.dynamics.simulator.runs import Effort, bounded, simulate
 from pypsa_ffr.dynamics.steady import lasting_shares
+from pypsa_ffr.nadir.closed_loop.surface import Surface
 from pypsa_ffr.nadir.cuts import LEAST_INERTIA
 from pypsa_ffr.nadir.problem import NadirProblem
 from pypsa_ffr.physics import Array
 
 # A feature with no upper bound is searched up to this.
 FAR = 1000.0
-# Share of the limit at which the drop may settle. The rest covers an overshoot too small to see.
+# Share of the limit that the cuts aim at. The rest covers an overshoot too small to see.
 SETTLED = 0.998
-# Multiples of the largest loss to which the range of a service is rounded up.
-RUNGS = (8.0, 32.0, inf)
 # The usual part of the range, in which the cuts are made most accurate: a RoCoF between these, in
 # Hz/s; up to this many MW of a service per MW of loss; up to this share of the loss relieved by
 # damping; and losses from this share of the largest.
-USUAL_ROCOF = (0.1, 2.5)
-USUAL_RESPONSE = 4.0
-USUAL_RELIEF = 0.4
+USUAL_ROCOF = (0.05, 2.0)
+USUAL_RESPONSE = 8.0
+USUAL_RELIEF = 0.8
 USUAL_LOSS = 1 / 3
-# Some samples reach up to this many times beyond the usual part.
-STRETCH = 8.0
+# Beyond it, cuts may be up to so many times more cautious.
+MOST_LEEWAY = 30.0
+# Hz by which a step of a simulation may err, and the most steps at that tolerance.
+TOLERANCE, STEPS = 1e-4, 1500
 
 
 def widened(problem: NadirProblem) -> NadirProblem:
-    """`problem` with its `response_max` rounded up, so that the cases of a sweep share one model.
+    """`problem` with its `response_max` rounded up, so that similar cases share one model.
 
-    A wider range costs accuracy where more of a service can hurt, so such a service is rounded
-    less, or not at all.
+    A wider range costs accuracy, so it is rounded only to the largest loss times a power of two.
+    All offers below an equal share of that loss count as the same.
     """
-    loss = problem.loss[1]
+    loss, least = problem.loss[1], 1 / max(len(problem.services), 1)
 
-    def rounded(kind: Kind, most: float) -> float:
+    def rounded(most: float) -> float:
         if loss in (0, inf) or most == inf:
             return inf
-        if always_helps(kind):
-            return next(rung * loss for rung in RUNGS if most <= rung * loss)
-        if isinstance(kind, Block):
-            return loss * 2 ** ceil(log2(max(most / loss, 1 / 4)))
-        return most
+        return loss * 2.0 ** ceil(log2(max(most / loss, least)))
 
-    kinds = kinds_of(problem.services, problem.deadband)
-    return replace(problem, response_max=tuple(map(rounded, kinds, problem.response_max)))
+    return replace(problem, response_max=tuple(map(rounded, problem.response_max)))
 
 
 def settled_slopes(services: tuple[AnyService, ...], drop: float, deadband: float) -> Array:
@@ -56,91 +53,75 @@ def settled_slopes(services: tuple[AnyService, ...], drop: float, deadband: floa
     return np.array([0.0, *lasting_shares(kinds_of(services, deadband), SETTLED * drop), SETTLED])
 
 
+class _HastySurface(Surface):
+    """A `Surface` that follows lasting swings less far, as those would take most of the time."""
+
+    def excess(self, points: Array, tolerance: float = TOLERANCE) -> Array:
+        mass, damping = points[:, 0] / self.limit, points[:, -1] / self.limit
+        events = Events(self.kinds, mass, np.ones(len(points)), damping, points[:, 1:-1])
+        steps = round(STEPS * (TOLERANCE / tolerance) ** (1 / 3))  # the method is of third order
+        depth = simulate(bounded(events), Effort(tolerance, steps, 2 * self.limit), True).depth
+        return np.log(np.clip(depth / self.limit, 1e-9, 2))
+
+
 @dataclass(frozen=True, eq=False)
 class Domain:
-    """The range to fit on: the features from `low` to `high` that also pass the `fixed` cuts.
+    """The features from `low` to `high` that also pass the `fixed` cuts.
 
     Attributes
     ----------
-    limit : float
-        D, in Hz.
+    surface : Surface
+        The limit that the cuts aim at: the share `SETTLED` of `nadir_max`. Features use it as D.
     usual_low, usual_high : array
         The part of the range in which the cuts should refuse the fewest secure points.
     fixed : array
         The slopes of the cuts that are not fitted: the settled cut, and that of any `qss_max`.
-    helps : array of bool
-        Whether more of each feature never hurts, so that its slopes are not negative.
+    least_loss : float
+        As a share of the largest.
     """
 
-    kinds: tuple[Kind, ...]
-    limit: float
+    surface: Surface
     low: Array
     high: Array
     usual_low: Array
     usual_high: Array
     fixed: Array
-    helps: NDArray[np.bool_]
+    least_loss: float
 
     @classmethod
     def of(cls, problem: NadirProblem) -> "Domain":
         """The domain of a problem whose `nadir_max` and highest loss are above 0."""
-        limit, kinds = problem.nadir_max, kinds_of(problem.services, problem.deadband)
+        limit, kinds = SETTLED * problem.nadir_max, kinds_of(problem.services, problem.deadband)
         least, most = problem.loss
-        low, high = _box(problem, least)
-        usual_low, usual_high = low.copy(), _box(problem, max(least, USUAL_LOSS * most))[1]
-        usual_high = usual_high if most < inf else high
+        low, high = _box(problem, limit, least)
+        usual_high = _box(problem, limit, max(least, USUAL_LOSS * most) if most < inf else 0)[1]
         slowest, steepest = limit / np.array(USUAL_ROCOF)
-        usual_low[0] = max(low[0], min(steepest, high[0] / 2))
+        usual_low = np.r_[max(low[0], min(steepest, usual_high[0] / 2)), low[1:]]
         usual = np.array([slowest, *[USUAL_RESPONSE] * len(kinds), USUAL_RELIEF])
         usual_high = np.clip(usual_high, usual_low, np.maximum(usual, 2 * usual_low))
-        fixed = [settled_slopes(problem.services, limit, problem.deadband)]
+        surface = _HastySurface(kinds, limit)
+        fixed = [surface.settled]
         if (drop := problem.qss_max) is not None:
             fixed.append(np.array([0.0, *sustained(problem.services, drop), drop / limit]))
-        helps = np.array([True, *map(always_helps, kinds), True])
-        return cls(kinds, limit, low, high, usual_low, usual_high, np.array(fixed), helps)
+        return cls(surface, low, high, usual_low, usual_high, np.array(fixed), least / most)
 
-    @property
-    def scale(self) -> Array:
-        """A typical size of each feature."""
-        scale = np.clip(self.usual_high / 2, 0.05, 1)
-        scale[0] = np.sqrt(self.usual_low[0] * self.usual_high[0])
-        return scale
+    def leeway(self, points: Array) -> Array:
+        """How many times more caution will do at each point: 1 if it is usual, and more beyond."""
+        beyond = (points / np.maximum(self.usual_high, 0.05)).max(axis=1)
+        return (np.maximum(beyond, self.usual_low[0] / points[:, 0]) ** 3).clip(1, MOST_LEEWAY)
 
-    def holds(self, points: Array, slack: float = 1e-9) -> NDArray[np.bool_]:
-        """Whether each point is in the domain, or outside by no more than the share `slack`."""
-        inside = (points >= self.low * (1 - slack)) & (points <= self.high * (1 + slack))
-        return np.asarray(inside.all(axis=1) & (points @ self.fixed.T >= 1 - slack).all(axis=1))
-
-    def draw(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
-        """Points of the range, mostly of its usual part, and the most response that each may have.
-
-        Some lie on its faces, which is where an optimiser goes.
-        """
-        shape = (count, len(self.low))
-        stretch = STRETCH ** np.maximum(rng.uniform(-1.5, 1, (count, 1)), 0)
-        low = np.maximum(self.usual_low / stretch, self.low)
-        high = np.minimum(self.usual_high * stretch, self.high)
-        shares = np.clip(rng.uniform(-0.1, 1.05, shape), 0, 1)
-        points = low + shares * (high - low)
-        points[:, 0] = low[:, 0] * (high[:, 0] / low[:, 0]) ** shares[:, 0]
-        points[:, -1] = np.minimum(points[:, -1], np.maximum(low[:, -1], shares[:, -1] ** 2))
-        # Fleets hold their services in very unequal amounts.
-        response = points[:, 1:-1] * rng.uniform(0.1, 1, (count, len(self.kinds)))
-        response /= np.maximum(response.sum(axis=1, keepdims=True), 1e-9)
-        response *= rng.uniform(1, 2.5, (count, 1)) * stretch ** rng.random((count, 1))
-        points[:, 1:-1] = np.minimum(response, high[:, 1:-1])
-        return points, high[:, 1:-1]
+    def stated(self, slopes: Array) -> Array:
+        """`slopes` for features whose D is the whole of `nadir_max`, as a model stores them."""
+        return slopes * np.array([SETTLED, *np.ones(len(self.surface.kinds)), SETTLED])
 
 
-def _box(problem: NadirProblem, least_loss: float) -> tuple[Array, Array]:
-    """The lowest and highest features, for losses from `least_loss` MW up."""
-    per_inertia = 2 * problem.nadir_max / problem.f_nom
+def _box(problem: NadirProblem, limit: float, least_loss: float) -> tuple[Array, Array]:
+    """The lowest and highest features with a D of `limit` Hz, for losses from `least_loss` MW."""
+    per_inertia = 2 * limit / problem.f_nom
     damping = problem.damping * np.array(problem.demand) if problem.damping else np.zeros(2)
-    mass, relief = np.array(problem.inertia) * per_inertia, damping * problem.nadir_max
+    mass, relief = np.array(problem.inertia) * per_inertia, damping * limit
     low = np.array([mass[0], *[0.0] * len(problem.services), relief[0]]) / problem.loss[1]
-    low[0] = max(
-        low[0], LEAST_INERTIA * per_inertia, problem.nadir_max / (problem.rocof_max or inf)
-    )
+    low[0] = max(low[0], LEAST_INERTIA * per_inertia, limit / (problem.rocof_max or inf))
     most = np.array([mass[1], *problem.response_max, relief[1]])
     high = most / np.clip(least_loss, 1e-12, 1e12)
     return low, np.maximum(np.minimum(high, FAR), low)

@@ -1,104 +1,119 @@
-"""Counterexample-guided fitting: fit the cuts, search for insecure points they accept, repeat."""
+"""Kelley's cutting-plane method: solve the stand-in, simulate its optima, add cuts, and repeat.
+
+The first rounds *shape* the cuts, and weigh caution against safety. The later ones *check* them,
+and end with every witness refused.
+"""
 
 import logging
 
 import numpy as np
 
-from pypsa_ffr.nadir.closed_loop import probes
-from pypsa_ffr.nadir.closed_loop.domain import FAR, Domain
+from pypsa_ffr.nadir.closed_loop.domain import Domain
+from pypsa_ffr.nadir.closed_loop.findings import PRECISION, Findings, failing_size
 from pypsa_ffr.nadir.closed_loop.planes import MARGIN, Planes
-from pypsa_ffr.nadir.closed_loop.search import CounterexampleSearch
+from pypsa_ffr.nadir.closed_loop.stand_in import BUNDLES, StandIn
 from pypsa_ffr.physics import Array
 
 logger = logging.getLogger(__name__)
 
-# With more services than this, `merging` reduces them first.
-MOST_SERVICES = 6
-# With the settled cut and the least inertia, that is 48.
-MOST_CUTS = 46
-# Cuts are added while they leave more than this share of the survivable loss unused.
-TARGET = 0.008
-# How far each round of fitting may move the cuts. They are added and dropped only in the first few.
-REACHES = np.geomspace(0.2, 0.015, 10)
-GROWING_ROUNDS = 6
-# The search must come back empty `CLEAN_CHECKS` times in a row.
-CLEAN_CHECKS, MOST_CHECKS = 3, 25
-# Negative slopes are steepened by this share. The other margins are shares of the loss, so they
-# give no protection where the loss is tiny against the response.
-CUSHION = 0.02
-# Share of the loss also held back where a service can do harm, as the limit then has narrow ridges.
-RIDGES = 0.003
-# Samples at which a tangent is taken, as candidates for the first cuts.
-TANGENTS = 200
+# A stored model holds 64 cuts. Shaping leaves some of them to the checks.
+MOST_CUTS, SHAPED_CUTS = 64, 60
+# The most cuts that one round adds.
+NEW_CUTS = 10
+# Shaping takes between so many rounds. It ends once no optimum's strength is below `SHAPED`.
+FEWEST_ROUNDS, MOST_ROUNDS, SHAPED = 6, 14, 0.995
+# So many checks in a row must find no optimum beyond the limit.
+CLEAN_CHECKS, MOST_CHECKS = 3, 60
+# The weight of a witness against a chosen point, while cuts are shaped and while they are checked.
+SOFT, STIFF = 1.0, 10.0
+# Simulations that a round may spend on the tangents at its leads.
+LEAD_EFFORT = 250
 
 
-def train(domain: Domain, rng: np.random.Generator) -> Array:
-    """The slopes of cuts in which the search finds no insecure point."""
-    planes = sample_limit(domain, rng)
-    search, services = start_search(planes, rng), len(domain.kinds)
-    slopes = planes.choose(search.tangents, 4 + 2 * services)
-    for turn, reach in enumerate(REACHES):
-        search.round(planes.refuse(slopes, search.witnesses), _tries(domain), thorough=False)
-        witnesses = search.witnesses
-        if not len(witnesses):
+def train(domain: Domain, rng: np.random.Generator) -> Planes:
+    """Cuts under which the stand-in finds no insecure optimum."""
+    rounds, clean = _Rounds(domain, rng), 0
+    for turn in range(MOST_ROUNDS):
+        # The first optima are far from secure, so a few of them will do.
+        weakest = rounds.shape(rounds.hours // 3 if turn < 2 else rounds.hours)
+        if weakest > SHAPED and turn + 1 >= FEWEST_ROUNDS:
             break
-        if 0 < turn <= GROWING_ROUNDS:
-            slopes = planes.needed(slopes, witnesses)
-            if planes.unused(planes.refuse(slopes, witnesses)) > TARGET:
-                slopes = planes.split(slopes, witnesses, min(1 + services, MOST_CUTS - len(slopes)))
-        slopes = planes.fit(slopes, witnesses, reach)
-    return make_safe(planes, search, slopes)
-
-
-def make_safe(planes: Planes, search: CounterexampleSearch, slopes: Array) -> Array:
-    """Lower slopes until the search finds nothing. What is accepted only shrinks."""
-    domain, clean = planes.domain, 0
-    # If every service helps, an event ends at its first dip, so more can be tried.
-    tries = _tries(domain) * (3 if domain.helps.all() else 2)
+    rounds.refuse_witnesses()
     for _ in range(MOST_CHECKS):
-        slopes = _without_traces(domain, planes.refuse(slopes, search.witnesses))
-        weakest = search.round(slopes, tries, thorough=True)
-        clean = clean + 1 if weakest > 1 + MARGIN / 4 else 0
+        clean = clean + 1 if rounds.check(2 * rounds.hours) > 1 - MARGIN / 2 else 0
         if clean == CLEAN_CHECKS:
-            break
-    else:
-        logger.warning(
-            "The search for insecure points within the nadir cuts still found some after %d "
-            "rounds. Check the schedule with verify, or narrow the range.",
-            MOST_CHECKS,
-        )
-    slopes = _without_traces(domain, planes.refuse(slopes, search.witnesses))
-    if domain.helps.all():
-        return slopes
-    return (1 - RIDGES) * (slopes + CUSHION * slopes.clip(max=0))
+            return rounds.planes
+    logger.warning(
+        "The search for insecure points within the nadir cuts still found some after %d rounds. "
+        "Check the schedule with verify, or narrow the range.",
+        MOST_CHECKS,
+    )
+    return rounds.planes
 
 
-def sample_limit(domain: Domain, rng: np.random.Generator) -> Planes:
-    """Points on the limit, around the usual range. Those outside the domain weigh less."""
-    points, most = domain.draw(100 + _tries(domain), rng)
-    # Scale the response towards the limit first, so that most points stay in range.
-    push = np.exp(probes.excess(domain, points).clip(-0.5, 0.7))
-    points[:, 1:-1] = np.minimum(points[:, 1:-1] * push[:, None], most)
-    strength = probes.strength(domain, points, precision=MARGIN / 2)
-    keep = strength >= min(0.1, strength.max())
-    samples = points[keep] / np.maximum(strength[keep, None], 1e-3)
-    weights = np.where(domain.holds(samples, slack=0.05), 1, 0.2)
-    return Planes(domain, samples, weights / weights.sum())
+class _Rounds:
+    """Part of each round searches near the `leads`, which are the worst points of the last."""
 
+    def __init__(self, domain: Domain, rng: np.random.Generator) -> None:
+        self.domain, self.surface, self.rng = domain, domain.surface, rng
+        self.findings = Findings(domain.surface)
+        self.planes = Planes(domain, self.findings)
+        self.leads = self.tangents = domain.fixed[:0]
+        self.hours = 100 + 50 * min(len(domain.surface.kinds), BUNDLES)
 
-def start_search(planes: Planes, rng: np.random.Generator) -> CounterexampleSearch:
-    """A search that knows the samples in range, and the tangents at some."""
-    domain, samples = planes.domain, planes.samples
-    turning = samples @ domain.fixed[0] > 1 + 2 * MARGIN
-    tangents = probes.tangents(domain, samples[:TANGENTS])
-    return CounterexampleSearch(domain, samples[domain.holds(samples) & turning], tangents, rng)
+    def shape(self, hours: int) -> float:
+        """Fit all cuts to one more batch of optima, and return the least strength among those."""
+        planes, points = self.planes, self._optima(hours)
+        binds = planes.accepted(points) < 1 + 1e-6
+        strength = self.findings.add(points, failing_size(self.surface, points), binds)
+        dips = points @ self.surface.settled > strength * (1 + 2 * PRECISION)
+        self._follow(points[dips], -strength[dips])
+        planes.grow(NEW_CUTS)
+        planes.prune(SHAPED_CUTS)
+        planes.refit(SOFT)
+        return float(strength.min(initial=np.inf))
 
+    def check(self, hours: int) -> float:
+        """Refuse the insecure optima of a batch, and return their least strength."""
+        points = self._optima(hours)
+        # Each is tried with a little more loss, as far as the settled cut allows.
+        loss = np.clip(points @ self.surface.settled, 1, 1 + MARGIN / 2)
+        excess = self.surface.excess(points / loss[:, None])
+        size = failing_size(self.surface, points)
+        self._follow(points, np.where(size < 1, 1, excess))
+        fails = (excess > 1e-6) | (size < 1)
+        if not fails.any():
+            return np.inf
+        strength = self.findings.add(points[fails], size[fails], spare=MARGIN)
+        self.refuse_witnesses()
+        return float(strength.min())
 
-def _tries(domain: Domain) -> int:
-    """Points to simulate in one round."""
-    return 200 + 200 * min(len(domain.kinds), MOST_SERVICES)
+    def refuse_witnesses(self) -> None:
+        """Add, tilt and lower cuts until no witness is accepted."""
+        planes = self.planes
+        planes.grow(NEW_CUTS // 2)
+        if len(planes.slopes) > MOST_CUTS:
+            planes.prune(MOST_CUTS)
+        planes.refit(STIFF, above=1 + 2 * MARGIN)
+        planes.lower()
 
+    def _optima(self, hours: int) -> Array:
+        """The distinct optima of so many random hours, and of half as many near the leads."""
+        stand_in = StandIn(self.domain, self.planes.slopes, self.rng)
+        points = stand_in.anywhere(hours)
+        if len(self.leads):
+            at = self.rng.integers(len(self.leads), size=hours // 2)
+            points = np.vstack([points, stand_in.near(self.leads[at], self.tangents[at])])
+        # If everything helps, holding more than the optimum is safe.
+        if not self.surface.helps.all():
+            points = np.vstack([points, stand_in.other_events(points[: hours // 4])])
+        return np.asarray(points[np.unique(points.round(6), axis=0, return_index=True)[1]])
 
-def _without_traces(domain: Domain, slopes: Array) -> Array:
-    """Zero the tiny slopes of unbounded features, which would matter only beyond the search."""
-    return np.where((domain.high >= FAR) & (slopes > 0) & (slopes < 1 / FAR), 0, slopes)
+    def _follow(self, points: Array, danger: Array) -> None:
+        """Make the most dangerous point of each cut a lead, as far as `LEAD_EFFORT` goes."""
+        points = points[np.argsort(-danger, kind="stable")]
+        firsts = np.sort(np.unique(self.planes.nearest(points), return_index=True)[1])
+        self.leads = points[firsts[: max(LEAD_EFFORT // points.shape[1], 2)]]
+        strength = self.surface.strength(self.leads, PRECISION).clip(1e-3)
+        self.tangents = self.surface.tangents(self.leads / strength[:, None])
+        self.planes.tangents = np.vstack([self.planes.tangents, self.tangents])
