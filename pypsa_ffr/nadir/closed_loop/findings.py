@@ -12,9 +12,9 @@ from pypsa_ffr.physics import Array
 # Share of the loss to which a strength is found.
 PRECISION = 3e-4
 # The shares of the loss that are tried first, where a smaller loss may be the worse one.
-SIZES = np.linspace(0.2, 1, 9)
+SIZES = np.linspace(0.2, 1, 13)
 # A peak among them is narrowed down in so many halvings, if its `excess` is above `SUSPECT`.
-HALVINGS, SUSPECT = 5, -0.2
+HALVINGS, SUSPECT = 4, -0.3
 # If only a smaller loss fails, the cuts must refuse the point by this share of its loss.
 BACK_OFF = 0.02
 
