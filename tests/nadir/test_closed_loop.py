@@ -121,22 +121,38 @@ def test_an_offer_that_would_harm_if_all_were_held_is_bought_in_part():
     (cuts,) = nadir_model(problem).regions(problem, [30_000])
     blocks = np.arange(0, 1500, 5)
     least = next(mw for mw in blocks if cuts.accepts(100_000, [1450, mw], 1450))
-    assert 0.98 < Reference(60, 100_000, 1450, [1450, least], problem.services).nadir()[0] <= 1
+    assert least <= 600
+    assert 0.95 < Reference(60, 100_000, 1450, [1450, least], problem.services).nadir()[0] <= 1
 
 
 def test_no_optimum_fails_after_a_smaller_loss():
     # The block that this inertia needs leaves a second dip, which a smaller loss deepens.
     problem = nordic(1500)
     event = ([1450, 774], problem.services)
-    assert nadir(80_000, 1450, *event)[0] < 1 < nadir(80_000, [1100, 1200], *event)[0].max()
+    assert nadir(80_000, 1450, *event)[0] < 1 < nadir(80_000, 1035, *event)[0]
     (cuts,) = nadir_model(problem).regions(problem, [30_000])
     assert not cuts.accepts(80_000, [1450, 774], 1450)
     assert unused(problem, nadir_model(problem))[1].min() >= 0
 
 
+def test_response_that_only_just_covers_the_loss_keeps_the_limit():
+    # With no damping and all response spent, the drop creeps on long after it is nearly covered.
+    steam = governors(50, 0.2)[0]
+    fast = NamedService("fast", BUILT_IN_KINDS["dynamic moderation"])
+    problem = system(
+        {steam: 1200, fast: 400}, nadir_max=0.6, damping=0, inertia=(0, 60_000), **FREE
+    )
+    (cuts,) = nadir_model(problem).regions(problem, [3000])
+    inertia, slow = (a.ravel() for a in np.meshgrid(np.linspace(2e4, 6e4, 21), np.arange(201.0)))
+    response = np.column_stack([slow, 400 - slow])
+    accepted = cuts.accepts(inertia, response, 400)
+    depth = nadir(inertia, 400, response, problem.services)[0]
+    assert 0.5 < depth[accepted].max() <= 0.6 < depth.max()
+
+
 def test_similar_offers_share_a_model_and_a_seed_repeats():
     model = nadir_model(SMALL)
-    assert nadir_model(replace(SMALL, response_max=(1600, 210)), "tree") is model
+    assert nadir_model(replace(SMALL, response_max=(1550, 290)), "tree") is model
     tiny, small = (nadir_model(replace(SMALL, response_max=(1500, mw))) for mw in (1, 200))
     assert tiny is small
     # Another label defeats the cache, and changes nothing else.

@@ -16,8 +16,7 @@ limit and kept as a *witness*, which some cut must refuse. Up to 64 cuts start a
 worst witnesses. The secure set is not quite convex, so they are then tilted to refuse as little as
 they can of the other optima. The fitting ends when three batches in a row find nothing insecure.
 
-`response_max` is rounded up to the largest loss times a power of two, so that cases with similar
-offers share one model.
+`response_max` is rounded up in steps of 19 %, so that cases with similar offers share one model.
 
 - `fitting` is the entry point, and `training` the loop of rounds.
 - `domain` gives the range in features, and `surface` the limit in it, from the simulator.

@@ -1,7 +1,7 @@
 """A problem's range in features, and the part of it in which schedules usually lie."""
 
 from dataclasses import dataclass, replace
-from math import ceil, inf, log2
+from math import ceil, inf, log
 
 import numpy as np
 
@@ -19,6 +19,8 @@ from pypsa_ffr.physics import Array
 FAR = 1000.0
 # Share of the limit that the cuts aim at. The rest covers an overshoot too small to see.
 SETTLED = 0.998
+# The range of a service is rounded up in steps of this factor.
+RUNG = 2**0.25
 # The usual part of the range, in which the cuts are made most accurate: a RoCoF between these, in
 # Hz/s; up to this many MW of a service per MW of loss; up to this share of the loss relieved by
 # damping; and losses from this share of the largest.
@@ -35,7 +37,7 @@ TOLERANCE, STEPS = 1e-4, 1500
 def widened(problem: NadirProblem) -> NadirProblem:
     """`problem` with its `response_max` rounded up, so that similar cases share one model.
 
-    A wider range costs accuracy, so it is rounded only to the largest loss times a power of two.
+    A wider range costs accuracy, so the steps are small: the largest loss times powers of `RUNG`.
     All offers below an equal share of that loss count as the same.
     """
     loss, least = problem.loss[1], 1 / max(len(problem.services), 1)
@@ -43,7 +45,7 @@ def widened(problem: NadirProblem) -> NadirProblem:
     def rounded(most: float) -> float:
         if loss in (0, inf) or most == inf:
             return inf
-        return loss * 2.0 ** ceil(log2(max(most / loss, least)))
+        return loss * RUNG ** ceil(log(max(most / loss, least), RUNG) - 1e-9)
 
     return replace(problem, response_max=tuple(map(rounded, problem.response_max)))
 

@@ -53,8 +53,9 @@ class Findings:
         strength = size * self.surface.strength(points / size[:, None], PRECISION).clip(1e-3)
         strength = np.where(size < 1, np.minimum(strength, size), strength)
         feet = points / strength[:, None]
-        # The settled cut is exact, so only a dip needs a witness.
+        # A point that only the settled cut limits needs no witness, as that cut is exact.
         dips = (feet @ self.surface.settled > 1 + 2 * PRECISION) & (strength < 1.1)
+        dips |= strength < 1 + spare - 1e-6
         witnesses = np.where(size[:, None] < 1, points * (1 + BACK_OFF), feet * (1 + spare))
         self.witnesses = np.vstack([self.witnesses, witnesses[dips]])
         self.feet = np.vstack([self.feet, feet[dips]])

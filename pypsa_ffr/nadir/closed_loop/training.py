@@ -8,7 +8,7 @@ import logging
 
 import numpy as np
 
-from pypsa_ffr.nadir.closed_loop.domain import Domain
+from pypsa_ffr.nadir.closed_loop.domain import SETTLED, Domain
 from pypsa_ffr.nadir.closed_loop.findings import PRECISION, Findings, failing_size
 from pypsa_ffr.nadir.closed_loop.planes import MARGIN, Planes
 from pypsa_ffr.nadir.closed_loop.stand_in import BUNDLES, StandIn
@@ -22,7 +22,9 @@ MOST_CUTS, SHAPED_CUTS = 64, 60
 NEW_CUTS = 10
 # Shaping takes between so many rounds. It ends once no optimum's strength is below `SHAPED`.
 FEWEST_ROUNDS, MOST_ROUNDS, SHAPED = 6, 14, 0.995
-# So many checks in a row must find no optimum beyond the limit.
+# A batch is clean if no `excess` is above this, which is within the surface's own margin.
+CLEAN = 0.75 * (1 - SETTLED)
+# So many checks in a row must be clean.
 CLEAN_CHECKS, MOST_CHECKS = 3, 60
 # The weight of a witness against a chosen point, while cuts are shaped and while they are checked.
 SOFT, STIFF = 1.0, 10.0
@@ -40,7 +42,7 @@ def train(domain: Domain, rng: np.random.Generator) -> Planes:
             break
     rounds.refuse_witnesses()
     for _ in range(MOST_CHECKS):
-        clean = clean + 1 if rounds.check(2 * rounds.hours) > 1 - MARGIN / 2 else 0
+        clean = clean + 1 if rounds.check(2 * rounds.hours) else 0
         if clean == CLEAN_CHECKS:
             return rounds.planes
     logger.warning(
@@ -73,8 +75,8 @@ class _Rounds:
         planes.refit(SOFT)
         return float(strength.min(initial=np.inf))
 
-    def check(self, hours: int) -> float:
-        """Refuse the insecure optima of a batch, and return their least strength."""
+    def check(self, hours: int) -> bool:
+        """Refuse the optima of a batch that pass the surface. Returns whether it was clean."""
         points = self._optima(hours)
         # Each is tried with a little more loss, as far as the settled cut allows.
         loss = np.clip(points @ self.surface.settled, 1, 1 + MARGIN / 2)
@@ -82,16 +84,15 @@ class _Rounds:
         size = failing_size(self.surface, points)
         self._follow(points, np.where(size < 1, 1, excess))
         fails = (excess > 1e-6) | (size < 1)
-        if not fails.any():
-            return np.inf
-        strength = self.findings.add(points[fails], size[fails], spare=MARGIN)
-        self.refuse_witnesses()
-        return float(strength.min())
+        if fails.any():
+            self.findings.add(points[fails], size[fails], spare=MARGIN)
+            self.refuse_witnesses()
+        return bool(((excess < CLEAN) & (size == 1)).all())
 
     def refuse_witnesses(self) -> None:
         """Add, tilt and lower cuts until no witness is accepted."""
         planes = self.planes
-        planes.grow(NEW_CUTS // 2)
+        planes.grow(NEW_CUTS)
         if len(planes.slopes) > MOST_CUTS:
             planes.prune(MOST_CUTS)
         planes.refit(STIFF, above=1 + 2 * MARGIN)
