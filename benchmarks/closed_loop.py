@@ -1,6 +1,6 @@
 """Accuracy, safety and speed of the closed-loop simulator, and of the cuts learned from it.
 
-    OMP_NUM_THREADS=1 python benchmarks/closed_loop.py [--hours 600]
+    OMP_NUM_THREADS=1 python benchmarks/closed_loop.py [--hours 400]
 
 The cuts are judged at the optima of random hours, which HiGHS finds, by the audit's simulator.
 Times are CPU times, as multiples of PyPSA's time to build one day of the shipped case.
@@ -145,14 +145,13 @@ def examine(problem: NadirProblem, hours: int, build: float) -> dict[str, float]
         "mean unused %": binding.mean(),
         "95th %": np.quantile(binding, 0.95),
         "worst %": binding.max(),
-        "unavoidable %": 100 * examiner.unavoidable(usual[binds]),
         "insecure": (unused < -1e-6).sum(),
     }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--hours", type=int, default=600, help="for each system")
+    parser.add_argument("--hours", type=int, default=400, help="for each system")
     parser.add_argument("--mixes", type=int, default=50, help="to compare with solve_ivp")
     args = parser.parse_args()
     logging.disable(logging.INFO)

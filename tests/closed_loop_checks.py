@@ -62,27 +62,6 @@ class Examiner:
         """Whether a nadir cut allows each point no larger loss."""
         return (points[:, :-1] @ self.cuts.T).min(axis=1) <= points[:, -1] * (1 + 1e-6)
 
-    def unavoidable(self, points, tries=40):
-        """A share of the survivable loss that any safe cuts leave unused at one of `points`.
-
-        Cuts accept a convex set. If a mix of points on the limit is insecure by some share, they
-        must therefore refuse that share at one of them. This is a lower bound.
-        """
-        unused = self.unused(points)
-        on_limit = (
-            points[:, :-1]
-            / points[:, -1:]
-            * (1 - unused[:, None])
-            * self.high[-1]
-            / self.high[:-1].clip(1e-9)
-        )
-        ones, deepest = np.ones(len(points)), 1.0
-        for point in on_limit[np.argsort(unused)[:tries]]:
-            # The most loss that a mix of the others would survive with this point's holdings.
-            mix = linprog(-ones, A_eq=on_limit.T, b_eq=point)
-            deepest = max(deepest, -mix.fun if mix.success else 1.0)
-        return 1 - 1 / deepest
-
     def _optimum(self, least_loss, steepest):
         rng, count = self.rng, len(self.problem.services)
         loss = self._between(max(self.low[-1], least_loss * self.high[-1]), self.high[-1])

@@ -66,7 +66,7 @@ class Findings:
 
     def _without_surplus(self, points: Array) -> Array:
         """The `points` that need their blocks that end. Only poor cuts lead to the others."""
-        ends = _ends(self.surface)
+        ends = ending_blocks(self.surface)
         has_surplus = np.asarray(points[:, ends].any(axis=1))
         has_surplus[has_surplus] = self.surface.excess(points[has_surplus] * (1 - 0.1 * ends)) <= 0
         return np.asarray(points[~has_surplus])
@@ -75,12 +75,13 @@ class Findings:
 def failing_size(surface: Surface, points: Array) -> Array:
     """For each point, a share of its loss that fails although the whole passes; else 1.
 
-    That is typical of a block that ends: its surplus makes the governors back off. With other kinds
-    that can harm it is rare, so only every eighth such point is tried.
+    That is typical of a block that ends: its surplus makes the governors back off. The search is
+    slow, so it tries every second point with such a block, and every eighth with any other kind
+    that can harm.
     """
-    held, found = points > 0, np.ones(len(points))
-    is_tried = np.asarray(held[:, _ends(surface)].any(axis=1))
-    is_tried[::8] = held[::8, ~surface.helps].any(axis=1)
+    found, is_tried = np.ones(len(points)), np.zeros(len(points), bool)
+    is_tried[::2] = points[::2, ending_blocks(surface)].any(axis=1)
+    is_tried[::8] = points[::8, ~surface.helps].any(axis=1)
     rows = np.flatnonzero(is_tried)
     excess = _excess(surface, points[rows], np.tile(SIZES, (len(rows), 1)))
     peaks = np.where(excess[:, :-1] > excess[:, 1:], excess[:, :-1], -np.inf)
@@ -95,7 +96,7 @@ def failing_size(surface: Surface, points: Array) -> Array:
     return found
 
 
-def _ends(surface: Surface) -> NDArray[np.bool_]:
+def ending_blocks(surface: Surface) -> NDArray[np.bool_]:
     """Whether each feature is a block that ends."""
     return ~surface.helps & np.array([False, *(isinstance(k, Block) for k in surface.kinds), False])
 

@@ -9,7 +9,7 @@ import logging
 import numpy as np
 
 from pypsa_ffr.nadir.closed_loop.domain import SETTLED, Domain
-from pypsa_ffr.nadir.closed_loop.findings import PRECISION, Findings, failing_size
+from pypsa_ffr.nadir.closed_loop.findings import PRECISION, Findings, ending_blocks, failing_size
 from pypsa_ffr.nadir.closed_loop.planes import MARGIN, Planes
 from pypsa_ffr.nadir.closed_loop.stand_in import BUNDLES, StandIn
 from pypsa_ffr.physics import Array
@@ -24,7 +24,7 @@ NEW_CUTS = 10
 FEWEST_ROUNDS, MOST_ROUNDS, SHAPED = 6, 14, 0.995
 # A batch is clean if no `excess` is above this, which is within the surface's own margin.
 CLEAN = 0.75 * (1 - SETTLED)
-# So many checks in a row must be clean.
+# So many checks in a row must be clean; twice as many if a block ends.
 CLEAN_CHECKS, MOST_CHECKS = 3, 60
 # The weight of a witness against a chosen point, while cuts are shaped and while they are checked.
 SOFT, STIFF = 1.0, 10.0
@@ -41,9 +41,10 @@ def train(domain: Domain, rng: np.random.Generator) -> Planes:
         if weakest > SHAPED and turn + 1 >= FEWEST_ROUNDS:
             break
     rounds.refuse_witnesses()
+    needed = CLEAN_CHECKS * (2 if ending_blocks(domain.surface).any() else 1)
     for _ in range(MOST_CHECKS):
         clean = clean + 1 if rounds.check(2 * rounds.hours) else 0
-        if clean == CLEAN_CHECKS:
+        if clean == needed:
             return rounds.planes
     logger.warning(
         "The search for insecure points within the nadir cuts still found some after %d rounds. "
@@ -105,10 +106,26 @@ class _Rounds:
         if len(self.leads):
             at = self.rng.integers(len(self.leads), size=hours // 2)
             points = np.vstack([points, stand_in.near(self.leads[at], self.tangents[at])])
+        if len(mixes := self._second_dips(hours // 2)):
+            normals = self.planes.slopes[self.planes.nearest(mixes)]
+            points = np.vstack([points, stand_in.near(mixes, normals)])
         # If everything helps, holding more than the optimum is safe.
         if not self.surface.helps.all():
             points = np.vstack([points, stand_in.other_events(points[: hours // 4])])
         return np.asarray(points[np.unique(points.round(6), axis=0, return_index=True)[1]])
+
+    def _second_dips(self, count: int) -> Array:
+        """Mixes of two witnesses of the cuts against a second dip, if there are any.
+
+        Few random hours lead there, and the limit is far from convex between them.
+        """
+        planes, witnesses = self.planes, self.findings.witnesses
+        is_second = (planes.slopes[:, ending_blocks(self.surface)] < 0).any(axis=1)
+        known = witnesses[np.isin(planes.nearest(witnesses), np.flatnonzero(is_second))]
+        if not len(known):
+            return known
+        first, second = self.rng.choice(known, (2, count))
+        return np.asarray(first + self.rng.random((count, 1)) * (second - first))
 
     def _follow(self, points: Array, danger: Array) -> None:
         """Make the most dangerous point of each cut a lead, as far as `LEAD_EFFORT` goes."""
