@@ -20,7 +20,7 @@ BACK_OFF = 0.02
 
 
 @dataclass
-class Findings:
+class JudgedOptima:
     """The points that cuts are fitted to.
 
     Attributes

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pypsa_ffr.nadir.closed_loop.domain import Domain
-from pypsa_ffr.nadir.closed_loop.findings import Findings
+from pypsa_ffr.nadir.closed_loop.findings import JudgedOptima
 from pypsa_ffr.physics import Array
 
 # Share of the loss by which the finished cuts refuse every witness. Fitting aims at twice that.
@@ -36,7 +36,7 @@ Fit: TypeAlias = Callable[[Array, Array, float, float], Array]
 class Planes:
     """The `slopes` of the cuts, and the ways to change them. `tangents` are all those seen."""
 
-    def __init__(self, domain: Domain, findings: Findings) -> None:
+    def __init__(self, domain: Domain, findings: JudgedOptima) -> None:
         self.domain, self.findings = domain, findings
         self.slopes, self.tangents = domain.fixed[:0], domain.fixed
 

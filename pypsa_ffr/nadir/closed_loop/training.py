@@ -9,7 +9,12 @@ import logging
 import numpy as np
 
 from pypsa_ffr.nadir.closed_loop.domain import SETTLED, Domain
-from pypsa_ffr.nadir.closed_loop.findings import PRECISION, Findings, ending_blocks, failing_size
+from pypsa_ffr.nadir.closed_loop.findings import (
+    PRECISION,
+    JudgedOptima,
+    ending_blocks,
+    failing_size,
+)
 from pypsa_ffr.nadir.closed_loop.planes import MARGIN, Planes
 from pypsa_ffr.nadir.closed_loop.stand_in import BUNDLES, StandIn
 from pypsa_ffr.physics import Array
@@ -59,7 +64,7 @@ class _Rounds:
 
     def __init__(self, domain: Domain, rng: np.random.Generator) -> None:
         self.domain, self.surface, self.rng = domain, domain.surface, rng
-        self.findings = Findings(domain.surface)
+        self.findings = JudgedOptima(domain.surface)
         self.planes = Planes(domain, self.findings)
         self.leads = self.tangents = domain.fixed[:0]
         self.hours = 100 + 50 * min(len(domain.surface.kinds), BUNDLES)
