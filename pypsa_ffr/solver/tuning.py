@@ -59,8 +59,9 @@ class Tuning:
     whole_relaxation_columns: int = 30_000
     #: A longer one is cut into an even number of stretches, of at most this many days each.
     stretch_days: int = 24
-    #: A horizon of up to this many days that misses the gap is rounded again, dearest unit first.
-    second_dive_days: int = 4
+    #: A horizon of up to this many days that misses the gap is rounded again, dearest unit first,
+    #: and then gets a sub-MIP for each day.
+    short_days: int = 4
     #: With up to this many branches, branch-and-bound starts with all line ratings as rows.
     few_branches: int = 10
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pypsa_ffr.dynamics.simulator.events import Events
-from pypsa_ffr.dynamics.simulator.runs import AUDIT, Effort, Outcome, bounded, simulate
+from pypsa_ffr.dynamics.simulator.runs import Effort, Outcome, bounded, simulate
 from pypsa_ffr.dynamics.simulator.sizes import try_sizes
 from pypsa_ffr.dynamics.steady import lasting_shares
 from pypsa_ffr.physics import Array
@@ -50,18 +50,6 @@ def largest_loss(
         passes = np.where(at > starts, tried.loss[at - 1], 0.0)
         result[rows] = _bisect(events[rows], passes, tried.loss[at], fails_at, PRECISION)
         rows = rows[result[rows] > 0]
-    return result
-
-
-def loss_at_limit(events: Events, limit: float, precision: float, effort: Effort = AUDIT) -> Array:
-    """Some loss in MW whose drop is just within `limit` Hz. Smaller ones are not looked at."""
-    effort, result = replace(effort, ceiling=limit), _sustainable(events, limit)
-
-    def fails_at(events: Events) -> NDArray[np.bool_]:
-        return simulate(bounded(events), effort, depth_only=True).depth > limit * (1 + 1e-9)
-
-    rows = np.flatnonzero(result > 0)
-    result[rows] = _bisect(events[rows], 0 * result[rows], result[rows], fails_at, precision)
     return result
 
 

@@ -7,8 +7,7 @@ import numpy as np
 
 from pypsa_ffr.dynamics import AnyService, sustained
 from pypsa_ffr.dynamics.services import kinds_of
-from pypsa_ffr.dynamics.simulator.events import Events
-from pypsa_ffr.dynamics.simulator.runs import Effort, bounded, simulate
+from pypsa_ffr.dynamics.simulator.runs import Effort
 from pypsa_ffr.dynamics.steady import lasting_shares
 from pypsa_ffr.nadir.closed_loop.surface import Surface
 from pypsa_ffr.nadir.cuts import LEAST_INERTIA
@@ -30,8 +29,8 @@ USUAL_RELIEF = 0.8
 USUAL_LOSS = 1 / 3
 # Beyond it, cuts may be up to so many times more cautious.
 MOST_LEEWAY = 30.0
-# Hz by which a step of a simulation may err, and the most steps at that tolerance.
-TOLERANCE, STEPS = 1e-4, 1500
+# Lasting swings would take most of the time if they were followed as far as in the audit.
+HASTY = Effort(tolerance=1e-4, most_steps=1500)
 
 
 def widened(problem: NadirProblem) -> NadirProblem:
@@ -53,17 +52,6 @@ def widened(problem: NadirProblem) -> NadirProblem:
 def settled_slopes(services: tuple[AnyService, ...], drop: float, deadband: float) -> Array:
     """The cut that keeps the settled drop just within the limit `drop`, in Hz."""
     return np.array([0.0, *lasting_shares(kinds_of(services, deadband), SETTLED * drop), SETTLED])
-
-
-class _HastySurface(Surface):
-    """A `Surface` that follows lasting swings less far, as those would take most of the time."""
-
-    def excess(self, points: Array, tolerance: float = TOLERANCE) -> Array:
-        mass, damping = points[:, 0] / self.limit, points[:, -1] / self.limit
-        events = Events(self.kinds, mass, np.ones(len(points)), damping, points[:, 1:-1])
-        steps = round(STEPS * (TOLERANCE / tolerance) ** (1 / 3))  # the method is of third order
-        depth = simulate(bounded(events), Effort(tolerance, steps, 2 * self.limit), True).depth
-        return np.log(np.clip(depth / self.limit, 1e-9, 2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +89,7 @@ class Domain:
         usual_low = np.r_[max(low[0], min(steepest, usual_high[0] / 2)), low[1:]]
         usual = np.array([slowest, *[USUAL_RESPONSE] * len(kinds), USUAL_RELIEF])
         usual_high = np.clip(usual_high, usual_low, np.maximum(usual, 2 * usual_low))
-        surface = _HastySurface(kinds, limit)
+        surface = Surface(kinds, limit, HASTY)
         fixed = [surface.settled]
         if (drop := problem.qss_max) is not None:
             fixed.append(np.array([0.0, *sustained(problem.services, drop), drop / limit]))

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from pypsa_ffr.dynamics.services import Kind, always_helps
 from pypsa_ffr.dynamics.simulator.events import Events
-from pypsa_ffr.dynamics.simulator.runs import AUDIT, Effort, bounded, simulate
+from pypsa_ffr.dynamics.simulator.runs import Effort, bounded, simulate
 from pypsa_ffr.dynamics.steady import lasting_shares
 from pypsa_ffr.physics import Array
 
@@ -23,8 +23,7 @@ NUDGE = 3e-3
 LEAST_FEATURE = 0.3
 # Hz by which a step may err in a finite difference. The audit's tolerance would be too noisy.
 FINE = 1e-6
-# An event that still swings after so many steps counts with its deepest dip so far.
-MOST_STEPS = 20_000
+DEFAULT_EFFORT = Effort(most_steps=5000)
 
 
 @dataclass(frozen=True)
@@ -36,6 +35,8 @@ class Surface:
 
     kinds: tuple[Kind, ...]
     limit: float
+    # An event that still swings after the most steps counts with its deepest dip so far.
+    effort: Effort = DEFAULT_EFFORT
 
     @cached_property
     def settled(self) -> Array:
@@ -47,11 +48,13 @@ class Surface:
         """Whether more of each feature never hurts."""
         return np.array([True, *map(always_helps, self.kinds), True])
 
-    def excess(self, points: Array, tolerance: float = AUDIT.tolerance) -> Array:
+    def excess(self, points: Array, tolerance: float | None = None) -> Array:
         """The log of each point's nadir over the limit, at most log 2. Above 0, it is insecure."""
         mass, damping = points[:, 0] / self.limit, points[:, -1] / self.limit
         events = Events(self.kinds, mass, np.ones(len(points)), damping, points[:, 1:-1])
-        effort = Effort(tolerance, MOST_STEPS, 2 * self.limit)
+        tolerance, usual = tolerance or self.effort.tolerance, self.effort
+        steps = usual.most_steps * (usual.tolerance / tolerance) ** (1 / 3)  # it is of third order
+        effort = Effort(tolerance, round(steps), 2 * self.limit)
         depth = simulate(bounded(events), effort, depth_only=True).depth
         return np.log(np.clip(depth / self.limit, 1e-9, 2))
 
@@ -116,7 +119,7 @@ class Surface:
         return slopes
 
     def _descent(self, points: Array) -> tuple[Array, Array]:
-        """How fast `excess` falls with each feature, and `excess` itself: NaN if it is not smooth."""
+        """How fast `excess` falls with each feature, and `excess` itself: NaN unless smooth."""
         near, nudge = _nudged(points)
         excess = self.excess(near.reshape(-1, near.shape[-1]), FINE).reshape(near.shape[:2])
         slopes = (excess[:, :1] - excess[:, 1:-1]) / nudge

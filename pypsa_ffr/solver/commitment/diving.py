@@ -25,9 +25,6 @@ _LEAN_SEARCH = {
     "mip_allow_restart": False,
     "mip_detect_symmetry": False,
     "mip_heuristic_run_feasibility_jump": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_root_reduced_cost": False,
     "mip_pscost_minreliable": 0,
 }
 

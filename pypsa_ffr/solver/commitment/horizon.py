@@ -113,7 +113,7 @@ class Horizon:
         improvement = Improvement(relaxed, control.part(0.2), self.day, self.x, self.basis)
         self.bound = improvement.bound
         improvement.search_locally()
-        if improvement.is_open and steps <= self.tuning.second_dive_days * self.day:
+        if improvement.is_open and improvement.is_short:
             improvement = self._second_dive(improvement)
         improvement.branch()
         self.bound = max(self.bound, improvement.bound)

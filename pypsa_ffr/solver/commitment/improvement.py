@@ -1,6 +1,6 @@
 """Closing the gap between a complete schedule and the lower bound, cheapest step first.
 
-The steps are local search, a tighter Lagrangian bound, a RINS-like sub-MIP, and branch-and-bound on
+The steps are local search, a tighter Lagrangian bound, a sub-MIP (RINS), and branch-and-bound on
 all statuses. Each works on parts of a few days, starting with those furthest from the bound, and
 ends once it stops paying. The smaller the target gap, the more of the steps are taken.
 """
@@ -43,6 +43,7 @@ class Improvement:
         least = tuning.default_nodes
         self.nodes = int(np.clip(least * effort, least, tuning.most_nodes))
         self.is_keen = self.control.gap < DEFAULT_GAP
+        self.is_short = self.problem.steps <= tuning.short_days * self.day
         self.silent, self._aim = self.control.part(0.0), 1.0
 
     @property
@@ -89,10 +90,12 @@ class Improvement:
         days = tuning.branching_days
         statuses = (columns.whole & ~columns.switch).sum()
         is_cheap = statuses * min(self.day / length, 1) <= tuning.few_statuses_a_day
-        works: list[Callable] = [] if is_cheap else [self._branch_in_doubt]
+        in_parts: list[_Step] = []
+        if not is_cheap:
+            in_parts += [(self._branch_in_doubt, 1, False)]
+            in_parts += [(self._branch_in_doubt, days, True)] * self.is_keen
         if is_cheap or self.control.gap < DEFAULT_GAP / 4:
-            works.append(partial(self._branch, False))
-        in_parts = [(work, days, shifted) for work in works for shifted in (False, True)]
+            in_parts += [(partial(self._branch, False), days, shifted) for shifted in (False, True)]
         if self.is_keen:
             fits_whole = statuses <= tuning.whole_search_statuses
         else:
@@ -139,8 +142,8 @@ class Improvement:
         self.bound = max(self.bound, self.relaxed.bound)
 
     def _branch_in_doubt(self, parts: list[Part]) -> None:
-        """Solve each part's sub-MIP, if the target gap is small or the cost is far off."""
-        if self.is_keen or self.excess > self.tuning.far_gaps * self.allowance:
+        """Solve each part's sub-MIP, for a short horizon, a small gap or a cost that is far off."""
+        if self.is_short or self.is_keen or self.excess > self.tuning.far_gaps * self.allowance:
             self._branch(True, parts)
 
     def _branch(self, in_doubt: bool, parts: list[Part]) -> None:
@@ -163,8 +166,8 @@ class Improvement:
     ) -> tuple[np.ndarray | None, float]:
         """Run branch-and-bound in one window. Returns its best columns and its bound.
 
-        With `in_doubt` it is a RINS-like sub-MIP: a unit is fixed if its status is constant in the
-        window and agrees with the relaxation.
+        With `in_doubt` it is the sub-MIP of relaxation induced neighbourhood search (RINS): each
+        integer is fixed that agrees with the relaxation.
         """
         columns, start = window.columns, self.x[window.span]
         is_whole = window.stop - window.start == self.problem.steps  # so that it gives a bound
@@ -177,10 +180,7 @@ class Improvement:
         set_options(lp.highs, time_limit=np.inf)
         margins, whole, held = lp.cost_of_margins(), np.flatnonzero(columns.whole), None
         if in_doubt:
-            size = np.bincount(columns.family).clip(1)
-            mean = (np.bincount(columns.family, start) / size)[columns.family]
-            moves = (abs(start - lp.x) > WHOLE) | (abs(start - mean) > WHOLE) | columns.switch
-            held = (np.bincount(columns.family, moves)[columns.family] == 0)[whole]
+            held = ((abs(start - lp.x) <= WHOLE) & ~columns.switch)[whole]
         allowance = self.allowance * (window.stop - window.start) / self.problem.steps
         found = branch(lp, whole, start, allowance, held, nodes)
         assert found.x is not None
