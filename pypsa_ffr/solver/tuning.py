@@ -118,18 +118,15 @@ class Tuning:
 
     #: The fewest snapshots in a block. Blocks grow until about `aggregated_columns` are left.
     least_block: int = 4
-    aggregated_columns: int = 120_000
-    #: Blocks in a day of the aggregated relaxation.
-    aggregated_day: int = 16
+    aggregated_columns: int = 30_000
     #: Iterations of Dantzig-Wolfe decomposition.
     price_trials: int = 12
     #: The first box around a budget's price is this share of the price, or the price at which the
     #: budget is this share of the cost, if that is more. It grows by this factor while none is met.
-    box_price_share: float = 0.15
-    box_cost_share: float = 0.1
+    box_price_share: float = 0.25
+    box_cost_share: float = 0.02
     box_growth: float = 3.0
-    #: How near to their optimum, as a share of the cost, the prices and the dispatch must come.
-    price_tolerance: float = 3e-4
+    #: How near to its optimum, as a share of the cost, the dispatch must come.
     dispatch_tolerance: float = 2e-5
     #: The horizon is scheduled up to `most_plans` times: again whenever meeting the budgets adds
     #: more than `replan_gaps` times the gap to the planned cost.

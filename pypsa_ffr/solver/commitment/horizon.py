@@ -164,7 +164,7 @@ class Horizon:
                 return
             relaxed, self.prices = plan
             self._schedule(relaxed, control.part(0.65))
-            planned, excess = relaxed.problem.cost_of(self.x), self.budgets.excess(self.x)
+            planned, x = relaxed.problem.cost_of(self.x), self.x.copy()
             if self._dispatch(control.part(0.25)):
                 cost = self.problem.cost_of(self.x)
                 regret = (cost - planned) / max(abs(cost), 1e-9)
@@ -172,7 +172,7 @@ class Horizon:
                 is_close = regret <= self.tuning.replan_gaps * max(control.gap, 1e-3)
                 if is_close or not control.seconds_left:
                     return
-            steering.correct(excess)
+            steering.correct(x)
             control = control.part(0.0)
 
     def _calibrate(self, steering: Steering, control: Control) -> None:
@@ -182,7 +182,7 @@ class Horizon:
             share = control.part(0.6 / len(stretches))
             control.map(lambda part: relaxed.solve_in_windows(share, *part, self.day), stretches)
             if not np.isnan(relaxed.x).any():
-                steering.correct(self.budgets.excess(relaxed.x))
+                steering.correct(relaxed.x)
 
     def _schedule(self, relaxed: LagrangianBound, control: Control) -> None:
         """Relax and round each stretch alone, join them in order, and improve the result."""

@@ -84,11 +84,21 @@ class LocalSearch:
         self.planes = CostPlanes(rules, worthwhile, self.logic.allows, tuning)
         self.cost = columns.cost.copy()
         self.cost[self.starts] = 0.0
-        self.lp = Relaxation(window, control, basis, self.cost, held=self.x)
         costs = abs(self.cost[(self.cost != 0) & ~columns.discrete])
-        usual = costs[costs <= tuning.outlier_cost * np.median(costs)] if len(costs) else [1.0]
-        self.penalty = tuning.penalty_factor * np.max(usual)
-        self.slack_steps = self.lp.soften_equations(self.penalty) - window.start
+        self.usual = (
+            costs[costs <= tuning.outlier_cost * np.median(costs)] if len(costs) else np.ones(1)
+        )
+        self.penalty, self.basis = tuning.penalty_factor * self.usual.max(), basis
+        self._start_over()
+
+    def _start_over(self) -> None:
+        """Set up the dispatch of the given schedule."""
+        lp = self.lp = Relaxation(self.window, self.control, self.basis, self.cost, held=self.x)
+        self.slack_steps = lp.soften_equations(self.penalty) - self.window.start
+        # Load shedding that is not used need not be looked at: the penalty stands in for it.
+        dearest = max(self.usual.max(), self.tuning.penalty_factor * self.usual.min())
+        at = np.flatnonzero((self.cost >= dearest) & ~lp.model.is_awake & (lp.sleepers.owner < 0))
+        lp.set_bounds(at, np.zeros(len(at)), np.zeros(len(at)))
 
     def _rules(self, known: np.ndarray) -> Rules:
         window, problem, chosen = self.window, self.window.problem, self.chosen
@@ -125,6 +135,7 @@ class LocalSearch:
         first = best = current = _Candidate(status, given, self.x)
         for share in self.tuning.probe_shares:
             self._probe(status, share)
+        self._start_over()  # which is quicker than the way back from the last probe
         if not len(self.planes.slopes) and self._try(status) is None:
             return None
         perturbations = self._perturbations(status, relaxed[self.at])

@@ -57,13 +57,16 @@ class LagrangianBound:
             if last == stop:
                 return
 
-    def solve(self, control: Control, start: int, stop: int) -> np.ndarray | None:
+    def solve(
+        self, control: Control, start: int, stop: int, is_guide: bool = False
+    ) -> np.ndarray | None:
         """Find the best prices for these snapshots, given the others. The bound cannot fall.
 
-        Returns the window's solution, or None if HiGHS finds none.
+        Returns the window's solution, or None if HiGHS finds none. The nadir cuts of a whole
+        horizon are learned finely, unless it `is_guide` only.
         """
         window, tuning = Window(self.problem, start, stop, prices=self.duals), control.tuning
-        is_whole = stop - start == self.problem.steps
+        is_whole = stop - start == self.problem.steps and not is_guide
         closeness = Closeness(tuning.fine_tolerance if is_whole else tuning.rough_tolerance, False)
         lp = Relaxation(window, control, self.basis, closeness=closeness)
         try:
