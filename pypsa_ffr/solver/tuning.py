@@ -44,6 +44,8 @@ class Tuning:
     #: A simplex run has stalled after this many iterations, plus so many for each row.
     stall_iterations: int = 10_000
     stall_iterations_per_row: int = 4
+    #: The share of a day by which a window of the relaxation looks ahead.
+    relaxed_look_ahead: float = 0.5
     #: Until duals are known, a unit that is on at a window's end earns this share of a start-up.
     terminal_value: float = 0.5
     #: Snapshots that storage or ramps couple are dispatched as one, up to this many columns.
@@ -72,7 +74,7 @@ class Tuning:
     bound_days: int = 3
     branching_days: int = 2
     #: The first local search aims at this share of the default gap, or of a smaller one.
-    first_aim: float = 0.6
+    first_aim: float = 0.7
     #: The gap is looked at again after this many parts.
     batch_parts: int = 4
     #: A step ends once a batch gains less than this share of the gap that its parts may have.
@@ -101,7 +103,9 @@ class Tuning:
     #: A cost of more than this many times the median, as of unmet load, is not the highest.
     outlier_cost: float = 1e4
     #: The first dispatches, or probes, take these shares off the status of each unit that is on.
-    probe_shares: tuple[float, ...] = (0.0, 0.03, 0.1, 0.25)
+    probe_shares: tuple[float, ...] = (0.0, 0.03, 0.1)
+    #: These follow once two trials have been short of power, inertia or response.
+    deep_probe_shares: tuple[float, ...] = (0.25,)
     #: The status in a probe of an off unit with no cone. At 0, its dual would be no true slope.
     probe_status: float = 1e-3
     #: At a local optimum, up to this many units are in turn forced towards the relaxation.

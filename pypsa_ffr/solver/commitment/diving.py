@@ -76,12 +76,17 @@ def dive(lp: Relaxation, whole: np.ndarray, rule: Rule) -> bool:
     """
     columns = lp.window.columns
     lower, upper = columns.lower.copy(), columns.upper.copy()
+    is_rough = False
     while True:
         # HiGHS may leave a value just outside the bound that rounded it.
         x = lp.x.clip(lower, upper)
         open_ = whole[abs(x[whole] - x[whole].round()) > WHOLE]
         if not len(open_):
-            return True
+            if not is_rough or not lp.solve(insist=False):
+                return not is_rough
+            is_rough = False
+            continue
+        is_rough = True
         if not columns.switch[open_].all():
             open_ = open_[~columns.switch[open_]]
         if not any(_try_rounding(lp, x, at, up, lower, upper) for at, up in rule(lp, x, open_)):
@@ -108,7 +113,9 @@ def _try_rounding(
     """Tighten `lower` or `upper` to round `x[at]`, unless that is infeasible."""
     low, high = (np.ceil(x[at]), upper[at]) if up else (lower[at], np.floor(x[at]))
     lp.set_bounds(at, low, high)
-    if feasible := bool((low <= high).all()) and lp.solve(insist=False):
+    if feasible := bool((low <= high).all()) and (
+        lp.solve_roughly() if up else lp.solve(insist=False)
+    ):
         lower[at], upper[at] = low, high
     else:
         lp.set_bounds(at, lower[at], upper[at])

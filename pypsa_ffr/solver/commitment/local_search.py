@@ -133,13 +133,11 @@ class LocalSearch:
             return None
         given = np.bincount(own.time - self.window.start, own.cost * self.x, len(status))
         first = best = current = _Candidate(status, given, self.x)
-        for share in self.tuning.probe_shares:
-            self._probe(status, share)
-        self._start_over()  # which is quicker than the way back from the last probe
+        self._probe(status, self.tuning.probe_shares)
         if not len(self.planes.slopes) and self._try(status) is None:
             return None
         perturbations = self._perturbations(status, relaxed[self.at])
-        misses, most_misses = 0, self.tuning.most_misses
+        misses, surprises, most_misses = 0, 0, self.tuning.most_misses
         while misses < most_misses and self.control.seconds_left and (trials := trials - 1) >= 0:
             status = self._propose(current.status, perturbations)
             if (status == current.status).all():
@@ -147,6 +145,8 @@ class LocalSearch:
             trial, changed = self._try(status), status != current.status
             if trial is None and self.control.seconds_left:
                 changed = self._to_blame(changed, current.status)
+            if trial is not None and trial.x is None and (surprises := surprises + 1) == 2:
+                self._probe(current.status, self.tuning.deep_probe_shares)
             best, merged = _cheaper(best, trial), self._merged(current, trial)
             if merged is current:
                 self.logic.failed.append((changed, status[changed]))
@@ -191,15 +191,17 @@ class LocalSearch:
                 perturbations.pop(0)
         return found
 
-    def _probe(self, status: np.ndarray, share: float) -> None:
-        """Seed the model with planes from a dispatch at slightly fractional statuses.
+    def _probe(self, status: np.ndarray, shares: tuple[float, ...]) -> None:
+        """Seed the model with planes from dispatches at fractional statuses.
 
         The first and last snapshot stay as they are, since ramps may tie them to the outside.
         """
         probe = status.copy()
         off = self.tuning.probe_status * (self.lp.sleepers.owner[self.at] < 0)
-        probe[1:-1] = np.where(status > 0, 1 - share, off)[1:-1]
-        self._try(probe.clip(self.planes.rules.lower, self.planes.rules.upper))
+        for share in shares:
+            probe[1:-1] = np.where(status > 0, 1 - share, off)[1:-1]
+            self._try(probe.clip(self.planes.rules.lower, self.planes.rules.upper))
+        self._start_over()  # which is quicker than the way back from the last probe
 
     def _try(self, status: np.ndarray) -> _Candidate | None:
         """Dispatch with these statuses, and learn from it. None if that is infeasible."""

@@ -105,7 +105,11 @@ class Relaxation:
         """The number of nadir cuts that have been added."""
         return sum(len(each.cuts.step) for each in self.tangents)
 
-    def _solve_rows(self) -> np.ndarray | None:
+    def solve_roughly(self) -> bool:
+        """As `solve`, but with the nadir cuts that there are, and with no column woken for gain."""
+        return self._solve_rows(price=False) is not None
+
+    def _solve_rows(self, price: bool = True) -> np.ndarray | None:
         """The solution with the cuts that there are; None if it is infeasible."""
         for turn in count():
             if not self._run():
@@ -113,7 +117,7 @@ class Relaxation:
                     return None
             elif self.add_broken_rows(self.x, turn > 0):
                 continue
-            elif self._wake_what_pays():
+            elif price and self._wake_what_pays():
                 # New columns leave the solution feasible, which suits the primal method.
                 set_options(self.highs, simplex_strategy=_PRIMAL)
             else:

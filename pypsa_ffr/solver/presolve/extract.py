@@ -21,7 +21,7 @@ from pypsa_ffr.solver.presolve.line_flows import (
     is_network_equation,
 )
 from pypsa_ffr.solver.presolve.linopy_arrays import label_count, read_columns, read_rows
-from pypsa_ffr.solver.presolve.parallel_columns import Merger
+from pypsa_ffr.solver.presolve.parallel_columns import ColumnMerger
 from pypsa_ffr.solver.presolve.redundant_rows import VariableBounds, without_implied
 from pypsa_ffr.solver.presolve.singleton_rows import SingletonRows
 from pypsa_ffr.solver.presolve.start_ups import find_units
@@ -37,7 +37,7 @@ class Extract:
     """A model's `problem`, and the way back to its variables and constraints by label."""
 
     problem: Problem
-    merger: Merger
+    merger: ColumnMerger
     substitution: Substitution
     singletons: SingletonRows
     constraint_count: int
@@ -118,7 +118,7 @@ def extract(
         for each in built.points
     )
     problem = Problem(columns.take(order), rows, grid, units, steps, constant, families, points)
-    merger = Merger.of(problem)
+    merger = ColumnMerger.of(problem)
     problem = merger.merged(problem)
     return Extract(
         replace(problem, cones=find_cones(problem)), merger, substitution, singletons, count

@@ -13,7 +13,7 @@ LEAST_SHARE = 0.05
 
 
 @dataclass(frozen=True)
-class Merger:
+class ColumnMerger:
     """Which column of a smaller problem stands for each of the `original` ones."""
 
     original: Columns
