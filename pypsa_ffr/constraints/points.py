@@ -1,4 +1,4 @@
-"""What each contingency leaves, as expressions: the operating points that `solve` learns cuts at."""
+"""What each contingency leaves, as expressions: the points at which `solve` learns cuts."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -30,7 +30,7 @@ class OperatingPoints:
     is_open: bool  # whether the model has no nadir cuts yet, but for the exact ones
 
     def solution(self, values: np.ndarray, at: Any = ...) -> np.ndarray:
-        """The quantities for variables with these `values` by label, at the index `at` into the first three axes."""
+        """The quantities of the events `at`, given the variables' `values` by label."""
         terms = self.terms
         return np.asarray((terms.coeffs[at] * values[terms.labels[at]]).sum(-1) + terms.const[at])
 

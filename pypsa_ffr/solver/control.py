@@ -135,8 +135,8 @@ def add_rows(highs: highspy.Highs, matrix: csr_array, lower: np.ndarray, upper: 
     entries = matrix.nnz, matrix.indptr, matrix.indices, matrix.data
     if (largest := abs(matrix.data).max(initial=0)) >= LARGEST_FACTOR:
         raise Undecided(
-            f"HiGHS takes no factor as large as {largest:.3g}: give the asset that has such a p_nom "
-            "or efficiency a smaller one. It failed"
+            f"HiGHS takes no factor as large as {largest:.3g}, so lower the p_nom, efficiency or "
+            "coefficient that has this size. It refused the model"
         )
     checked(highs.addRows(len(lower), lower, upper, *entries))
 

@@ -20,8 +20,9 @@ from pypsa_ffr.solver.control import (
     new_highs,
     set_options,
 )
+from pypsa_ffr.solver.linear.kelley import cutting_planes, rescue
 from pypsa_ffr.solver.linear.points import PointCuts, Points
-from pypsa_ffr.solver.linear.tangents import Closeness, Tangents, cutting_planes, rescue
+from pypsa_ffr.solver.linear.tangents import Closeness, Tangents
 from pypsa_ffr.solver.outcomes import Infeasible, Unbounded, Undecided
 from pypsa_ffr.solver.presolve.big_m import System, tightened
 from pypsa_ffr.solver.presolve.linopy_arrays import label_count
@@ -59,7 +60,7 @@ class InOnePiece:
     def solve_again(self, cuts: list[PointCuts]) -> Answer:
         """Solve from scratch, with as much time as the first solve had."""
         self.control = replace(self.control, deadline=time.perf_counter() + self._allowed)
-        self.points = list(map(Points.with_pinned, self.points, cuts))
+        self.points: list[Points] = list(map(Points.with_pinned, self.points, cuts))
         return self.control.supervise(self._solve)
 
     def so_far(self) -> None:

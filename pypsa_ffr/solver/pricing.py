@@ -59,7 +59,7 @@ def _losses(tables: Tables) -> float:
 
 
 def _require_losses(model: linopy.Model, values: np.ndarray, losses: float) -> None:
-    """Refuse unless the model, whose losses are PyPSA's default ones, loses what the schedule did."""
+    """Refuse unless the model, with PyPSA's default losses, loses what the schedule did."""
     names = [name for c in _BRANCHES if (name := f"{c}-loss") in model.variables]
     labels = (model.variables[name].labels.to_numpy() for name in names)
     found = sum(values[at[at >= 0]].sum() for at in labels)

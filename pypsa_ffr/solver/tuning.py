@@ -37,15 +37,14 @@ class Tuning:
 
     #: In a warm start, a constraint that bound in over this share of the snapshots is not lazy.
     often_binding: float = 0.1
-    #: A unit is left out of a linear programme, until it pays, once it has been off for so many days.
+    #: A unit is left out of a linear programme, until it pays, once it has been off for so many
+    #: days.
     awake_days: int = 2
     #: With more columns than this, HiGHS runs so long that it must be asked to stop from inside.
     interruptible_columns: int = 100_000
     #: A simplex run has stalled after this many iterations, plus so many for each row.
     stall_iterations: int = 10_000
     stall_iterations_per_row: int = 4
-    #: The share of a day by which a window of the relaxation looks ahead.
-    relaxed_look_ahead: float = 0.5
     #: Until duals are known, a unit that is on at a window's end earns this share of a start-up.
     terminal_value: float = 0.5
     #: Snapshots that storage or ramps couple are dispatched as one, up to this many columns.
@@ -69,14 +68,15 @@ class Tuning:
 
     # Improving the schedule (`commitment.improvement`).
 
-    #: Days in each part for local search, for a better bound, and for branch-and-bound.
+    #: Days in each part for local search, for a better bound, and for branch-and-bound. The
+    #: first is doubled if no ramp or storage couples the snapshots.
     local_search_days: int = 4
     bound_days: int = 3
     branching_days: int = 2
     #: The first local search aims at this share of the default gap, or of a smaller one.
     first_aim: float = 0.7
-    #: The gap is looked at again after this many parts.
-    batch_parts: int = 4
+    #: The parts of a step are taken in about this many batches, with a look at the gap after each.
+    batches: int = 4
     #: A step ends once a batch gains less than this share of the gap that its parts may have.
     least_batch_gain: float = 0.15
     #: Nodes of each branch-and-bound at the default gap, and the most for any smaller gap.
@@ -95,6 +95,8 @@ class Tuning:
     #: Trial dispatches in each part, and the number in a row without gain that ends the search.
     trials: int = 40
     most_misses: int = 12
+    #: Snapshots in each linear programme of a trial, if nothing couples them.
+    trial_snapshots: int = 24
     #: A move must save this share of the cost of one snapshot.
     least_move_gain: float = 1e-3
     #: A trial may miss an equation, such as a power balance, at this many times the highest cost.
@@ -109,7 +111,8 @@ class Tuning:
     #: The status in a probe of an off unit with no cone. At 0, its dual would be no true slope.
     probe_status: float = 1e-3
     #: At a local optimum, up to this many units are in turn forced towards the relaxation.
-    most_perturbed: int = 16
+    #: For a short horizon or a small gap it is three times as many.
+    most_perturbed: int = 6
     #: This many of the most promising switches, each way, are combined in pairs, and in threes.
     pair_candidates: int = 24
     triple_candidates: int = 7

@@ -7,8 +7,8 @@ import highspy
 import numpy as np
 
 from pypsa_ffr.solver.control import checked, has_solution, new_highs
+from pypsa_ffr.solver.linear.kelley import rescue
 from pypsa_ffr.solver.linear.relaxation import Relaxation
-from pypsa_ffr.solver.linear.tangents import rescue
 from pypsa_ffr.solver.outcomes import Undecided
 
 # A value this close to an integer counts as whole.
@@ -36,7 +36,7 @@ Rule = Callable[[Relaxation, np.ndarray, np.ndarray], list[_Rounding]]
 
 
 def highest_first(lp: Relaxation, x: np.ndarray, open_: np.ndarray) -> list[_Rounding]:
-    """Round up the highest fraction of every snapshot, as more units online is rarely infeasible."""
+    """Round up the highest fraction of each snapshot: more units online is rarely infeasible."""
     columns = lp.window.columns
     runs = _highest_runs(x[open_], columns.family[open_], columns.time[open_])
     together, alone = open_[np.concatenate(runs)], open_[runs[0]]

@@ -16,7 +16,7 @@ from pypsa_ffr.solver.commitment.local_search import LocalSearch
 from pypsa_ffr.solver.control import DEFAULT_GAP, Control, set_options
 from pypsa_ffr.solver.linear.basis import Basis
 from pypsa_ffr.solver.linear.lower_bound import LagrangianBound
-from pypsa_ffr.solver.linear.parts import Part, revise, split
+from pypsa_ffr.solver.linear.parts import Part, batches, revise, split
 from pypsa_ffr.solver.linear.relaxation import Relaxation
 from pypsa_ffr.solver.linear.tangents import Closeness
 from pypsa_ffr.solver.linear.window import Window
@@ -65,7 +65,7 @@ class Improvement:
         self.branch()
 
     def search_locally(self) -> None:
-        days = self.tuning.local_search_days
+        days = self.tuning.local_search_days * (1 if self.problem.is_coupled else 2)
         steps: list[_Step] = [(self._move, days, shifted) for shifted in (True, False)]
         if not self.relaxed.is_exact:
             steps.insert(0, (self._tighten, self.tuning.bound_days, True))
@@ -110,9 +110,10 @@ class Improvement:
         if (pays := self.is_open) and len(parts) > 1:
             excess = self.relaxed.duals.excess(self.problem, self.x)
             parts.sort(key=lambda part: -excess[slice(*part)].mean())
-        size, gain = self.tuning.batch_parts, self.tuning.least_batch_gain
-        for first in range(0, len(parts), size):
-            batch, before = parts[first : first + size], self.excess
+        size = 2 * -(-len(parts) // (2 * self.tuning.batches))
+        gain = self.tuning.least_batch_gain
+        for batch in batches(parts, size):
+            before = self.excess
             if pays and self.is_open:
                 work(batch)
                 pays = before - self.excess >= gain * self.allowance * len(batch) / len(parts)
@@ -129,10 +130,11 @@ class Improvement:
 
     def _move(self, parts: list[Part]) -> None:
         """Run the local search in each part."""
+        perturbed = self.tuning.most_perturbed * (3 if self.is_short or self.is_keen else 1)
 
         def task(window: Window) -> np.ndarray | None:
             search = LocalSearch(window, self.control.optional(), self.basis)
-            return search.run(self.tuning.trials, self.relaxed.x[window.span])
+            return search.run(perturbed, self.relaxed.x[window.span])
 
         self._revise(parts, task)
 

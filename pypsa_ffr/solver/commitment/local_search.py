@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pypsa_ffr.solver.commitment.cost_planes import CostPlanes, Rules
+from pypsa_ffr.solver.commitment.trials import Trials
 from pypsa_ffr.solver.control import Control
 from pypsa_ffr.solver.linear.basis import Basis
-from pypsa_ffr.solver.linear.relaxation import TOLERANCE, Relaxation
+from pypsa_ffr.solver.linear.relaxation import TOLERANCE
 from pypsa_ffr.solver.linear.window import Window
 from pypsa_ffr.solver.outcomes import OutOfTime
 
@@ -82,23 +83,7 @@ class LocalSearch:
         rules = self._rules(window.known)
         self.logic = _StatusConstraints(window, self.x, self.at, self.starts, rules.before[-1])
         self.planes = CostPlanes(rules, worthwhile, self.logic.allows, tuning)
-        self.cost = columns.cost.copy()
-        self.cost[self.starts] = 0.0
-        costs = abs(self.cost[(self.cost != 0) & ~columns.discrete])
-        self.usual = (
-            costs[costs <= tuning.outlier_cost * np.median(costs)] if len(costs) else np.ones(1)
-        )
-        self.penalty, self.basis = tuning.penalty_factor * self.usual.max(), basis
-        self._start_over()
-
-    def _start_over(self) -> None:
-        """Set up the dispatch of the given schedule."""
-        lp = self.lp = Relaxation(self.window, self.control, self.basis, self.cost, held=self.x)
-        self.slack_steps = lp.soften_equations(self.penalty) - self.window.start
-        # Load shedding that is not used need not be looked at: the penalty stands in for it.
-        dearest = max(self.usual.max(), self.tuning.penalty_factor * self.usual.min())
-        at = np.flatnonzero((self.cost >= dearest) & ~lp.model.is_awake & (lp.sleepers.owner < 0))
-        lp.set_bounds(at, np.zeros(len(at)), np.zeros(len(at)))
+        self.trials = Trials(window, control, basis, self.at, self.starts)
 
     def _rules(self, known: np.ndarray) -> Rules:
         window, problem, chosen = self.window, self.window.problem, self.chosen
@@ -123,10 +108,11 @@ class LocalSearch:
         price = np.vstack([columns.cost[self.starts], np.zeros(len(chosen))])
         return Rules(price, lower, upper, least, before, after)
 
-    def run(self, trials: int, relaxed: np.ndarray) -> np.ndarray | None:
-        """The window's columns in a cheaper schedule; None if `trials` dispatches find none.
+    def run(self, perturbed: int, relaxed: np.ndarray) -> np.ndarray | None:
+        """The window's columns in a cheaper schedule; None if none is found.
 
-        `relaxed` has the window's columns in the relaxation, which guide the perturbations.
+        `relaxed` has the window's columns in the relaxation, which guide the perturbations of up to
+        `perturbed` units.
         """
         status, own = self.x[self.at], self.window.columns
         if not status.size:
@@ -136,8 +122,8 @@ class LocalSearch:
         self._probe(status, self.tuning.probe_shares)
         if not len(self.planes.slopes) and self._try(status) is None:
             return None
-        perturbations = self._perturbations(status, relaxed[self.at])
-        misses, surprises, most_misses = 0, 0, self.tuning.most_misses
+        perturbations = self._perturbations(status, relaxed[self.at], perturbed)
+        misses, surprises, trials, most_misses = 0, 0, self.tuning.trials, self.tuning.most_misses
         while misses < most_misses and self.control.seconds_left and (trials := trials - 1) >= 0:
             status = self._propose(current.status, perturbations)
             if (status == current.status).all():
@@ -157,16 +143,16 @@ class LocalSearch:
         return None if best is first else best.x
 
     def _perturbations(
-        self, status: np.ndarray, relaxed: np.ndarray
+        self, status: np.ndarray, relaxed: np.ndarray, most: int
     ) -> list[tuple[int, np.ndarray]]:
         """Pairs of a unit and statuses to force on it, furthest from the relaxation first.
 
         A unit is given its rounded relaxation, or keeps its status from before the window.
         """
         rules, relaxed = self.planes.rules, np.where(np.isnan(relaxed), status, relaxed)
-        distance = abs(status - relaxed).sum(axis=0) * abs(self.cost[self.at]).mean(axis=0)
+        distance = abs(status - relaxed).sum(axis=0) * abs(self.trials.cost[self.at]).mean(axis=0)
         perturbations = []
-        count = min(self.tuning.most_perturbed, (distance > 0).sum())
+        count = min(most, (distance > 0).sum())
         for unit in np.argsort(-distance)[:count].tolist():
             targets = np.array(
                 [relaxed[:, unit].round(), np.full(len(status), rules.before[-1, unit])]
@@ -194,38 +180,36 @@ class LocalSearch:
     def _probe(self, status: np.ndarray, shares: tuple[float, ...]) -> None:
         """Seed the model with planes from dispatches at fractional statuses.
 
-        The first and last snapshot stay as they are, since ramps may tie them to the outside.
+        If ramps may tie them to the outside, the first and last snapshot stay as they are.
         """
-        probe = status.copy()
-        off = self.tuning.probe_status * (self.lp.sleepers.owner[self.at] < 0)
+        problem, probe = self.window.problem, status.copy()
+        inner = slice(1, -1) if problem.is_coupled else slice(None)
+        owner = -1 if problem.cones is None else problem.cones.owner[self.window.columns.family]
+        off = self.tuning.probe_status * (np.broadcast_to(owner, len(self.x))[self.at] < 0)
         for share in shares:
-            probe[1:-1] = np.where(status > 0, 1 - share, off)[1:-1]
+            probe[inner] = np.where(status > 0, 1 - share, off)[inner]
             self._try(probe.clip(self.planes.rules.lower, self.planes.rules.upper))
-        self._start_over()  # which is quicker than the way back from the last probe
+        self.trials.start_over()
 
     def _try(self, status: np.ndarray) -> _Candidate | None:
         """Dispatch with these statuses, and learn from it. None if that is infeasible."""
-        lp, x, at = self.lp, self.logic.columns(status), np.r_[self.at.ravel(), self.starts.ravel()]
-        lp.set_bounds(at, x[at], x[at])
+        x = self.logic.columns(status)
         try:
-            if not lp.solve(insist=False):
+            if (trial := self.trials.run(x)) is None:
                 return None
         except OutOfTime:
             return None
-        steps, window = len(status), self.window
-        cost = np.bincount(window.columns.time - window.start, self.cost * lp.x, steps)
-        cost += self.penalty * np.bincount(self.slack_steps, lp.slack, steps)
-        self.planes.learn(status, cost, lp.status_slopes(self.at))
-        x = np.where(window.columns.discrete, x, lp.x)
-        is_met = lp.slack.max(initial=0) <= TOLERANCE
-        return _Candidate(status, cost + self.planes.rules.switching(status), x if is_met else None)
+        self.planes.learn(status, trial.cost, trial.slopes)
+        x = np.where(self.window.columns.discrete, x, trial.x)
+        cost = trial.cost + self.planes.rules.switching(status)
+        return _Candidate(status, cost, x if trial.is_met else None)
 
     def _to_blame(self, changed: np.ndarray, status: np.ndarray) -> np.ndarray:
         """Of the `changed` statuses of an infeasible trial, those that HiGHS's proof of that uses.
 
         If they are one unit's, they are fixed as in `status`.
         """
-        blamed = changed & self.lp.in_conflict()[self.at]
+        blamed = changed & self.trials.blamed
         if blamed.any(axis=0).sum() == 1:
             rules = self.planes.rules
             rules.lower[blamed] = rules.upper[blamed] = status[blamed]

@@ -53,7 +53,7 @@ def audit_cuts(
     factors = np.column_stack([weights, -1 - present])
     # A row in MW is of the same size as the model's others.
     factors /= abs(weights).max(axis=1, keepdims=True, initial=1e-12)
-    (scenario, step, contingency), found = at, weights.any(axis=1)
+    (scenario, step, contingency), found = at, np.flatnonzero(weights.any(axis=1))
     event = scenario * points.terms.shape[2] + contingency
     return PointCuts(step, event, factors, np.ones(len(step), bool)).take(found)
 
@@ -102,7 +102,7 @@ class _Trials:
                 open_ = ~weights[:, members].any(axis=1)
                 if open_.any() and not (is_few and len(members) == 1):
                     together = self._weight(members, [-1, 1], margin)
-                    weights[np.ix_(open_, members)] = together[open_, None]
+                    weights[:, members] += (together * open_)[:, None]
         return weights[:, : self.loss + 1 + self.opposing]
 
     def _weight(self, quantities: list[int], signs: list[int], margin: float) -> np.ndarray:
@@ -119,7 +119,7 @@ class _Trials:
         return best
 
     def _least_share(self, change: np.ndarray) -> np.ndarray:
-        """The share of `change` that makes each event pass, by bisection; NaN if all is not enough."""
+        """The share of `change` that makes each event pass, by bisection; NaN if none does."""
         share, rows = np.full(len(change), np.nan), np.flatnonzero(abs(change).sum(axis=1) > 1e-6)
         rows = rows[self._passes(rows, change[rows])]
         low, high = np.zeros(len(rows)), np.ones(len(rows))

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -39,12 +39,13 @@ class Basis:
         """Give each snapshot that has no basis that of a day earlier, from `start` on."""
         for step in range(start + day, stop):
             if self.known[step - day] and not self.known[step]:
-                for table in (self.columns, self.rows, self.known, *self.cuts):
+                tables: list[Any] = [self.columns, self.rows, self.known, *self.cuts]
+                for table in tables:
                     table[step] = table[step - day]
                 self.idle[step] = self.idle[step - day] + 1
 
     def cuts_in(self, limit: int, start: int, stop: int) -> PointCuts:
-        """The cuts of these snapshots on one of the problem's `points`. Steps count from `start`."""
+        """The cuts of these snapshots on one of the `points`. Their steps count from `start`."""
         own = self.cuts[limit][start:stop]
         step = np.repeat(np.arange(len(own)), [len(cuts.step) for cuts in own])
         return replace(PointCuts.join(own), step=step)

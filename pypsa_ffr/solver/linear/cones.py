@@ -1,8 +1,8 @@
 """What a unit would earn in a snapshot if it were on, at given prices, with no solver.
 
-A committable unit's own rows, such as its headroom and the tangents to its cost, are proportional to
-its status. So its output and response lie in a cone, and the best of them for a status of 1 is one of
-a few vertices. This lets a linear programme leave out the units that are off (`restricted`).
+A committable unit's own rows, such as its headroom and the tangents to its cost, are proportional
+to its status. So its output and response lie in a cone, and the best of them for a status of 1 is
+one of a few vertices. This lets a linear programme leave out the units that are off (`restricted`).
 """
 
 from dataclasses import dataclass

@@ -27,8 +27,7 @@ def dispatch(problem: Problem, control: Control, x: np.ndarray, basis: Basis) ->
     A long horizon with storage or ramps is solved in parts, and again in parts that are shifted by
     half. Each snapshot takes its duals from the part in whose middle it lies.
     """
-    rows, steps, duals = problem.rows, problem.steps, Duals.zero(problem)
-    is_coupled = (problem.is_dispatch_row & (rows.first < rows.last)).any()
+    is_coupled, steps, duals = problem.is_coupled, problem.steps, Duals.zero(problem)
     length = max(_part_columns(problem, is_coupled, control.tuning) * steps // len(x), 1)
     passes = [False, True] if is_coupled and length < steps else [False]
     for shifted in passes:

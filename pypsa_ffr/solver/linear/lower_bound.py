@@ -47,9 +47,9 @@ class LagrangianBound:
         return self.duals.bound(self.problem)
 
     def solve_in_windows(self, control: Control, start: int, stop: int, day: int) -> None:
-        """Relax day after day, each with a look ahead, for as long as that has a solution."""
+        """Relax day after day, each with half a day ahead, for as long as that has a solution."""
         for first in range(start, stop, day):
-            last = min(first + day + int(day * control.tuning.relaxed_look_ahead), stop)
+            last = min(first + day + day // 2, stop)
             self.basis.extend(max(first - day, start), last, day)
             if self.solve(control, first, last) is None:
                 return

@@ -1,6 +1,6 @@
 """Changing a complete schedule in several parts of the horizon at once, on threads."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -18,6 +18,18 @@ def split(steps: int, length: int, shifted: bool = False) -> list[Part]:
     count = -(-steps // length)
     cuts = (np.arange(count) + 0.5 * shifted) * steps / count
     return list(pairwise(sorted({0, steps, *cuts.round().astype(int).tolist()})))
+
+
+def batches(parts: list[Part], size: int) -> Iterator[list[Part]]:
+    """`parts` in about their order, `size` at a time, and never with a neighbour."""
+    waiting = list(parts)
+    while waiting:
+        batch: list[Part] = []
+        for part in waiting:
+            if len(batch) < size and not any(set(part) & set(other) for other in batch):
+                batch.append(part)
+        waiting = [part for part in waiting if part not in batch]
+        yield batch
 
 
 def revise(

@@ -163,6 +163,11 @@ class Problem:
         return self.rows.holding(~self.columns.discrete)
 
     @cached_property
+    def is_coupled(self) -> bool:
+        """Whether ramps, storage or a budget tie the dispatch of one snapshot to another's."""
+        return bool((self.is_dispatch_row & (self.rows.first < self.rows.last)).any())
+
+    @cached_property
     def column_families(self) -> int:
         return int(self.columns.family.max(initial=0)) + 1
 

@@ -14,9 +14,10 @@ from scipy.sparse import csr_array
 from pypsa_ffr.solver.control import Control, checked, set_options
 from pypsa_ffr.solver.linear.basis import AT_LOWER, AT_UPPER, BASIC, Basis
 from pypsa_ffr.solver.linear.duals import Duals
+from pypsa_ffr.solver.linear.kelley import cutting_planes
 from pypsa_ffr.solver.linear.restricted import Restricted
 from pypsa_ffr.solver.linear.sleepers import Sleepers
-from pypsa_ffr.solver.linear.tangents import Closeness, Tangents, cutting_planes
+from pypsa_ffr.solver.linear.tangents import Closeness, Tangents
 from pypsa_ffr.solver.linear.window import Window
 from pypsa_ffr.solver.outcomes import Undecided
 
@@ -133,7 +134,7 @@ class Relaxation:
         return False
 
     def wake(self, columns: np.ndarray) -> bool:
-        """Give HiGHS the sleeping columns in this mask, and their units' rows; whether there are any."""
+        """Give HiGHS the sleepers in this mask, and their units' rows; whether there are any."""
         if is_any := bool((columns := columns & ~self.model.is_awake).any()):
             self.model.wake(columns)
             self._add_rows(self.window.rows.holding(columns & (self.sleepers.owner >= 0)))
@@ -188,8 +189,8 @@ class Relaxation:
         return time[at]
 
     def in_conflict(self) -> np.ndarray:
-        """After an infeasible run, the columns that its Farkas proof holds; none if there is none."""
-        status, has_ray, ray = self.highs.getDualRay()  # type: ignore[call-arg]
+        """After an infeasible run, the columns that its Farkas proof holds, if it has one."""
+        status, has_ray, ray = self.highs.getDualRay()  # type: ignore[attr-defined]
         if status == highspy.HighsStatus.kError or not has_ray:
             return np.zeros(len(self.cost), bool)
         return np.asarray(abs(ray @ self.model.matrix) > TOLERANCE)

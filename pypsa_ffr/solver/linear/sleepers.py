@@ -33,7 +33,7 @@ class Sleepers:
     def first_awake(
         self, basis: Basis, lower: np.ndarray, upper: np.ndarray, days: int
     ) -> np.ndarray:
-        """The columns that `basis` uses or that cannot be zero, and units that ran in these `days`."""
+        """The columns that `basis` uses or that cannot be zero, and units that ran within `days`."""
         columns, rows = self.window.columns, self.window.rows
         is_used = basis.columns[columns.time, self.family] != AT_LOWER
         idle = basis.idle[self.window.start : self.window.stop].min(axis=0)
@@ -56,7 +56,8 @@ class Sleepers:
     ) -> tuple[np.ndarray, np.ndarray]:
         """The columns to wake, given the `reduced` costs of all, and the duals that HiGHS lacks.
 
-        Those are by row of the window, and keep the reduced costs of the sleepers from being negative.
+        Those are by row of the window, and keep the reduced costs of the sleepers from being
+        negative.
         """
         wanted = asleep & (self.owner < 0) & (upper > 0) & (reduced < -TOLERANCE)
         duals, cones = np.zeros(len(self.window.positions)), self.window.problem.cones
@@ -110,4 +111,4 @@ class Sleepers:
             duals[at[step][holds[step]]] = price[holds[step]]
             so_far = price + hourly[step]
             pays |= so_far < -TOLERANCE
-        return pays
+        return np.asarray(pays)

@@ -1,4 +1,4 @@
-"""Kelley's cutting-plane method on the simulated nadir limit, within one model in HiGHS.
+"""Tangents to the simulated nadir limit, as the rows of one model in HiGHS.
 
 After each solution, every operating point is simulated. One that fails gets the tangent to the
 limit there, and the nearest tangents of other snapshots: the limit is the same cone in all of them.
@@ -9,7 +9,7 @@ simulator shows to be too cautious at the present point is therefore dropped.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
@@ -24,11 +24,6 @@ LEAST_LOSS = 1e-5
 LEAST_MISS = 1e-6
 # A schedule's point must survive this share more than its loss, so that the audit agrees.
 GUARD = 1e-5
-# Shares of the loss by which cuts are eased in turn, to find the best point of an infeasible model.
-EASINGS = (0.003, 0.03, 0.3)
-
-# Solves a model as it stands, and gives its columns; None if it is infeasible.
-Run: TypeAlias = Callable[[], np.ndarray | None]
 
 
 class Closeness(NamedTuple):
@@ -59,6 +54,7 @@ class Tangents:
     def __post_init__(self) -> None:
         surface, size = self.points.surface, self.points.const.shape[-1]
         self._loss = 0 if surface is None else len(surface.settled)  # its place among quantities
+        self._events = self.points.matters.shape[1]
         self._units = np.ones(self._loss)  # features for each unit of a quantity
         if surface is not None:
             self._units[[0, -1]] = surface.limit
@@ -103,7 +99,7 @@ class Tangents:
 
     def _features(
         self, state: np.ndarray, wanted: np.ndarray, more: float
-    ) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
+    ) -> tuple[Any, np.ndarray]:
         """The steps and events with a loss, and their features for that share `more` of it."""
         assert self.points.surface is not None
         held = state[..., : self._loss].clip(0) * self._units
@@ -144,7 +140,7 @@ class Tangents:
         own = (slopes * features).sum(axis=1, keepdims=True)
         gap = features @ self._pool.T / own - 1
         gap[(gap < self.closeness.tolerance / 10) | (gap > self.tuning.neighbour_reach)] = np.inf
-        gap[np.isin(step * self._drops.shape[1] + event, self._crowded())] = np.inf
+        gap[np.isin(step * self._events + event, self._crowded())] = np.inf
         nearest = np.argsort(gap, axis=1, kind="stable")[:, : self.tuning.neighbours]
         point, rank = np.nonzero(np.take_along_axis(gap, nearest, axis=1) < np.inf)
         slopes = np.vstack([slopes, self._pool[nearest[point, rank]]])
@@ -155,7 +151,7 @@ class Tangents:
 
     def _crowded(self) -> np.ndarray:
         """The points, as flat positions, that have had their share of neighbours."""
-        counts = np.bincount(self.cuts.step * self._drops.shape[1] + self.cuts.event)
+        counts = np.bincount(self.cuts.step * self._events + self.cuts.event)
         return np.flatnonzero(counts > 2 * self.tuning.neighbours)
 
     def _share(self, slopes: np.ndarray) -> None:
@@ -197,8 +193,8 @@ class Tangents:
         return (cuts.factors * state[cuts.step, cuts.event]).sum(axis=1)
 
     def _bound(self, at: np.ndarray, lower: np.ndarray) -> None:
-        upper = np.full(len(lower), np.inf)
-        checked(self.highs.changeRowsBounds(len(lower), self._rows[at], lower, upper))
+        for row, end in zip(self._rows[at].tolist(), lower.tolist(), strict=True):
+            checked(self.highs.changeRowBounds(row, end, np.inf))
 
     def ease(self, share: float, x: np.ndarray | None = None) -> None:
         """Let the learned cuts be missed by this share of the largest loss in `x`."""
@@ -236,7 +232,7 @@ class Tangents:
         state, cuts = self.points.at(x), replace(self.cuts, binds=~is_basic[self._rows])
         slack = np.where(cuts.binds, -np.inf, self._slack(state))
         at = np.flatnonzero(self._is_learned)
-        point = (cuts.step * self._drops.shape[1] + cuts.event)[at]
+        point = (cuts.step * self._events + cuts.event)[at]
         order = np.lexsort((slack[at], point))
         rank = np.arange(len(at)) - np.searchsorted(point[order], point[order])
         at = at[order]
@@ -244,44 +240,6 @@ class Tangents:
             slack[at] < self.tuning.neighbour_reach * state[cuts.step, cuts.event, self._loss][at]
         )
         return cuts.take(at[cuts.binds[at] | (is_near & (rank < self.tuning.kept_cuts))])
-
-
-def cutting_planes(
-    tangents: list[Tangents], run: Run, tuning: Tuning, insist: bool = True
-) -> np.ndarray | None:
-    """Solve with `run` and refine the cuts, until the simulator agrees. None if it is infeasible.
-
-    With `insist`, that verdict stands only once the cuts have been checked.
-    """
-    for _ in range(tuning.most_cut_rounds):
-        if (x := run()) is None:
-            if not (insist and rescue(tangents, run)):
-                return None
-        elif not any([each.refine(x) for each in tangents]):
-            return x
-    return run()
-
-
-def rescue(tangents: list[Tangents], run: Run) -> bool:
-    """After `run` has found no solution: whether a cut was to blame, and is replaced.
-
-    The cuts are eased until there is a solution, and then checked at that point.
-    """
-
-    def eased(share: float, known: np.ndarray | None) -> np.ndarray | None:
-        for each in tangents:
-            each.ease(share, known)
-        x = run()
-        for each in tangents:
-            each.ease(0.0)
-        return x
-
-    if not any(each.is_droppable.any() for each in tangents):
-        return False
-    if (free := eased(np.inf, None)) is None:
-        return False
-    best = next((x for share in EASINGS if (x := eased(share, free)) is not None), free)
-    return any([each.doubt(best) for each in tangents])
 
 
 def distinct(kept: np.ndarray, slopes: np.ndarray, distance: float, most: int = 256) -> np.ndarray:

@@ -4,8 +4,8 @@ A window of a day and a half cannot tell how much of either to use. So a smaller
 horizon is relaxed first, and the windows pay its prices and follow its storage levels.
 
 - `aggregation` makes that copy, by temporal aggregation into blocks of snapshots.
-- `dantzig_wolfe` prices the budgets, and mixes solutions to meet them exactly.
-- `steering` solves the copy with those two, and hands its prices and levels to the windows.
+- `steering` solves the copy, and hands its prices and levels to the windows.
+- `dantzig_wolfe` mixes dispatches at neighbouring prices, to meet the budgets exactly.
 
 `commitment.horizon` decides when they are needed. See "How `solve` works" in docs/reference.md.
 """

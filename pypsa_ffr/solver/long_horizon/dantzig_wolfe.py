@@ -85,8 +85,6 @@ class Budgets:
         for _ in range(tuning.price_trials):
             if (trial := solve(prices)) is None:
                 return None
-            if not len(prices):
-                return Mix(trial.x, trial, True)
             trials.append(trial)
             costs.append(self.whole.cost_of(trial.x))
             excesses.append(self.excess(trial.x))

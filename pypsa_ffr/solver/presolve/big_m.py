@@ -1,7 +1,7 @@
 """Coefficient tightening: a huge factor on a binary is cut to what the other rows allow.
 
-A committable stand-in for unmet load may be given 10⁹ MW. Within HiGHS's tolerances it could then run
-while it is off, and from 10¹⁵ on HiGHS refuses the row.
+A committable stand-in for unmet load may be given 10⁹ MW. Within HiGHS's tolerances it could then
+run while it is off, and from 10¹⁵ on HiGHS refuses the row.
 """
 
 from typing import NamedTuple
@@ -29,7 +29,7 @@ class System(NamedTuple):
 
 
 def tightened(system: System, is_integer: np.ndarray) -> csr_array:
-    """The matrix with smaller factors on binaries, which leaves the integer solutions as they are."""
+    """The matrix with smaller factors on binaries, and the same integer solutions."""
     matrix, lower, upper = system.matrix, system.lower, system.upper
     is_binary = is_integer & (lower >= 0) & (upper <= 1)
     is_huge = is_binary[matrix.indices] & (abs(matrix.data) >= HUGE)

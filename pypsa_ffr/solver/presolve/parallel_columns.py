@@ -1,4 +1,4 @@
-"""Merging parallel columns: variables that have the same cost and factors, such as a bus's wind farms."""
+"""Merging parallel columns: those with the same cost and factors, such as a bus's wind farms."""
 
 from dataclasses import dataclass, replace
 from typing import Self

@@ -14,7 +14,7 @@ ROUNDING = 1e-12
 
 @dataclass(frozen=True)
 class VariableBounds:
-    """The rows ``x <= most × status`` that hold a committed asset's output, counted from its minimum."""
+    """The rows ``x <= most × status`` on a committed asset's output above its minimum."""
 
     column: np.ndarray
     status: np.ndarray

@@ -57,7 +57,7 @@ def _proportional(rows: Rows) -> Rows:
 def _owners(
     matrix: csr_array, status: np.ndarray, is_free: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The unit of each column and row. A row with one unit's columns and one other gives it that."""
+    """The unit of each column and row. A lone other column in a unit's row joins that unit."""
     owner, entries = np.full(matrix.shape[1], -1), matrix.tocoo()
     owner[status[status >= 0]] = np.flatnonzero(status >= 0)
     while True:
