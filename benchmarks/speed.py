@@ -1,7 +1,7 @@
 """`ffr.solve` beside PyPSA's rolling horizon, with the same hook, in one run.
 
     python benchmarks/speed.py ieee118    # the shipped year; about 30 minutes
-    python benchmarks/speed.py pglib      # 73 units on their grid; needs the `networks` extra
+    python benchmarks/speed.py pglib      # RTS-GMLC; about 25 minutes; needs the `networks` extra
 
 Run it with nothing else on the machine.
 """
@@ -20,7 +20,7 @@ import pandas as pd
 import pypsa_ffr as ffr
 
 # The baseline solves stretches of 60 h, in windows of 36, 36 and 12 h, from these days on.
-FIRST_DAYS = {"ieee118": [14, 104, 195, 287], "pglib": [7, 17]}
+FIRST_DAYS = {"ieee118": [14, 104, 195, 287], "pglib": [7, 30, 100, 150, 200, 250]}
 STRETCH_HOURS = 60
 VARIANTS = {
     "ieee118": ["as it is", "cap and store", "share 1", "gap 0.02"],
@@ -30,7 +30,7 @@ VARIANTS = {
 EMISSIONS = {"coal": 0.95, "CCGT": 0.38, "OCGT": 0.55, "oil": 0.8}
 CAP = 15e6
 # A window that is cut short makes the baseline look faster than it is.
-WINDOW_SECONDS = 60
+WINDOW_SECONDS = 150
 
 
 def quiet():
@@ -38,12 +38,12 @@ def quiet():
     logging.disable(logging.WARNING)
 
 
-def network(system):
+def network(system, days=28):
     if system == "ieee118":
         return ffr.examples.ieee118()
     import pglib_uc
 
-    return pglib_uc.network(grid=True)
+    return pglib_uc.network(days, grid=True)
 
 
 def true_cost(n, snapshots):
@@ -104,7 +104,7 @@ def isolated(task, *arguments):
 
 def stretch(system, first_day):
     """Both routes on the same snapshots, from the same state."""
-    slow, fast = network(system), network(system)
+    slow, fast = (network(system, first_day + 3) for _ in range(2))
     snapshots = slow.snapshots[24 * first_day :][:STRETCH_HOURS]
     for n in (slow, fast):
         n.set_snapshots(snapshots)

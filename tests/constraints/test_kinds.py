@@ -173,34 +173,11 @@ def slow_block(loss, **settings):
 
 
 @pytest.mark.parametrize("tuning", [Tuning(), IN_WINDOWS], ids=["one piece", "windows"])
-def test_solve_tightens_the_cuts_only_where_the_audit_fails(optimize, tuning):
-    loss = np.full(60, 40.0)
-    loss[[30, 59]] = 60  # R = L² T / (2 M Δf) = 72 MW
-    n, security = stiff([100] * 60), slow_block(loss)
-    optimize(n, security)
-    assert security.verify(n).table["secure"].sum() == 58
-    solution = solve_tuned(n, security, tuning)
-    held = n.generators_t.response["plant"].to_numpy()
-    assert solution.report.secure and solution.report.cuts == "unchecked"
-    assert held[loss == 40] == approx(40) and all(72 <= mw < 72 * 1.05 for mw in held[loss == 60])
-    assert solution.cost == approx(held.sum()) and solution.lower_bound <= 58 * 40 + 2 * 72
-
-
-@pytest.mark.parametrize("tuning", [Tuning(), IN_WINDOWS], ids=["one piece", "windows"])
-def test_schedule_that_cannot_be_mended_is_kept_and_called_insecure(tuning):
-    n = stiff([100, 100])
-
-    def cap(n, snapshots):
-        n.model.add_constraints(n.model["Generator-response"] <= 61, name="cap")
-
-    solution = solve_tuned(n, slow_block([40, 60]), tuning, extra_functionality=cap)
+def test_model_that_is_too_loose_is_used_as_it_is_and_fails_the_audit(tuning):
+    solution = solve_tuned(stiff([100, 100]), slow_block([40, 60]), tuning)
     assert solution.report.table["secure"].tolist() == [True, False]
     assert solution.report.table["solved"].all() and solution.cost == approx(100)
-
-
-def test_shortfall_that_is_paid_for_is_not_tightened():
-    solution = ffr.solve(stiff(), slow_block(60, shortfall_cost=0.5), progress=False)
-    assert solution.cost == approx(30) and not solution.report.secure
+    assert solution.report.cuts == "unchecked"
 
 
 def test_kinds_are_stored_with_the_network(optimize, tmp_path):

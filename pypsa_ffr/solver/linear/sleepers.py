@@ -33,7 +33,7 @@ class Sleepers:
     def first_awake(
         self, basis: Basis, lower: np.ndarray, upper: np.ndarray, days: int
     ) -> np.ndarray:
-        """The columns that `basis` uses or that cannot be zero, and units that ran within `days`."""
+        """The columns that `basis` uses or that cannot be zero, and units on within `days`."""
         columns, rows = self.window.columns, self.window.rows
         is_used = basis.columns[columns.time, self.family] != AT_LOWER
         idle = basis.idle[self.window.start : self.window.stop].min(axis=0)

@@ -45,7 +45,7 @@ def tightened(system: System, is_integer: np.ndarray) -> csr_array:
     for sign, limit, other in sides:
         # By how much the row could be broken, were the binaries that ease it all 0.
         most = -_least_terms(system, -sign)
-        need = np.bincount(row, most, len(limit)) - sign * limit
+        need = np.bincount(row, most, len(limit)) - sign * np.where(np.isinf(limit), np.nan, limit)
         at = is_huge & (sign * matrix.data < 0) & (np.isinf(other) & np.isfinite(need))[row]
         size = np.minimum(abs(matrix.data[at]), ROOM * need[row[at]].clip(1))
         matrix.data[at] = -sign * size
