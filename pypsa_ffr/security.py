@@ -68,7 +68,8 @@ class FrequencySecurity(Settings):
         ``"auto"``, ``"tree"``, ``"envelope"``, ``"pla"``, ``"kmeans"`` or a fitted model. For
         ramps, ``"auto"`` is the slope tree wherever it can be certified and is not clearly more
         cautious than the envelope, else the envelope. With kinds, ``"auto"`` and ``"tree"`` give
-        planes that are fitted to the simulator and tested, not proven.
+        planes that are fitted to the simulator and tested, not proven; with ``"auto"``, `solve`
+        learns its own at the schedule.
     shortfall_cost
         If set, a limit may be missed at this cost per MW (MW·s for RoCoF) and hour. Such
         snapshots fail `verify`.

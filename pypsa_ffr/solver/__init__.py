@@ -4,24 +4,28 @@ The method is relax-and-fix on a rolling horizon, followed by local search. A La
 how far the schedule can be from the optimum.
 
 1. **Presolve** (`presolve`). Line flows are replaced by power transfer distribution factors (PTDF),
-   shut-downs are eliminated, and output is counted from a unit's minimum.
+   shut-downs are eliminated, and output is counted from a unit's minimum. Huge factors on statuses
+   are tightened, idle ramp limits are dropped, and assets that differ only in size are merged.
 2. **Relax** (`linear`). Each window is a day and looks half a day ahead; a day is 24 to 96
    snapshots. Line ratings, and rows that were slack the day before, are lazy constraints: they
-   enter only once they are broken. Rows that reach outside the window are priced by their duals,
-   which prove the lower bound by weak duality. A horizon of up to eight days is then also relaxed
-   as a whole.
+   enter only once they are broken. Units that have been off enter only once they would pay (column
+   generation). Rows that reach outside the window are priced by their duals, which prove the lower
+   bound by weak duality. A horizon of up to eight days is then also relaxed as a whole.
 3. **Relax and fix** (`commitment.relax_and_fix`). A diving heuristic rounds each window with the
    earlier ones fixed, so minimum up and down times, ramps and storage levels hold from one window
    to the next. An infeasible window is widened until it has a schedule or provably has none.
    Stretches of up to 24 days run on separate threads, and are solved again where they disagree.
 4. **Improve** (`commitment.improvement`), first where the cost is furthest from the bound. A local
    search switches one to three units over a run of snapshots. It screens these moves on a
-   cutting-plane model of the dispatch cost, and confirms them by a dispatch. Branch-and-bound
-   follows in a small model, for a small `gap`, or if the cost is still far off.
+   cutting-plane model of the dispatch cost, and confirms them by a dispatch. A horizon of up to
+   four days that still misses the gap is rounded again by another rule, and HiGHS then searches
+   around the better schedule (RINS). Branch-and-bound also follows in a small model, for a small
+   `gap`, or if the cost is still far off.
 5. **Dispatch** (`linear.dispatch`) with the commitment fixed, for the prices.
-6. **Audit and repair** (`repair`). With kinds of response, a snapshot that fails its audit has its
-   cuts or gain limits tightened, or a block capped. It is then solved again with its neighbours, up
-   to six times. The lower bound remains that of the original model.
+6. **Audit** (`learning`). With kinds of response, each of the linear programmes above learns the
+   nadir cuts that it needs from the simulator (`linear.tangents`). A snapshot that still fails its
+   audit gets a further cut, and is solved again with its neighbours. The lower bound does not rest
+   on those further cuts.
 
 Storage of more than 12 h, and budgets such as a CO₂ cap, tie a long horizon together
 (`long_horizon`). A relaxation that is aggregated into blocks of several snapshots plans the storage
@@ -41,7 +45,8 @@ The other modules surround these steps:
 - `build` makes the linopy model, and `assign` writes the answer into PyPSA's tables.
 - `routing` chooses between windows and `one_piece`.
 - `control` holds the threads, the deadline, the progress and Ctrl-C.
-- `failure` explains a solve that fails.
+- `outcomes` names the ways to fail, and `failure` explains them.
+- `premises` says what the lower bound rests on.
 - `pricing` finds the duals behind `FrequencySecurity.prices`.
 
 Timings, and what makes a model take a slower route, are in docs/performance.md.
