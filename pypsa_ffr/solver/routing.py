@@ -22,7 +22,7 @@ from pypsa_ffr.solver.build import Built
 from pypsa_ffr.solver.commitment.horizon import Horizon
 from pypsa_ffr.solver.control import Control
 from pypsa_ffr.solver.linear.points import PointCuts
-from pypsa_ffr.solver.linear.relaxation import TOLERANCE
+from pypsa_ffr.solver.linear.problem import TOLERANCE
 from pypsa_ffr.solver.one_piece import InOnePiece
 from pypsa_ffr.solver.outcomes import Undecided
 from pypsa_ffr.solver.presolve.extract import Extract, extract

@@ -153,7 +153,7 @@ def branch(
         options["mip_max_nodes"] = nodes
     lp.wake(np.ones(len(lp.x), bool))
     # Each rating that is found broken would start the search again.
-    lp.add_all_rows(ratings=lp.window.problem.branches <= lp.control.tuning.few_branches)
+    lp.rows.add_all(ratings=lp.window.problem.branches <= lp.control.tuning.few_branches)
     best, bound = start, -np.inf
 
     def search() -> np.ndarray | None:
@@ -163,7 +163,7 @@ def branch(
             if best is not None:
                 options["time_limit"] = lp.control.seconds_left
             found, bound = _search(lp, whole, best, options)
-            if found is None or not lp.add_broken_rows(found):
+            if found is None or not lp.rows.add_broken(found):
                 return found
 
     for _ in range(lp.control.tuning.most_cut_rounds):

@@ -13,7 +13,7 @@ from pypsa_ffr.solver.commitment.cost_planes import CostPlanes, Rules
 from pypsa_ffr.solver.commitment.trials import Trials
 from pypsa_ffr.solver.control import Control
 from pypsa_ffr.solver.linear.basis import Basis
-from pypsa_ffr.solver.linear.relaxation import TOLERANCE
+from pypsa_ffr.solver.linear.problem import TOLERANCE
 from pypsa_ffr.solver.linear.window import Window
 from pypsa_ffr.solver.outcomes import OutOfTime
 

@@ -12,8 +12,8 @@ from pypsa_ffr.solver.commitment.diving import Rule, highest_first, round_window
 from pypsa_ffr.solver.control import Control
 from pypsa_ffr.solver.linear.basis import Basis
 from pypsa_ffr.solver.linear.lower_bound import LagrangianBound
-from pypsa_ffr.solver.linear.problem import Problem
-from pypsa_ffr.solver.linear.relaxation import TOLERANCE, Relaxation
+from pypsa_ffr.solver.linear.problem import TOLERANCE, Problem
+from pypsa_ffr.solver.linear.relaxation import Relaxation
 from pypsa_ffr.solver.linear.tangents import Closeness
 from pypsa_ffr.solver.linear.window import Window
 from pypsa_ffr.solver.outcomes import Infeasible

@@ -12,7 +12,8 @@ import numpy as np
 from pypsa_ffr.solver.control import Control
 from pypsa_ffr.solver.linear.basis import Basis
 from pypsa_ffr.solver.linear.parts import split
-from pypsa_ffr.solver.linear.relaxation import TOLERANCE, Relaxation
+from pypsa_ffr.solver.linear.problem import TOLERANCE
+from pypsa_ffr.solver.linear.relaxation import Relaxation
 from pypsa_ffr.solver.linear.window import Window
 
 

@@ -5,7 +5,8 @@ from each other's bases, and take line ratings and slack rows as lazy constraint
 
 - `problem` is the model as sparse arrays (`parallel`), and defines the terms used in the solver.
 - `window` cuts out some snapshots, and fixes, frees or prices what lies outside them.
-- `relaxation` solves one window in HiGHS, and `basis` stores the bases for warm starts.
+- `relaxation` solves one window in HiGHS, with its `lazy_rows`.
+- `basis` stores the bases by snapshot, and `warm_start` reads and writes them.
 - `restricted` keeps columns out of HiGHS. `sleepers` decides which, and prices units by `cones`.
 - `tangents` are the nadir cuts for kinds, on the operating `points`; `kelley` is their loop.
 - `duals` holds prices on the rows, and computes the bound that they prove by weak duality.

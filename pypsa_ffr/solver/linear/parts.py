@@ -6,8 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from pypsa_ffr.solver.control import Control
-from pypsa_ffr.solver.linear.problem import Problem
-from pypsa_ffr.solver.linear.relaxation import TOLERANCE
+from pypsa_ffr.solver.linear.problem import TOLERANCE, Problem
 from pypsa_ffr.solver.linear.window import Window
 
 Part = tuple[int, int]  # the first snapshot, and the one after the last

@@ -20,6 +20,8 @@ from pypsa_ffr.solver.linear.points import Points
 
 # The time of a column that belongs to no snapshot, such as a capacity.
 TIMELESS = -1
+# A row counts as broken if it is missed by more than this, in its own unit.
+TOLERANCE = 5e-7
 
 
 @dataclass(frozen=True)

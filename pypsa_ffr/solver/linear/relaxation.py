@@ -1,37 +1,32 @@
-"""The linear relaxation of a window in HiGHS, with lazy constraints and a warm start.
+"""The linear relaxation of a window in HiGHS, with only the rows and columns that it needs.
 
-Line ratings are added only once a solution breaks them. With a basis to start from, so are the
-inequalities that were slack in it. The nadir cuts for kinds are learned on the way (`tangents`).
+Rows are added once a solution breaks them (`lazy_rows`), and columns once they would pay
+(`sleepers`). The nadir cuts for kinds are learned on the way (`tangents`).
 """
 
-from functools import partial
 from itertools import count
 
 import highspy
 import numpy as np
-from scipy.sparse import csr_array
 
 from pypsa_ffr.solver.control import Control, checked, set_options
-from pypsa_ffr.solver.linear.basis import AT_LOWER, AT_UPPER, BASIC, Basis
+from pypsa_ffr.solver.linear.basis import Basis
 from pypsa_ffr.solver.linear.duals import Duals
 from pypsa_ffr.solver.linear.kelley import cutting_planes
+from pypsa_ffr.solver.linear.lazy_rows import RATING, LazyRows
+from pypsa_ffr.solver.linear.problem import TOLERANCE
 from pypsa_ffr.solver.linear.restricted import Restricted
 from pypsa_ffr.solver.linear.sleepers import Sleepers
 from pypsa_ffr.solver.linear.tangents import Closeness, Tangents
+from pypsa_ffr.solver.linear.warm_start import save_basis, start_from
 from pypsa_ffr.solver.linear.window import Window
 from pypsa_ffr.solver.outcomes import Undecided
 
-# A row counts as broken if it is missed by more than this, in its own unit.
-TOLERANCE = 5e-7
-
 _Status = highspy.HighsModelStatus
-_CODES = np.array([highspy.HighsBasisStatus(code) for code in range(3)], object)
 _DEVEX = 1
 _DUAL, _PRIMAL = 1, 4
 _PERTURBATION = "dual_simplex_cost_perturbation_multiplier"
 _UNLIMITED = 2**31 - 1
-# In the place of a row's position in the window.
-_RATING, _CUT = -1, -2
 
 
 class Relaxation:
@@ -54,41 +49,38 @@ class Relaxation:
     ) -> None:
         self.window, self.control = window, control
         self.cost = window.cost if cost is None else cost
-        problem, columns, rows = window.problem, window.columns, window.rows
+        columns = window.columns
         self.x, self.slack = np.full(len(self.cost), np.nan), np.zeros(0)
-        self._is_held = columns.discrete & (held is not None)
-        self._row_times = rows.time.clip(window.start, window.stop - 1)
-        # The rows that limit something, and are not in HiGHS yet.
-        self._is_waiting = np.isfinite(rows.lower) | np.isfinite(rows.upper)
-        if held is not None:
-            self._is_waiting &= problem.is_dispatch_row[window.positions]
-        self._has_rating = np.zeros((window.stop - window.start, problem.branches), bool)
-        self._added: list[np.ndarray] = []  # family, time and position of each row in HiGHS
-
+        is_held = columns.discrete & (held is not None)
         ends = (columns.lower, columns.upper)
-        lower, upper = ends if held is None else (np.where(self._is_held, held, e) for e in ends)
+        lower, upper = ends if held is None else (np.where(is_held, held, e) for e in ends)
         is_warm = basis is not None and basis.known[window.start : window.stop].all()
         self.sleepers, awake = Sleepers(window, held is not None), np.ones(len(lower), bool)
         if basis is not None and is_warm:
             awake = self.sleepers.first_awake(basis, lower, upper, control.tuning.awake_days)
-        self.model = Restricted(self.cost, lower, upper, awake)
+        self.model = Restricted(self.cost, lower, upper, awake if awake.any() else ~awake)
+        self.rows = LazyRows(window, self.model, held is not None)
         self.highs, self._slack_at = self.model.highs, slice(0)
         self._row_duals = np.zeros(0)  # of the rows in HiGHS
-        self._sleepers_duals = np.zeros(len(rows.last))  # of the window's other rows
+        self._sleepers_duals = np.zeros(len(window.positions))  # of the window's other rows
         closeness = closeness or Closeness(control.tuning.rough_tolerance)
         self.tangents = self._new_tangents(basis, closeness)
         if basis is not None and is_warm:
-            self._start_from(basis)
+            start_from(basis, self.rows, self.tangents, is_held, control.tuning.often_binding)
+            # From a basis, steepest-edge weights and perturbed costs take more time than they save.
+            set_options(
+                self.highs, simplex_dual_edge_weight_strategy=_DEVEX, **{_PERTURBATION: 0.0}
+            )
         else:
-            self.add_all_rows()
+            self.rows.add_all()
 
     def _new_tangents(self, basis: Basis | None, closeness: Closeness) -> list[Tangents]:
         window, found = self.window, []
-        # No reference to `self`: a cycle would keep the LP in memory.
-        add = partial(_add_cuts, self.model, self._added)
         for i, points in enumerate(window.problem.points):
             own = points.within(window.start, window.stop, window.span)
-            found.append(Tangents(own, self.highs, add, closeness, self.control.tuning))
+            found.append(
+                Tangents(own, self.highs, self.rows.add_cuts, closeness, self.control.tuning)
+            )
             if basis is not None:
                 found[-1].start_with(basis.cuts_in(i, window.start, window.stop))
         return found
@@ -116,7 +108,7 @@ class Relaxation:
             if not self._run():
                 if not self.wake(~self.model.is_awake):
                     return None
-            elif self.add_broken_rows(self.x, turn > 0):
+            elif self.rows.add_broken(self.x, turn > 0):
                 continue
             elif price and self._wake_what_pays():
                 # New columns leave the solution feasible, which suits the primal method.
@@ -137,8 +129,8 @@ class Relaxation:
         """Give HiGHS the sleepers in this mask, and their units' rows; whether there are any."""
         if is_any := bool((columns := columns & ~self.model.is_awake).any()):
             self.model.wake(columns)
-            self._add_rows(self.window.rows.holding(columns & (self.sleepers.owner >= 0)))
-            self._add_rows(self.window.rows.lower == self.window.rows.upper)
+            self.rows.add(self.window.rows.holding(columns & (self.sleepers.owner >= 0)))
+            self.rows.add(self.window.rows.lower == self.window.rows.upper)
         return is_any
 
     def _run(self) -> bool:
@@ -151,8 +143,8 @@ class Relaxation:
         set_options(self.highs, simplex_strategy=_DUAL)
         for solver in ("simplex", "ipm"):
             if status not in (_Status.kOptimal, _Status.kInfeasible):
-                self.add_all_rows(ratings=status == _Status.kUnbounded)
-                self.highs.clearSolver()
+                self.rows.add_all(ratings=status == _Status.kUnbounded)
+                checked(self.highs.clearSolver())
                 set_options(self.highs, **{_PERTURBATION: 1.0})
                 status = self._run_with(solver=solver)
         if status == _Status.kOptimal:
@@ -178,10 +170,9 @@ class Relaxation:
 
     def soften_equations(self, penalty: float) -> np.ndarray:
         """Let each equation be missed at this price. Returns the time of each entry of `slack`."""
-        rows, (_, time, position) = self.window.rows, self.keys
-        at = np.flatnonzero((position >= 0) & (rows.lower == rows.upper)[position.clip(0)]).repeat(
-            2
-        )
+        rows, (_, time, position) = self.window.rows, self.rows.keys
+        is_equation = (position >= 0) & (rows.lower == rows.upper)[position.clip(0)]
+        at = np.flatnonzero(is_equation).repeat(2)
         ones, signs = np.ones(len(at)), np.tile([1.0, -1.0], len(at) // 2)
         entries = len(at), np.arange(len(at), dtype=np.int32), at.astype(np.int32), signs
         self._slack_at = slice(self.highs.getNumCol(), self.highs.getNumCol() + len(at))
@@ -203,7 +194,7 @@ class Relaxation:
         slopes = (self.cost - self._row_duals @ self.model.matrix)[at]
         cones, owner = self.window.problem.cones, self.sleepers.owner[at[0]]
         if cones is not None and len(known := np.flatnonzero(owner >= 0)):
-            family, _, position = self.keys
+            family, _, position = self.rows.keys
             is_own = (position >= 0) & cones.is_own_row[family]
             table = self.sleepers.by_family(
                 self.cost - (self._row_duals * ~is_own) @ self.model.matrix
@@ -213,108 +204,19 @@ class Relaxation:
             slopes[:, known] = np.where(is_off, costs, slopes[:, known])
         return slopes
 
-    def add_broken_rows(self, x: np.ndarray, families: bool = False) -> bool:
-        """Add the rows and ratings that `x` breaks; whether there were any.
-
-        With `families`, such a row is added for all snapshots, as it would soon break in the next.
-        """
-        rows = self.window.rows
-        broken = rows.broken(x, TOLERANCE) & self._is_waiting
-        if families and broken.any():
-            broken = np.bincount(rows.family, broken)[rows.family] > 0
-        added_rows = self._add_rows(broken)
-        return self._add_ratings(self.window.overloads(x, TOLERANCE)) or added_rows
-
-    def add_all_rows(self, ratings: bool = False) -> None:
-        """Add every lazy row now, and with `ratings` every line rating too."""
-        self._add_rows(self._is_waiting)
-        if ratings:
-            self._add_ratings(~self._has_rating)
-
-    def _add_rows(self, wanted: np.ndarray) -> bool:
-        rows, at = self.window.rows, np.flatnonzero(wanted & self._is_waiting)
-        if len(at):
-            # A row of sleepers alone can wait, unless zero breaks it.
-            own = rows.take(at)
-            at = at[own.holding(self.model.is_awake) | (own.lower > 0) | (own.upper < 0)]
-        if len(at):
-            self._is_waiting[at] = False
-            keys = [rows.family[at], self._row_times[at], at]
-            self._add(rows.matrix[at], rows.lower[at], rows.upper[at], keys)
-        return len(at) > 0
-
-    def _add_ratings(self, wanted: np.ndarray) -> bool:
-        step, branch = np.nonzero(wanted & ~self._has_rating)
-        if len(step):
-            self._has_rating[step, branch] = True
-            family = self.window.problem.row_families + branch
-            keys = [family, self.window.start + step, np.full(len(step), _RATING)]
-            self._add(*self.window.rating_rows(step, branch), keys)
-        return len(step) > 0
-
-    def _add(self, matrix: csr_array, lower: np.ndarray, upper: np.ndarray, keys: list) -> None:
-        self.model.add_rows(matrix, lower, upper)
-        self._added.append(np.array(keys))
-
-    @property
-    def keys(self) -> np.ndarray:
-        """For each row in HiGHS: its family, time and position in the window, if it has one."""
-        return np.hstack([np.zeros((3, 0), int), *self._added])
-
-    def _start_from(self, basis: Basis) -> None:
-        """Warm-start from `basis`, with only the equations and the rows that are likely to bind."""
-        window, families = self.window, self.window.problem.row_families
-        rows, columns = window.rows, window.columns
-        often = self.control.tuning.often_binding
-        binding = basis.rows[window.start : window.stop] != BASIC
-        binding[:, :families] |= binding[:, :families].mean(axis=0) > often
-        was_binding = binding[self._row_times - window.start, rows.family]
-        if (cones := window.problem.cones) is not None:
-            was_binding |= cones.is_capacity[rows.family]
-        self._add_rows((rows.lower == rows.upper) | was_binding)
-        self._add_ratings(binding[:, families:])
-        family, time, position = self.keys
-        status = np.where(self._is_held, AT_LOWER, basis.columns[columns.time, columns.family])
-        start = highspy.HighsBasis()
-        start.col_status = _CODES[self.model.gather(status)].tolist()
-        status = np.where(position == _CUT, BASIC, basis.rows[time, family])
-        for each in self.tangents:
-            status[each.binding_rows] = AT_LOWER
-        start.row_status = _CODES[status].tolist()
-        # An alien basis may be singular or of the wrong size; HiGHS completes it.
-        start.alien = start.valid = True
-        checked(self.highs.setBasis(start))
-        # From a basis, steepest-edge weights and perturbed costs take more time than they save.
-        set_options(self.highs, simplex_dual_edge_weight_strategy=_DEVEX, **{_PERTURBATION: 0.0})
-
     def save_basis(self, basis: Basis, stop: int | None = None) -> None:
         """Write the last run's basis into `basis`, for the snapshots before `stop`."""
-        window, columns = self.window, self.window.columns
-        steps = slice(window.start, window.stop if stop is None else stop)
-        basic = self.highs.getBasicVariables()[1]  # type: ignore[attr-defined]
-        family, time, position = self.keys
-        is_basic = np.zeros(self.highs.getNumCol(), bool)
-        is_basic[basic[basic >= 0]] = True
-        status = np.where((self.x >= columns.upper - TOLERANCE) & (self.x != 0), AT_UPPER, AT_LOWER)
-        status[self.model.spread(is_basic) > 0] = BASIC
-        kept = columns.time < steps.stop
+        steps = slice(self.window.start, self.window.stop if stop is None else stop)
+        save_basis(basis, steps, self.rows, self.tangents, self.x, self._row_duals)
         owner = self.sleepers.owner[abs(self.x) > TOLERANCE]
         basis.idle[steps, np.unique(owner[owner >= 0])] = 0
-        basis.columns[columns.time[kept], columns.family[kept]] = status[kept]
-        status = np.where(self._row_duals < 0, AT_UPPER, AT_LOWER)
-        status[-1 - basic[basic < 0]] = BASIC
-        for i, each in enumerate(self.tangents):
-            basis.keep_cuts(i, steps.start, steps.stop, each.worth_keeping(self.x, status == BASIC))
-        kept = (time < steps.stop) & (position != _CUT)
-        basis.rows[steps], basis.known[steps] = BASIC, True
-        basis.rows[time[kept], family[kept]] = status[kept]
 
     def save_duals(self, duals: Duals, start: int = 0, stop: int | None = None) -> None:
         """Write the last run's duals into `duals`, for the rows that end in `start:stop`.
 
         An open row (see `Window`) keeps the price at which it was charged.
         """
-        window, (family, time, position) = self.window, self.keys
+        window, (family, time, position) = self.window, self.rows.keys
         rows, values = window.rows, self._row_duals
         start, stop = max(start, window.start), window.stop if stop is None else stop
         by_row, is_row = self._sleepers_duals.copy(), position >= 0
@@ -323,7 +225,7 @@ class Relaxation:
         by_row[np.isinf(np.where(by_row > 0, rows.lower, rows.upper))] = 0.0
         own = ~window.is_open & (start <= rows.last) & (rows.last < stop)
         duals.rows[window.positions[own]] = by_row[own]
-        own = (position == _RATING) & (start <= time) & (time < stop)
+        own = (position == RATING) & (start <= time) & (time < stop)
         duals.ratings[start:stop] = 0.0
         duals.ratings[time[own], family[own] - window.problem.row_families] = values[own]
         for prices, each in zip(duals.points, self.tangents, strict=True):
@@ -332,10 +234,3 @@ class Relaxation:
     def cost_of_margins(self) -> float:
         """What the last solution would save, to first order, with no margin on the learned cuts."""
         return sum(each.cost_of_margin(self._row_duals, self.x) for each in self.tangents)
-
-
-def _add_cuts(
-    model: Restricted, keys: list[np.ndarray], matrix: csr_array, lower: np.ndarray
-) -> None:
-    model.add_rows(matrix, lower, np.full(len(lower), np.inf))
-    keys.append(np.tile([[0], [0], [_CUT]], len(lower)))

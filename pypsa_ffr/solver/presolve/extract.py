@@ -10,8 +10,7 @@ from pypsa_ffr.constraints.builder import model_index
 from pypsa_ffr.solver.build import Built
 from pypsa_ffr.solver.linear.duals import Duals
 from pypsa_ffr.solver.linear.points import Points
-from pypsa_ffr.solver.linear.problem import TIMELESS, Columns, Problem, Rows, Units
-from pypsa_ffr.solver.linear.relaxation import TOLERANCE
+from pypsa_ffr.solver.linear.problem import TIMELESS, TOLERANCE, Columns, Problem, Rows, Units
 from pypsa_ffr.solver.outcomes import Infeasible
 from pypsa_ffr.solver.presolve.big_m import HUGE, System, tightened
 from pypsa_ffr.solver.presolve.line_flows import (
