@@ -61,7 +61,7 @@ def nordic():
         "Generator",
         ["slow", "fast"],
         bus="grid",
-        p_nom=[1450, 1500],
+        p_nom=[1600, 1500],
         marginal_cost=2,
         response_max_pu=1.0,
         response_kind=["nordic fcr-d", "nordic ffr"],

@@ -50,10 +50,8 @@ def crowded(days):
 def test_what_is_left_out_changes_neither_the_bound_nor_the_duals(tuning):
     n = crowded(6)
     solution = solve_tuned(n, SECURITY, tuning, gap=0.1)
-    assert (
-        n.generators_t.status["spare 3"].any()
-        and not n.generators_t.status["spare 3"].iloc[:72].any()
-    )
+    spare = n.generators_t.status.filter(like="spare")
+    assert (spare.iloc[-24:].any() & ~spare.iloc[24:-24].any()).any()
     assert_feasible(n, crowded(6))
     assert abs(duality_gap(n.model)) < 1e-7
     m = n.model.matrices

@@ -47,8 +47,8 @@ def audit_cuts(
     at = np.nonzero(points.mask & (failing & ~_is_paid(points))[..., None])
     at = tuple(index[events.take(at).misses_event_limits] for index in at)
     opposing = points.terms.shape[-1] - len(events.services) - 4
-    trials = _Trials(events.take(at), opposing)
-    weights = trials.weights(MARGIN * 2**round_)
+    remedies = _Remedies(events.take(at), opposing)
+    weights = remedies.weights(MARGIN * 2**round_)
     present = (weights * points.solution(values, at)[:, :-1]).sum(axis=1)
     factors = np.column_stack([weights, -1 - present])
     # A row in MW is of the same size as the model's others.
@@ -70,7 +70,7 @@ def _is_paid(points: OperatingPoints) -> np.ndarray:
 
 
 @dataclass
-class _Trials:
+class _Remedies:
     """Tries remedies on a flat list of `events`. `opposing` of their services are in the model."""
 
     events: Contingencies
