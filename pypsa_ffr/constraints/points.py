@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_ffr.constraints.builder import PREFIX, Builder, scoped
+from pypsa_ffr.constraints.regions import is_rugged
 from pypsa_ffr.constraints.terms import Terms
 from pypsa_ffr.network.model.area import Area
 
@@ -28,6 +29,12 @@ class OperatingPoints:
     terms: Terms
     mask: np.ndarray  # where there is a loss to survive
     is_open: bool  # whether the model has no nadir cuts yet, but for the exact ones
+    starts_from_hook: bool = False  # whether the hook's cuts hold until the simulator refutes them
+
+    @property
+    def is_rugged(self) -> bool:
+        """Whether the cuts are learned for a limit that is far from convex."""
+        return self.is_open and is_rugged(self.area)
 
     def solution(self, values: np.ndarray, at: Any = ...) -> np.ndarray:
         """The quantities of the events `at`, given the variables' `values` by label."""

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pypsa_ffr.dynamics.services import kinds_of, only_ramps
+from pypsa_ffr.dynamics import Block
+from pypsa_ffr.dynamics.services import always_helps, kinds_of, only_ramps
 from pypsa_ffr.errors import InputError
 from pypsa_ffr.nadir import Cuts, Envelope, NadirModel, NadirProblem, model_from_dict, nadir_model
 from pypsa_ffr.nadir.closed_loop.surface import Surface
@@ -36,6 +37,23 @@ def is_learned(area: Area) -> bool:
     settings = area.settings
     is_free = settings.nadir_method == "auto" and bool(settings.nadir_max)
     return is_free and not only_ramps(area.whole.services)
+
+
+def is_rugged(area: Area) -> bool:
+    """Whether a block ends.
+
+    More of it helps the first dip and harms the second, so the limit is far from convex. Tangents
+    may then settle on a poor local optimum.
+    """
+    kinds = kinds_of(area.services, 0.0)
+    return any(isinstance(kind, Block) and not always_helps(kind) for kind in kinds)
+
+
+def hook_slopes(area: Area) -> np.ndarray:
+    """The slopes of the hook's cuts for kinds, on the services that `area` has."""
+    model = model_for(area)
+    assert isinstance(model, FittedModel)
+    return model.slopes[:, [0, *(1 + model.problem.services.index(s) for s in area.services), -1]]
 
 
 def learned_model(area: Area) -> NadirModel | None:

@@ -134,9 +134,9 @@ def solve(
         The relative distance from the lower bound at which the search stops; 0.005 by default.
         A smaller one searches harder. If you give one and it is missed, a warning is logged.
     time_limit
-        Seconds after which the search stops with its best schedule. The first schedule, its
-        prices and the audit are always finished. If the gap is then missed,
-        `n.model.termination_condition` is ``"time_limit"``.
+        Seconds after which the search stops with its best schedule. The first schedule is always
+        finished, with its prices, its audit and any cuts that it needs to pass. If the gap is then
+        missed, `n.model.termination_condition` is ``"time_limit"``.
     workers
         Threads; one for each core by default. Their number does not change the result.
     extra_functionality
@@ -191,7 +191,7 @@ def solve_with(n: pypsa.Network, hooks: Chain, options: Options) -> Solution:
     solution = Solution(
         cost, min(bound, cost), report, options.gap, seconds, premises(built, hooks)
     )
-    if route.control.was_late and not solution.gap_reached:
+    if not (route.control.seconds_left or solution.gap_reached):
         built.model.termination_condition = "time_limit"
     if options.warn_of_gap and not solution.gap_reached:
         gaps = 100 * solution.gap, 100 * options.gap

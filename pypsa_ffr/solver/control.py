@@ -34,7 +34,6 @@ class Control:
     advance: Callable[[float], object] = lambda share: None  # told each share of the work done
     tuning: Tuning = field(default_factory=Tuning)
     stop: threading.Event = field(default_factory=threading.Event)
-    late: threading.Event = field(default_factory=threading.Event)
     is_optional: bool = False  # whether HiGHS is stopped at the deadline
 
     @property
@@ -44,14 +43,7 @@ class Control:
 
     @property
     def seconds_left(self) -> float:
-        if (left := self.deadline - time.perf_counter()) <= 0:
-            self.late.set()
-        return max(left, 0.0)
-
-    @property
-    def was_late(self) -> bool:
-        """Whether any step has found the time to be up."""
-        return self.late.is_set()
+        return max(self.deadline - time.perf_counter(), 0.0)
 
     def part(self, share: float) -> Self:
         """A copy for a task that is this `share` of the progress bar. With 0, it reports none."""
@@ -81,9 +73,7 @@ class Control:
             callback.unsubscribe(poll)
         if self.stop.is_set():
             raise Stopped
-        if (status := highs.getModelStatus()) == highspy.HighsModelStatus.kTimeLimit:
-            self.late.set()
-        return status
+        return highs.getModelStatus()
 
     def map(self, task: Callable[[_Item], _T], items: Iterable[_Item]) -> list[_T]:
         """`task` for each item, on all workers."""

@@ -8,8 +8,10 @@ from typing import Any, NoReturn
 import pandas as pd
 import pypsa
 
+from pypsa_ffr.constraints.regions import is_learned, is_rugged
 from pypsa_ffr.errors import InputError, SolveError
 from pypsa_ffr.hooks import DIAGNOSIS_COST, Chain
+from pypsa_ffr.network.model.area import Area
 from pypsa_ffr.network.settings import Settings
 from pypsa_ffr.network.tables import Tables, copy_network
 from pypsa_ffr.results.audit.verify import audited, verify
@@ -26,6 +28,11 @@ from pypsa_ffr.solver.routing import Routing, reason_for_one_piece
 from pypsa_ffr.solver.tuning import Tuning
 
 logger = logging.getLogger(__name__)
+
+_RUGGED = (
+    " That is no proof here: with a block that ends, the search can miss a secure mix. Other caps "
+    "on that block may find one."
+)
 
 
 def fail(
@@ -51,6 +58,8 @@ def fail(
         failed = tables.snapshots[trouble.start : trouble.stop]
         if hooks.areas and not _fails_anyway(trouble, tables, hooks, model_kwargs, tuning):
             cause = f".{_missed_limits(tables.n, hooks, failed, tuning)}"
+            areas = (each for area in hooks.areas for each in Area(tables, area).both_ways)
+            cause += _RUGGED * any(is_learned(area) and is_rugged(area) for area in areas)
         else:
             cause = ", even without frequency limits" if hooks.areas else ""
             cause += ". Check the capacities, commitment and other constraints."

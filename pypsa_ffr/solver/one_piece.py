@@ -1,8 +1,7 @@
 """The route that gives the whole model to HiGHS at once, as `n.optimize` does."""
 
-import time
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import highspy
@@ -54,12 +53,10 @@ class InOnePiece:
 
     def solve(self) -> Answer:
         self._read()
-        self._allowed = self.control.seconds_left
         return self.control.supervise(self._solve)
 
     def solve_again(self, cuts: list[PointCuts]) -> Answer:
-        """Solve from scratch, with as much time as the first solve had."""
-        self.control = replace(self.control, deadline=time.perf_counter() + self._allowed)
+        """Solve from scratch. After the deadline, the first schedule will do."""
         self.points: list[Points] = list(map(Points.with_pinned, self.points, cuts))
         return self.control.supervise(self._solve)
 

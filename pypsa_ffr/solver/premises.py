@@ -5,6 +5,7 @@ from pypsa_ffr.hooks import Chain
 from pypsa_ffr.solver.build import Built
 
 TANGENTS = "tangents to the simulated nadir limit, which is not quite convex"
+LOCAL = "a local optimum, as a block that ends makes that limit far from convex"
 CUTS = "the nadir cuts, which may refuse a secure schedule"
 GAIN = "the gain limit, which is cautious"
 
@@ -12,7 +13,7 @@ GAIN = "the gain limit, which is cautious"
 def premises(built: Built, hooks: Chain) -> tuple[str, ...]:
     """Phrases for `Solution.bound_rests_on`."""
     learned = {points.builder.area for points in built.points if points.is_open}
-    found = set()
+    found = {LOCAL for points in built.points if points.is_rugged}
     for area in hooks.areas:
         for way in (area, area.mirrored()):
             if way.name in learned:
@@ -21,4 +22,4 @@ def premises(built: Built, hooks: Chain) -> tuple[str, ...]:
                 found.add(CUTS)
             if settling_constraints(built.model, way.name):
                 found.add(GAIN)
-    return tuple(phrase for phrase in (TANGENTS, CUTS, GAIN) if phrase in found)
+    return tuple(phrase for phrase in (TANGENTS, LOCAL, CUTS, GAIN) if phrase in found)

@@ -6,7 +6,8 @@ a snapshot. If HiGHS cannot decide a window, the model is solved in one piece af
 
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Protocol
 
@@ -24,7 +25,7 @@ from pypsa_ffr.solver.control import Control
 from pypsa_ffr.solver.linear.points import PointCuts
 from pypsa_ffr.solver.linear.problem import TOLERANCE
 from pypsa_ffr.solver.one_piece import InOnePiece
-from pypsa_ffr.solver.outcomes import Undecided
+from pypsa_ffr.solver.outcomes import Infeasible, Undecided
 from pypsa_ffr.solver.presolve.extract import Extract, extract
 from pypsa_ffr.solver.presolve.unswitchable import impossible_switches
 from pypsa_ffr.solver.tuning import Tuning
@@ -62,7 +63,27 @@ class Routing:
     route: Route | None = None
 
     def solve(self) -> Answer:
-        built, tables, how = self.built, self.tables, (self.held, self.relaxed)
+        """Solve once; for a limit that is far from convex, from two starts, and keep the better."""
+        if not any(points.is_rugged for points in self.built.points):
+            return self._solve(self.built)
+        points = [replace(each, starts_from_hook=each.is_rugged) for each in self.built.points]
+        other = self.built._replace(points=points)
+        try:
+            first, route = self._solve(self.built), self.route
+        except Infeasible:
+            return self._solve(other)
+        if self.new_control().seconds_left:
+            with suppress(Infeasible, Undecided):
+                second, cost = self._solve(other), Objective(other.model).value
+                bound = min(first.bound, second.bound)
+                if cost(second.values) < cost(first.values) and other.model.sense == "min":
+                    return second._replace(bound=bound)
+                first = first._replace(bound=bound)
+        self.route = route
+        return first
+
+    def _solve(self, built: Built) -> Answer:
+        tables, how = self.tables, (self.held, self.relaxed)
         control = self.new_control()
         if not (reason := reason_for_one_piece(built.model, tables, control.tuning)):
             self.route = InWindows(built, tables, control, *how)

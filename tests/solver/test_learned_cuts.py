@@ -12,6 +12,7 @@ from systems import generator, one_bus, reopened
 
 import pypsa_ffr as ffr
 from pypsa_ffr import dynamics
+from pypsa_ffr.hooks import Chain
 from pypsa_ffr.nadir import load_model
 from pypsa_ffr.solver.tuning import Tuning
 
@@ -119,6 +120,30 @@ def test_more_of_a_block_that_ends_does_no_harm_unless_it_is_bought(offer):
     security = ffr.FrequencySecurity(**ffr.preset("Nordic"))
     report = solve(n, security).report
     assert report.secure and report.table["nadir"].item() == approx(security.nadir_max, abs=1e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("offer", [50, 250])
+def test_block_that_ends_beside_hydro_is_no_dearer_than_by_the_hook(optimize, offer):
+    n = one_bus(1000)
+    generator(n, "plant", 1000, 0, always_online=True, inertia_constant=9.0)
+    generator(n, "ffr", offer, 50, response_max_pu=1, response_kind="nordic ffr", response_cost=1)
+    generator(n, "dam", 1600, 50, response_max_pu=0.25, response_kind="hydro", response_cost=10)
+    security = ffr.FrequencySecurity(loss=100, nadir_max=0.8, damping=0.01)
+    solution = solve(n, security)
+    assert solution.report.secure and "local optimum" in solution.bound_rests_on[1]
+    assert solution.cost <= optimize(n, security)
+
+
+def test_ctrl_c_during_the_audit_is_not_called_optimal(monkeypatch):
+    def interrupt(*arguments):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Chain, "verify", interrupt)
+    n = offers(slow=1)
+    with pytest.raises(KeyboardInterrupt):
+        solve(n, limits(100))
+    assert n.model.termination_condition == "user_interrupt"
 
 
 def test_each_unit_may_have_its_own_cap():

@@ -23,6 +23,17 @@ def pass_audit(
     built: Built, route: Route, answer: Answer, tables: Tables, hooks: Chain, all_duals: bool
 ) -> tuple[Answer, Report | CombinedReport]:
     """The last schedule that was found, and its audit. `answer` is in the network already."""
+    try:
+        return _rounds(built, route, answer, tables, hooks, all_duals)
+    except KeyboardInterrupt:
+        built.model.termination_condition = "user_interrupt"
+        logger.warning("Stopped. The last schedule is kept, and may not be secure.")
+        raise
+
+
+def _rounds(
+    built: Built, route: Route, answer: Answer, tables: Tables, hooks: Chain, all_duals: bool
+) -> tuple[Answer, Report | CombinedReport]:
     report = hooks.verify(tables.n, tables.snapshots)
     for round_ in range(route.control.tuning.audit_rounds):
         if report.secure or not built.points:

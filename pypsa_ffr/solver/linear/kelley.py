@@ -10,6 +10,7 @@ from pypsa_ffr.solver.tuning import Tuning
 
 # Shares of the loss by which cuts are eased in turn, to find the best point of an infeasible model.
 EASINGS = (0.003, 0.03, 0.3)
+MOST_RESCUES = 6
 
 # Solves a model as it stands, and gives its columns; None if it is infeasible.
 Run: TypeAlias = Callable[[], np.ndarray | None]
@@ -45,7 +46,7 @@ def rescue(tangents: list[Tangents], run: Run) -> bool:
             each.ease(0.0)
         return x
 
-    if not any(each.is_droppable.any() for each in tangents):
+    if not any(each.is_droppable.any() and each.rescues < MOST_RESCUES for each in tangents):
         return False
     if (free := eased(np.inf, None)) is None:
         return False

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from pypsa_ffr.constraints.points import OperatingPoints
+from pypsa_ffr.constraints.regions import hook_slopes
 from pypsa_ffr.dynamics.services import kinds_of
 from pypsa_ffr.nadir.closed_loop.surface import Surface
 from pypsa_ffr.solver.linear.parallel import Parallel
@@ -39,6 +40,7 @@ class Points:
     matters: np.ndarray  # (snapshot, event): whether there is a loss to survive
     surface: Surface | None  # the nadir limit, if its cuts are to be learned
     pinned: PointCuts  # cuts that hold from the start
+    first_slopes: np.ndarray  # of cuts that hold on every point, until the simulator refutes them
 
     @classmethod
     def of(cls, points: OperatingPoints, width: int) -> Self:
@@ -53,11 +55,12 @@ class Points:
         used = (coeffs != 0) & (labels >= 0)
         starts = np.r_[0, used.sum(axis=-1).cumsum()]
         matrix = csr_array((coeffs[used], labels[used], starts), (const.size, width))
-        surface = None
+        surface, slopes = None, np.zeros((0, 0))
         if points.is_open and settings.nadir_max:
             surface = Surface(kinds_of(points.area.services, settings.deadband), settings.nadir_max)
+            slopes = hook_slopes(points.area) if points.starts_from_hook else slopes
         matters = by_time(np.broadcast_to(points.mask, terms.shape[:-1]))
-        return cls(matrix, const, matters, surface, PointCuts.none(const.shape[-1]))
+        return cls(matrix, const, matters, surface, PointCuts.none(const.shape[-1]), slopes)
 
     def at(self, x: np.ndarray) -> np.ndarray:
         return (self.matrix @ x).reshape(self.const.shape) + self.const

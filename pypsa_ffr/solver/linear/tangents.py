@@ -64,6 +64,9 @@ class Tangents:
         self._drops = np.zeros(self.points.matters.shape, int)
         self._passed = np.full(self.points.const.shape, np.nan)  # as when last found in order
         self._pool = np.zeros((0, self._loss))  # slopes that differ enough to be worth sharing
+        # Which of the points' first cuts have been added or refuted.
+        self._is_spent = np.zeros((*self._drops.shape, len(self.points.first_slopes)), bool)
+        self.rescues = 0
         self._add(self.points.pinned, is_pinned=True)
 
     def start_with(self, cuts: PointCuts) -> None:
@@ -82,6 +85,8 @@ class Tangents:
         if (surface := self.points.surface) is None:
             return False
         state, (tolerance, inside) = self.points.at(x), self.closeness
+        if self._add_first_cuts(state):
+            return True
         is_new = ~np.isclose(state, self._passed, rtol=1e-9, atol=1e-9).all(axis=-1)
         at, features = self._features(state, is_new, GUARD if inside else -tolerance)
         self._passed = state
@@ -96,6 +101,22 @@ class Tangents:
             return False
         at, features, excess = (at[0][wrong], at[1][wrong]), features[wrong], excess[wrong]
         return self._learn(state, at, features, excess)
+
+    def _add_first_cuts(self, state: np.ndarray) -> bool:
+        """Give each point the one of `first_slopes` that it misses most; whether there is any."""
+        if not len(slopes := self.points.first_slopes):
+            return False
+        slack = self._first_values(state) - state[..., [self._loss]]
+        slack[self._is_spent | ~self.points.matters[..., None]] = np.inf
+        step, event = np.nonzero(slack.min(axis=-1) < -LEAST_LOSS)
+        chosen = slack[step, event].argmin(axis=-1)
+        self._is_spent[step, event, chosen] = True
+        self._add_slopes(step, event, slopes[chosen])
+        return len(step) > 0
+
+    def _first_values(self, state: np.ndarray) -> np.ndarray:
+        """MW of loss that each of `first_slopes` allows."""
+        return np.asarray(state[..., : self._loss] * self._units @ self.points.first_slopes.T)
 
     def _features(
         self, state: np.ndarray, wanted: np.ndarray, more: float
@@ -118,9 +139,11 @@ class Tangents:
         survived[at] = (slopes * self._units * state[at][:, : self._loss]).sum(axis=1)
         cuts, loss = self.cuts, state[..., self._loss]
         allowed = (cuts.factors * state[cuts.step, cuts.event])[:, : self._loss].sum(axis=1)
-        least = (survived - 2 * self.closeness.tolerance * loss)[cuts.step, cuts.event]
+        least = survived - 2 * self.closeness.tolerance * loss
+        if len(self.points.first_slopes):
+            self._is_spent |= self._first_values(state) < least[..., None]
         is_dropped = np.zeros(self._drops.shape, bool)
-        if (cautious := self.is_droppable & (allowed < least)).any():
+        if (cautious := self.is_droppable & (allowed < least[cuts.step, cuts.event])).any():
             self._bound(cautious, np.full(cautious.sum(), -np.inf))
             self._is_live &= ~cautious
             is_dropped[cuts.step[cautious], cuts.event[cautious]] = True
@@ -144,9 +167,11 @@ class Tangents:
         nearest = np.argsort(gap, axis=1, kind="stable")[:, : self.tuning.neighbours]
         point, rank = np.nonzero(np.take_along_axis(gap, nearest, axis=1) < np.inf)
         slopes = np.vstack([slopes, self._pool[nearest[point, rank]]])
+        self._add_slopes(np.r_[step, step[point]], np.r_[event, event[point]], slopes)
+
+    def _add_slopes(self, step: np.ndarray, event: np.ndarray, slopes: np.ndarray) -> None:
         factors = np.zeros((len(slopes), self.points.const.shape[-1]))
         factors[:, : self._loss], factors[:, self._loss] = slopes * self._units, -1.0
-        step, event = np.r_[step, step[point]], np.r_[event, event[point]]
         self._add(PointCuts(step, event, factors, np.zeros(len(step), bool)))
 
     def _crowded(self) -> np.ndarray:
@@ -204,6 +229,7 @@ class Tangents:
 
     def doubt(self, x: np.ndarray) -> bool:
         """Check the cuts that `x` breaks against the simulator; whether any is too cautious."""
+        self.rescues += 1
         if (surface := self.points.surface) is None:
             return False
         state, breaks = self.points.at(x), np.zeros(self._drops.shape, bool)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from pypsa_ffr.solver.linear.problem import Columns, Problem
+from pypsa_ffr.solver.presolve.big_m import HUGE
 
 # Merging is not worth a copy of the matrix unless this share of the columns goes.
 LEAST_SHARE = 0.05
@@ -22,7 +23,8 @@ class ColumnMerger:
     @classmethod
     def of(cls, problem: Problem) -> Self:
         columns, count = problem.columns, len(problem.columns.time)
-        is_free = columns.discrete | np.isinf(columns.lower) | np.isinf(columns.upper)
+        # A huge bound would swamp the others' in their sum.
+        is_free = columns.discrete | (np.maximum(-columns.lower, columns.upper) >= HUGE)
         at = np.flatnonzero(~is_free)
         # Two random sums of a column's factors tell it apart from every other.
         rng, hashes = np.random.default_rng(0), np.zeros((2, count))
