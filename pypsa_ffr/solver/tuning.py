@@ -82,6 +82,8 @@ class Tuning:
     #: Nodes of each branch-and-bound at the default gap, and the most for any smaller gap.
     default_nodes: int = 30
     most_nodes: int = 20_000
+    #: The fewest for a search of the whole horizon, at the default gap or a smaller one.
+    whole_nodes: int = 500
     #: For a gap below the default, branch-and-bound covers the whole horizon if it has up to this
     #: many statuses. For other gaps the limit is a third of that.
     whole_search_statuses: int = 1500
@@ -136,7 +138,8 @@ class Tuning:
     #: How near to its optimum, as a share of the cost, the dispatch must come.
     dispatch_tolerance: float = 2e-5
     #: The horizon is scheduled up to `most_plans` times: again whenever meeting the budgets adds
-    #: more than `replan_gaps` times the gap to the planned cost.
+    #: more than `replan_gaps` times the gap to the planned cost. If the best ends that far
+    #: from the bound, the search goes on with the budgets as rows.
     most_plans: int = 3
     replan_gaps: float = 2.0
 

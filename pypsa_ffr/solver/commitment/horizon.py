@@ -146,12 +146,17 @@ class Horizon:
         finally:
             if best is not None:
                 self.x, self.duals, self.done = best.x, best.duals, self.problem.steps
-        if best is not None and len(best.prices) and best.regret > silent.gap:
+        if best is not None and len(best.prices) and self._is_poor(best):
             # Prices alone chose a poor commitment, so search again within the budgets.
             duals, self.duals = self.budgets.duals_of(best.prices, best.relaxed.duals), None
             self._improve(replace(best.relaxed, problem=self.problem, duals=duals), silent)
             self._dispatch(silent)
         return best is not None
+
+    def _is_poor(self, plan: _PricedSchedule) -> bool:
+        """Whether meeting the budgets cost more than the gap, or left it far from the bound."""
+        gap, excess = self.control.gap, (plan.cost - self.bound) / max(abs(plan.cost), 1e-9)
+        return plan.regret > gap or excess > self.tuning.replan_gaps * gap
 
     def _plans(self, steering: Steering) -> Iterator[_PricedSchedule]:
         """Schedules that meet the budgets, at better and better prices."""

@@ -156,7 +156,8 @@ class Improvement:
         """Branch on the whole horizon, which also gives a lower bound."""
 
         def task(window: Window) -> np.ndarray | None:
-            found, bound = self._branch_in(window, False, self.nodes)
+            nodes = max(self.nodes, self.tuning.whole_nodes * (self.control.gap <= DEFAULT_GAP))
+            found, bound = self._branch_in(window, False, nodes)
             self.bound = max(self.bound, bound + self.problem.constant)
             return found
 
