@@ -72,8 +72,10 @@ def prepare(n: pypsa.Network, args: Namespace, days: float | None) -> tuple[pyps
     security = labelled(read_security(n, args), n.snapshots)
     snapshots = choose_snapshots(n, args.start, args.days or days)
     _introduce(n, snapshots)
-    n = split(n, snapshots, None)[0].n
-    added = _add_data_centers(n, args.data_center)
+    (part,) = split(n, snapshots, None)
+    for doubt in part.doubts:
+        logger.warning(doubt)
+    n, added = part.n, _add_data_centers(part.n, args)
     set_attributes(n, args)
     if (profile := _read_profile(n, args, added)) is not None:
         _set_on_all(n, {"profile": profile})
@@ -94,16 +96,13 @@ def set_attributes(n: pypsa.Network, args: Namespace) -> None:
 def _introduce(n: pypsa.Network, snapshots: pd.Index) -> None:
     count = f"{len(snapshots)} of {len(n.snapshots)} snapshots"
     print(f"{n.name or 'Network'}: {count}, {span(snapshots)}")
-    invests = any(c.static.filter(like="_nom_extendable").any(axis=None) for c in n.components)
-    if len(snapshots) < len(n.snapshots) and (invests or len(n.global_constraints)):
-        logger.warning(
-            "Capital costs and global constraints are not scaled to this period; --all solves "
-            "the whole horizon."
-        )
 
 
-def _add_data_centers(n: pypsa.Network, sites: list[list[str]]) -> list[str]:
-    if not sites:
+def _add_data_centers(n: pypsa.Network, args: Namespace) -> list[str]:
+    ups = {name: value for name in ("ups_p_nom", "ups_hours") if (value := getattr(args, name))}
+    if ups and not (args.data_center and args.ups_p_nom):
+        raise InputError("A battery needs --ups-p-nom MW, and a site from --data-center BUS MW.")
+    if not (sites := args.data_center):
         return []
     buses, texts = zip(*sites, strict=True)
     try:
@@ -113,7 +112,7 @@ def _add_data_centers(n: pypsa.Network, sites: list[list[str]]) -> list[str]:
     taken = Tables(n).names("Load")
     numbered = (f"data center {i + 1}" for i in range(len(taken) + len(sites)))
     names = [name for name in numbered if name not in taken][: len(sites)]
-    add_data_center(n, names, list(buses), p_nom, flexible_share=FLEXIBLE_SHARE)
+    add_data_center(n, names, list(buses), p_nom, flexible_share=FLEXIBLE_SHARE, **ups)
     return names
 
 

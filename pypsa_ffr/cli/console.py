@@ -32,6 +32,7 @@ _OPTIONS = {
     "add_data_center": "--data-center BUS MW",
     r"set shortfall_cost|security\.diagnose": "--shortfall-cost COST",
     r"call n\.optimize": "pypsa-ffr run NETWORK",
+    "solve the whole horizon": "--all",
     r"(another|new) folder": "--folder FOLDER",
 }
 

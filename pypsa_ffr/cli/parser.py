@@ -9,8 +9,12 @@ from pypsa_ffr import __version__
 from pypsa_ffr.cli.values import count, limit, number, pair, positive, several, share
 from pypsa_ffr.errors import suggestion
 
+_Add = Callable[..., object]
+
 _NETWORK = "a netCDF file or a PyPSA CSV folder"
-_STATUS = "Exit status: 0 secure, 1 not secure, 2 bad input, 3 other failure, 130 Ctrl-C."
+_STATUS = (
+    "Exit status: 0 secure or estimated, 1 not secure, 2 bad input, 3 other failure, 130 Ctrl-C."
+)
 
 # Arguments of FrequencySecurity: (kind, placeholder, help).
 _LIMITS: dict[str, tuple[Callable[[str], object], str, str]] = {
@@ -114,14 +118,29 @@ def _sweep(parser: ArgumentParser) -> None:
     _add_list(parser, "--scenario", str, "NAME", "of the shipped case: benchmark, 2030 or both")
     shares = [0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.75, 1]
     _add_list(parser, "--flexible-share", share, "SHARE", "the data centres' shares", shares)
-    _add_list(parser, "--response-time", positive, "S", "their response times", [2])
+    _add_list(
+        parser,
+        "--response-time",
+        positive,
+        "S",
+        "their response times (default: 2, or a kind's own)",
+    )
+    _add_list(
+        parser, "--response-kind", str, "KIND", "products to rank, such as ramp or 'nordic ffr'"
+    )
+    _add_list(parser, "--bus", str, "BUS", "places to rank, for one site")
     _add_list(parser, "--trip-share", share, "SHARE", "the shares of them that may drop out")
     add("--sites", nargs="+", metavar="NAME", help="the Loads to vary (default: all data centres)")
     _add_output(parser, "sweep", "the HTML report and its CSV files")
+    add("--currency", metavar="LABEL", help="for money in the report, such as EUR")
     add("--folder", type=Path, help="keeps finished cases, to resume (default: study in --output)")
     _add_data_centers(parser)
-    _add_period(parser, "the whole horizon", sampled=True)
-    _add_solving(parser, "processes", many=True)
+    sample = _add_period(parser, "the whole horizon", sampled=True)
+    sample("--sample-days", type=count, metavar="N", help="days that stand for the period; try 20")
+    solving = _add_solving(parser, "cores", many=True)
+    modes = "relaxed gives a quick estimate, and no schedule (default: whole)"
+    solving("--commitment", choices=("whole", "relaxed"), default="whole", help=modes)
+    solving("--time-limit", type=positive, metavar="S", help="of each case's search")
 
 
 def _compare(parser: ArgumentParser) -> None:
@@ -137,7 +156,7 @@ _COMMANDS = {
     "run": ("solve a frequency-secure unit commitment", _run),
     "verify": ("audit a solved network with the swing equation", _verify),
     "simulate": ("check a solved network's worst trips on its AC network, in ANDES", _simulate),
-    "sweep": ("find the value of data-centre flexibility, by share and speed", _sweep),
+    "sweep": ("find the value of data-centre flexibility, by share, product and place", _sweep),
     "compare": ("compare the methods for the nadir limit", _compare),
 }
 _POSITIONAL = {"verify": "SOLVED", "simulate": "SOLVED", "sweep": "[NETWORK ...]"}
@@ -181,6 +200,8 @@ def _add_data_centers(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("data centres").add_argument
     one_more: dict[str, Any] = {"action": "append", "default": [], "nargs": 2}
     add("--data-center", metavar=("BUS", "MW"), help="add one, 30%% flexible", **one_more)
+    add("--ups-p-nom", type=positive, metavar="MW", help="of the battery of each that is added")
+    add("--ups-hours", type=positive, metavar="H", help="its usable hours (default: 0.25)")
     add("--profile", type=Path, metavar="FILE", help="consumption of all: CSV, xlsx or Parquet")
     add("--column", metavar="NAME", help="the profile's column, if it has several")
     _add_reader_option(add, "profile", "unit=%% or year=2019")
@@ -195,12 +216,13 @@ def _add_attributes(parser: ArgumentParser) -> None:
     _add_reader_option(add, "attributes", "sheet=Units")
 
 
-def _add_reader_option(add: Callable[..., object], file: str, example: str) -> None:
+def _add_reader_option(add: _Add, file: str, example: str) -> None:
     text = f"how to read the file, such as {example}; may be repeated"
     add(f"--{file}-option", type=pair, action="append", default=[], metavar="KEY=VALUE", help=text)
 
 
-def _add_period(parser: ArgumentParser, default: str, sampled: bool = False) -> None:
+def _add_period(parser: ArgumentParser, default: str, sampled: bool = False) -> _Add:
+    """Returns a way to add options to the group."""
     group = parser.add_argument_group("period", f"By default {default}.")
     group.add_argument("--start", metavar="DATE", help="such as 2019-07-28, or a snapshot's label")
     add = group.add_mutually_exclusive_group().add_argument
@@ -208,9 +230,10 @@ def _add_period(parser: ArgumentParser, default: str, sampled: bool = False) -> 
     add("--all", action="store_true", help="to the end of the horizon")
     if sampled:
         add("--weeks", type=count, metavar="N", help="sample weeks, scaled up to the horizon")
+    return group.add_argument
 
 
-def _add_solving(parser: ArgumentParser, workers: str, many: bool = False) -> None:
+def _add_solving(parser: ArgumentParser, workers: str, many: bool = False) -> _Add:
     add, gap = parser.add_argument_group("solving").add_argument, 0.005 if many else None
     add("--gap", type=share, default=gap, help="aim above the lower bound (default: 0.005)")
     add("--workers", type=count, metavar="N", help=f"{workers} (default: one for each core)")
@@ -218,6 +241,7 @@ def _add_solving(parser: ArgumentParser, workers: str, many: bool = False) -> No
         add("--scheduler", metavar="ADDRESS", help="of a Dask cluster to solve on")
     else:
         add("--time-limit", type=positive, metavar="S", help="stop the search after this long")
+    return add
 
 
 def _add_limits(parser: ArgumentParser) -> None:

@@ -6,14 +6,16 @@ from pathlib import Path
 from pypsa_ffr.cli import case, console, output, summary
 from pypsa_ffr.errors import InputError, listing
 from pypsa_ffr.studies import Study, sweep
+from pypsa_ffr.value.findings import with_products
 
+_TIME = 2.0  # s
 _FILES = ("report.html", "report-cases.csv", "report-mfv.csv")
 _CASES = ["flexible_share", "cost", "saving", "value_per_mw_year", "wind_share", "status"]
 _STEPS = ["share_from", "share_to", "mfv", "mfv_low", "mfv_high", "mfv_shedding"]
 
 
 def execute(args: Namespace) -> bool:
-    """Solve the cases that are not yet stored, and report. Return whether all are secure."""
+    """Solve the cases that are not yet stored, and report. Return whether all have a cost."""
     paths = output.check_folder(args, args.output, _FILES)
     folder = args.folder or args.output / "study"
     output.check_folder(args, folder)
@@ -26,7 +28,13 @@ def execute(args: Namespace) -> bool:
         {name: n for name, (n, _) in cases.items()},
         {name: security for name, (_, security) in cases.items()},
         flexible_share=args.flexible_share,
-        response_time=args.response_time,
+        response_time=args.response_time or (None if args.response_kind else _TIME),
+        response_kind=args.response_kind,
+        bus=args.bus,
+        commitment=args.commitment,
+        sample_days=args.sample_days,
+        time_limit=args.time_limit,
+        currency=args.currency,
         data_centers=args.sites,
         trip_share=args.trip_share,
         weeks=args.weeks,
@@ -39,7 +47,7 @@ def execute(args: Namespace) -> bool:
     study.to_html(paths[0])
     _print(study)
     output.announce(paths)
-    return bool(study.table["secure"].all())
+    return bool(study.table["cost"].notna().all())
 
 
 def _sources(args: Namespace) -> dict[str, tuple[Path | None, str | None]]:
@@ -54,11 +62,12 @@ def _sources(args: Namespace) -> dict[str, tuple[Path | None, str | None]]:
 
 
 def _print(study: Study) -> None:
-    keys = [key for key in ("scenario", "trip_share", "response_time") if key in study.table]
+    table = with_products(study)
+    keys = [key for key in ("scenario", "bus", "trip_share", "product") if key in table]
     if study.resumed:
         print(f"Resumed {study.resumed} finished case{'s' * (study.resumed > 1)}.")
-    print(f"\n{summary.of_table(study.table, keys + _CASES)}")
-    if len(steps := study.mfv()):
+    print(f"\n{summary.of_table(table, keys + _CASES)}")
+    if len(steps := with_products(study, steps=True)):
         print("\nMarginal Flexibility Value: the saving per percentage point of flexible share")
         print(summary.of_table(steps, keys + _STEPS))
     print(f"\n{study.answer}")

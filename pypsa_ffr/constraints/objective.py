@@ -43,7 +43,14 @@ class Objective:
 
     def value(self, x: np.ndarray) -> float:
         """The objective at the values `x`, which are indexed by label."""
-        return float(self.coeffs @ (x[self.first] * np.where(self.second < 0, 1.0, x[self.second])))
+        return float(self.coeffs @ self._products(x))
+
+    def by_label(self, x: np.ndarray) -> np.ndarray:
+        """The part of `value` that each variable carries. A spare last entry is zero."""
+        return np.bincount(self.first, self.coeffs * self._products(x), len(x) + 1)
+
+    def _products(self, x: np.ndarray) -> np.ndarray:
+        return np.asarray(x[self.first] * np.where(self.second < 0, 1.0, x[self.second]))
 
     def slopes(self, labels: np.ndarray) -> np.ndarray:
         """The linear coefficient of each variable."""

@@ -5,6 +5,7 @@ to it. For a committable unit they are perspective cuts: each tangent's offset i
 status, which is exact when the unit is off and tightens the relaxation.
 """
 
+from collections.abc import Iterator
 from itertools import zip_longest
 
 import linopy
@@ -157,12 +158,19 @@ def touching_points(
 
 def understated_cost(model: linopy.Model) -> float:
     """What the tangents leave out of the objective at the model's solution."""
-    total, objective = 0.0, Objective(model)
+    return float(sum(missing.sum() for _, missing in understated(model)))
+
+
+def understated(model: linopy.Model) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """For each stand-in: its labels, and what each leaves out of the objective."""
+    objective = Objective(model)
     for _, stand_in in model.variables.items():
         if "square_of" in stand_in.attrs:
-            labels = stand_in.labels
+            labels = in_order(stand_in.labels)
             x = model.variables[str(stand_in.attrs["square_of"])].solution
-            x = in_order(x.sel(name=labels.indexes["name"]))
+            x = in_order(x.sel(name=stand_in.labels.indexes["name"]))
             missing = x**2 / np.array(stand_in.attrs["scale"]) - in_order(stand_in.solution)
-            total += np.nansum(objective.slopes(in_order(labels)) * missing)
-    return float(total)
+            yield (
+                labels[labels >= 0],
+                np.nan_to_num(objective.slopes(labels) * missing)[labels >= 0],
+            )

@@ -5,6 +5,7 @@ tables, and plots embedded as SVG.
 
 - `page`: `write_report`, which gathers the content and writes the files.
 - `report.html.jinja`: the layout, the style and the fixed text.
+- `opening`: the value, the pay, the ranking and the seasons, as a client reads them first.
 - `tables`: the columns of each table, with their headings and number formats.
 - `pictures`: which plots are shown, and for which cases.
 

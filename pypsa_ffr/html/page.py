@@ -11,11 +11,19 @@ import pandas as pd
 from pypsa_ffr.errors import InputError
 from pypsa_ffr.files import atomic_path
 from pypsa_ffr.files.writing.safe_csv import as_csv
-from pypsa_ffr.html import pictures, tables
+from pypsa_ffr.html import opening, pictures, tables
 from pypsa_ffr.value.answer import answer
 from pypsa_ffr.value.comparison import Comparison
-from pypsa_ffr.value.findings import Findings, comparisons
+from pypsa_ffr.value.findings import (
+    Findings,
+    comparisons,
+    currency_of,
+    library_warnings,
+    with_products,
+)
+from pypsa_ffr.value.spread import spread
 from pypsa_ffr.value.why import why
+from pypsa_ffr.value.words import share
 
 
 def write_report(
@@ -41,16 +49,18 @@ def _render(study: Findings, exports: dict[str, pd.DataFrame], csv_names: list[s
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     template = (files("pypsa_ffr.html") / "report.html.jinja").read_text("utf-8")
-    cases = exports["cases"]
+    cases = with_products(study)
     return environment.from_string(template).render(
         counts=cases["status"].value_counts().to_dict(),
         stories=[_story(each) for each in comparisons(study)],
-        savings=tables.shown(cases, tables.SAVINGS),
+        savings=tables.savings(cases, comparisons(study)),
         doubts=study.doubts,
         failed=tables.shown(study.failed),
         costs=tables.shown(cases, tables.COSTS),
         operation=tables.shown(cases, tables.OPERATION),
-        mfv=tables.shown(exports["mfv"]),
+        mfv=tables.steps(with_products(study, steps=True)),
+        currency=currency_of(study),
+        warnings=library_warnings(study),
         methods=tables.shown(exports.get("methods", pd.DataFrame())),
         assumptions=tables.assumptions(study.assumptions),
         pictures=pictures.of_study(study),
@@ -63,9 +73,15 @@ def _render(study: Findings, exports: dict[str, pd.DataFrame], csv_names: list[s
 def _story(comparison: Comparison) -> dict[str, Any]:
     return {
         "name": comparison.name,
-        "answer": answer(comparison),
+        "cards": opening.cards(comparison),
+        "answer": [*answer(comparison, in_full=False), *opening.own_cost(comparison)],
+        "ranking": opening.ranking_table(comparison),
+        "share": share(comparison.ends[-1].flexible_share) if comparison.ends else "",
+        "spread": list(spread(comparison)),
+        "seasons": opening.season_table(comparison),
+        "days": pictures.of_days(comparison),
         "why": why(comparison),
-        "table": tables.side_by_side(comparison.ends),
+        "table": tables.side_by_side(comparison),
     }
 
 

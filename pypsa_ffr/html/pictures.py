@@ -17,10 +17,11 @@ from pypsa_ffr.plots.frequency import columns_of
 from pypsa_ffr.plots.limit import model_boundary
 from pypsa_ffr.plots.providers import alike
 from pypsa_ffr.plots.style import SIZE, TALL, TWO_PANELS
+from pypsa_ffr.plots.value import by_day
 from pypsa_ffr.results.report import Report
 from pypsa_ffr.value.cases import Case
-from pypsa_ffr.value.comparison import Comparison
-from pypsa_ffr.value.findings import Findings, comparisons
+from pypsa_ffr.value.comparison import Comparison, option_of
+from pypsa_ffr.value.findings import Findings, case_of, comparisons
 from pypsa_ffr.value.words import share
 
 
@@ -32,17 +33,21 @@ class Picture(NamedTuple):
 def of_study(study: Findings) -> dict[str, list[Picture]]:
     """The plots over all cases, by kind, with one for each scenario that has something to show."""
     found: dict[str, list[Picture]] = {"cost": [], "mfv": [], "wind": []}
-    for name, rows in _secure(study):
+    for name, rows in _with_cost(study):
         if len(rows) < 2:
             continue
         found["cost"] += _draw(
             "Cost against flexible share", partial(plots.cost, study, scenario=name)
         )
-        if len(rows) > 2:
+        if rows["flexible_share"].nunique() > 2:
             found["mfv"] += _draw("Heat map of the MFV", partial(plots.mfv, study, scenario=name))
         if rows["wind_share"].any():
             found["wind"] += _draw("Wind share", partial(plots.wind_share, study, scenario=name))
     return found
+
+
+def of_days(cases: Comparison) -> list[Picture]:
+    return _draw("Saving on each day", partial(by_day, cases), 3.2)
 
 
 def of_cases(study: Findings) -> dict[str, list[Picture]]:
@@ -50,7 +55,7 @@ def of_cases(study: Findings) -> dict[str, list[Picture]]:
     owners = [
         (heading, area)
         for heading, case in _shown_cases(study).items()
-        for area in study.report(*_key(case)).areas.values()
+        for area in study.report(**case._asdict()).areas.values()
     ]
     found: dict[str, list[Picture]] = {}
     for (heading, _), area in zip(owners, alike([area for _, area in owners]), strict=True):
@@ -63,8 +68,8 @@ def of_cuts(study: Findings) -> dict[str, list[Picture]]:
     last = {case.scenario: (heading, case) for heading, case in _shown_cases(study).items()}
     found: dict[str, list[Picture]] = {}
     for heading, case in last.values():
-        areas = study.report(*_key(case)).areas
-        for name, model in study.nadir_models(*_key(case)).items():
+        areas = study.report(**case._asdict()).areas
+        for name, model in study.nadir_models(**case._asdict()).items():
             held = areas[name].providers
             plot = partial(model_boundary, *model, providers=() if held is None else held.columns)
             if drawn := _draw("Learned and exact nadir boundary", plot):
@@ -77,22 +82,20 @@ def _shown_cases(study: Findings) -> dict[str, Case]:
     found = {}
     for each in comparisons(study):
         for row in [*each.ends, *_with_largest_trip(each)]:
-            trip = None if pd.isna(row.trip_share) else row.trip_share
+            if not row.secure:
+                continue
+            case = case_of(row)
             heading = f"{each.name}: " * bool(each.name) + f"{share(row.flexible_share)} flexible"
-            heading += f" at {row.response_time:g} s" * bool(row.flexible_share)
-            heading += "" if trip is None else f", {share(trip)} may trip"
-            found[heading] = Case(row.scenario, row.flexible_share, row.response_time, trip)
+            heading += f", on {option_of(row)}" * bool(row.flexible_share)
+            heading += "" if case.trip_share is None else f", {share(case.trip_share)} may trip"
+            found[heading] = case
     return found
 
 
 def _with_largest_trip(cases: Comparison) -> list[Any]:
-    keys = [(row.flexible_share, row.response_time) for row in cases.ends[-1:]]
+    keys = [case_of(row)._replace(trip_share=None) for row in cases.ends[-1:]]
     rows = cases.rows[cases.rows["secure"]].itertuples()
-    return [row for row in rows if (row.flexible_share, row.response_time) in keys][-1:]
-
-
-def _key(case: Case) -> tuple[float, float, str, float | None]:
-    return case.flexible_share, case.response_time, case.scenario, case.trip_share
+    return [row for row in rows if case_of(row)._replace(trip_share=None) in keys][-1:]
 
 
 def _of_area(area: Report) -> Iterator[Picture]:
@@ -108,8 +111,8 @@ def _of_area(area: Report) -> Iterator[Picture]:
     yield from _draw("Frequency and response at the deepest nadir", trace, TWO_PANELS[1])
 
 
-def _secure(study: Findings) -> list[tuple[str | None, pd.DataFrame]]:
-    rows = study.table[study.table["secure"]]
+def _with_cost(study: Findings) -> list[tuple[str | None, pd.DataFrame]]:
+    rows = study.table[study.table["cost"].notna()]
     if "scenario" in rows:
         return list(rows.groupby("scenario", sort=False))
     return [(None, rows)] if len(rows) else []

@@ -7,36 +7,33 @@ import numpy as np
 import pandas as pd
 
 from pypsa_ffr.value.cases import COST_PARTS, LIMITS
+from pypsa_ffr.value.comparison import Comparison
+from pypsa_ffr.value.estimates import Estimate
+from pypsa_ffr.value.savings import LINE
+from pypsa_ffr.value.why import exceeds_noise
+from pypsa_ffr.value.words import outward, rounded
 
-_CASE = ("scenario", "trip_share", "response_time", "flexible_share")
+_CASE = ("scenario", "bus", "trip_share", "product", "flexible_share")
 COSTS = (*_CASE, "cost", "lower_bound", *COST_PARTS, "schedule")
-SAVINGS = (
-    *_CASE,
-    "flexible_mw",
-    "cost",
-    "saving",
-    "saving_low",
-    "saving_high",
-    "value_per_mw_year",
-)
+_SAVED = ("saving", "saving_low", "saving_high", "saving_relaxed", "value_per_mw_year")
+_STEPS = (*_CASE, "share_from", "share_to", "mfv", "mfv_low", "mfv_high", "mfv_shedding")
 OPERATION = (
     *(*_CASE, "units_online", "wind_share", "curtailment", "co2", "load_shed"),
     *("data_center_response", "secure_hours", "hours", "status"),
 )
 _SIDE_BY_SIDE = (
-    *("cost", "security_cost", *LIMITS, "units_online", "inertia", "curtailment", "co2"),
-    *("load_shed", "site_response", "site_revenue"),
+    *(*LIMITS, "units_online", "inertia", "curtailment", "co2", "load_shed", "site_response"),
 )
 
 
 class ShownTable(NamedTuple):
     headings: list[str]
     numeric: list[bool]
-    rows: list[tuple[str, ...]]
+    rows: Sequence[tuple[str, ...]]
 
 
 def _amount(value: float) -> str:
-    return f"{value:z,.0f}" if abs(value) >= 100 or abs(value) < 0.005 else f"{value:z.2f}"
+    return f"{value:z,.0f}" if abs(value) >= 100 else f"{round(value, 2):zg}"
 
 
 def _per_cent(digits: int) -> Callable[[float], str]:
@@ -78,9 +75,9 @@ _COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "worst_nadir": ("Worst nadir (Hz)", "{:.5f}".format),
     "saving_low": ("At least", _amount),
     "saving_high": ("At most", _amount),
+    "saving_relaxed": ("Saving of the relaxations", _amount),
     "flexible_mw": ("Flexible MW", _amount),
     "value_per_mw_year": ("Saving per MW and year", _amount),
-    "security_cost": ("Cost over no limits", _amount),
     **{
         name: (f"{word[0].upper()}{word[1:]} binds (% of hours)", _per_cent(0))
         for name, word in LIMITS.items()
@@ -89,7 +86,6 @@ _COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "inertia": ("Inertia (mean MW·s)", _amount),
     "co2": ("CO₂ (t)", _amount),
     "site_response": ("Sites' response (mean MW)", _amount),
-    "site_revenue": ("Sites' pay", _amount),
 }
 
 
@@ -107,10 +103,46 @@ def shown(table: pd.DataFrame, columns: Sequence[str] | None = None) -> ShownTab
     return ShownTable([_heading(name) for name in table], numeric, list(zip(*cells, strict=True)))
 
 
-def side_by_side(rows: Sequence[Any]) -> ShownTable:
-    """The figures that explain a saving, with a column for each case."""
-    table = pd.DataFrame(row._asdict() for row in rows)
-    table = table.reindex(columns=_SIDE_BY_SIDE).dropna(axis=1, how="all")
+def savings(table: pd.DataFrame, scenarios: Sequence[Comparison]) -> ShownTable:
+    """The saving of every flexible case, with no more digits than its interval supports."""
+    table, errors = table[table["flexible_share"] > 0].copy(), dict[int, float]()
+    for cases in scenarios:
+        for _, line in cases.rows.groupby(LINE, dropna=False):
+            rigid, *rows = line.itertuples()
+            errors |= {row.Index: Estimate.between(rigid, row, cases.inputs).error for row in rows}
+    error = pd.Series(errors, dtype=float).reindex(table.index).fillna(0)
+    if (table["status"] == "relaxed").any():
+        table["saving_relaxed"] = np.nan
+    per_mw = error * (table["value_per_mw_year"] / table["saving"]).fillna(0)
+    rounded = {"saving": error, "saving_relaxed": error, "value_per_mw_year": per_mw}
+    return _rounded(table, (*_CASE, "flexible_mw", *_SAVED), rounded, "saving")
+
+
+def steps(table: pd.DataFrame) -> ShownTable:
+    """The Marginal Flexibility Value, likewise."""
+    error = (table["mfv_high"] - table["mfv_low"]) / 2
+    if not table["mfv_shedding"].any():
+        table = table.assign(mfv_shedding=np.nan)
+    return _rounded(table, _STEPS, {"mfv": error, "mfv_shedding": error}, "mfv")
+
+
+def _rounded(
+    table: pd.DataFrame, columns: Sequence[str], errors: dict[str, pd.Series], name: str
+) -> ShownTable:
+    """`shown`, with columns rounded to their `errors`, and the interval of `name` outwards."""
+    ends = [f"{name}_low", f"{name}_high"]
+    table = table.assign(**{c: [*map(rounded, table[c], e)] for c, e in errors.items()})
+    table[ends] = np.reshape([outward(*row) for row in table[ends].to_numpy(float)], (-1, 2))
+    if np.allclose(table[ends[0]], table[ends[1]], equal_nan=True):
+        table[ends] = np.nan
+    return shown(table, columns)
+
+
+def side_by_side(cases: Comparison) -> ShownTable:
+    """The figures that differ between the two ends by more than the noise."""
+    rows = cases.ends if len(cases.ends) == 2 and cases.saving.is_clear else []
+    columns = [name for name in _SIDE_BY_SIDE if rows and exceeds_noise(cases, name)]
+    table = pd.DataFrame(row._asdict() for row in rows).reindex(columns=columns).map(rounded)
     lines = [(_heading(name), *_cells(name, table[name])) for name in table]
     headings = [f"{100 * row.flexible_share:g} % flexible" for row in rows]
     return ShownTable(["", *headings], [False, *(True for _ in rows)], lines)
@@ -127,7 +159,8 @@ def _origin(row: Any) -> str:
         return f"none: {row.status}"
     if (row.schedule_share, row.schedule_time) == (row.flexible_share, row.response_time):
         return "its own"
-    origin = f"of {100 * row.schedule_share:g} % at {row.schedule_time:g} s"
+    origin = f"of {100 * row.schedule_share:g} %"
+    origin += f" at {row.schedule_time:g} s" * (row.schedule_time != row.response_time)
     return origin.replace(" ", "\N{NO-BREAK SPACE}")
 
 
@@ -139,6 +172,6 @@ def _cells(name: str, column: pd.Series) -> list[str]:
     if column.dtype.kind == "b":
         return ["yes" if value else "no" for value in column]
     if column.dtype.kind not in "iuf":
-        return [str(value) for value in column]
+        return ["–" if pd.isna(value) else str(value) for value in column]
     text = _COLUMNS[name][1] if name in _COLUMNS else _amount
     return ["–" if np.isnan(value) else text(value) for value in column]

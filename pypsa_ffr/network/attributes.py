@@ -12,6 +12,7 @@ KIND = "response_kind"
 TRIP_GROUP = "trip_group"
 DATA_CENTER = "data center"
 DEFERRAL = "data center deferral"
+UPS = "data center UPS"
 
 
 @dataclass(frozen=True)

@@ -74,9 +74,10 @@ def finish(ax: Axes, xlabel: str, ylabel: str, title: str = "") -> Axes:
     return ax
 
 
-def money(largest: float) -> tuple[float, str]:
+def money(largest: float, currency: str = "") -> tuple[float, str]:
     """A divisor for amounts up to `largest`, and the unit that it leaves."""
+    unit = plain(currency) or "currency units"
     for divisor, word in ((1e6, "million "), (1e3, "thousand ")):
         if largest >= 2 * divisor:
-            return divisor, f"{word}currency units"
-    return 1.0, "currency units"
+            return divisor, f"{word}{unit}"
+    return 1.0, unit

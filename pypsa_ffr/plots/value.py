@@ -8,8 +8,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from pypsa_ffr.errors import InputError, listing
-from pypsa_ffr.plots.style import MARKERS, axes, color, finish, money, plain
-from pypsa_ffr.value.findings import Findings
+from pypsa_ffr.plots.style import COLORS, MARKERS, axes, color, finish, money, plain
+from pypsa_ffr.value.comparison import Comparison
+from pypsa_ffr.value.findings import Findings, currency_of, with_products
+from pypsa_ffr.value.savings import LINE
+from pypsa_ffr.value.spread import calendar_with_spread
 
 _SHARE = "Flexible share of data-centre load (%)"
 _DASHES = ("-", "--", "-.", ":")
@@ -18,12 +21,12 @@ _MOST_ANNOTATED = (12, 10)
 
 
 def cost(study: Findings, *, scenario: str | None = None, ax: Axes | None = None) -> Axes:
-    """Cost against flexible share, with a line for each response time and scenario.
+    """Cost against flexible share, with a line for each product, place and scenario.
 
     A band reaches down to the lower bound. Cases with no secure schedule leave a gap.
     """
-    table, ax = _select(study.table, scenario), axes(ax)
-    divisor, unit = money(table["cost"].abs().max())
+    table, ax = _select(with_products(study), scenario), axes(ax)
+    divisor, unit = money(table["cost"].abs().max(), currency_of(study))
     sheds = (table["shedding_cost"] > 1e-4 * table["cost"].abs()).any()
     for rows, style in _lines(table):
         share, total = 100 * rows["flexible_share"], rows["cost"] / divisor
@@ -39,18 +42,21 @@ def cost(study: Findings, *, scenario: str | None = None, ax: Axes | None = None
         if sheds:
             rest = total - rows["shedding_cost"] / divisor
             ax.plot(share, rest, color=style["color"], linestyle=":", marker=".", linewidth=1)
-    ax.fill_between([], [], color="grey", alpha=0.25, linewidth=0, label="down to lower bound")
+    if (table["lower_bound"] < table["cost"]).any():
+        ax.fill_between([], [], color="grey", alpha=0.25, linewidth=0, label="down to lower bound")
     if sheds:
         ax.plot([], [], color="grey", linestyle=":", marker=".", label="without load shedding")
     return finish(ax, _SHARE, f"Cost ({unit})", _title("System cost", scenario))
 
 
 def wind_share(study: Findings, *, scenario: str | None = None, ax: Axes | None = None) -> Axes:
-    """Wind's share of generation against flexible share, for the secure cases."""
-    table, ax = _select(study.table, scenario), axes(ax)
+    """Wind's share of generation against flexible share, for the cases that have a cost."""
+    table, ax = _select(with_products(study), scenario), axes(ax)
     for rows, style in _lines(table):
         ax.plot(
-            100 * rows["flexible_share"], 100 * rows["wind_share"].where(rows["secure"]), **style
+            100 * rows["flexible_share"],
+            100 * rows["wind_share"].where(rows["cost"].notna()),
+            **style,
         )
     return finish(ax, _SHARE, "Wind share of generation (%)", _title("Wind share", scenario))
 
@@ -58,18 +64,23 @@ def wind_share(study: Findings, *, scenario: str | None = None, ax: Axes | None 
 def mfv(study: Findings, *, scenario: str | None = None, ax: Axes | None = None) -> Axes:
     """A heat map of the Marginal Flexibility Value, leaving out what is only less load shed.
 
-    Under each value is the interval that the solver's bounds allow.
+    Under each value is its interval.
     """
-    steps = _select(study.mfv(), scenario)
+    steps = _select(with_products(study, steps=True), scenario)
     if steps.empty:
         raise InputError("The study has one flexible share; an MFV needs two or more.")
-    divisor, unit = money(steps["mfv_operation"].abs().max())
-    keys = steps.columns.intersection(["scenario", "trip_share", "response_time"]).tolist()
+    divisor, unit = money(steps["mfv_operation"].abs().max(), currency_of(study))
+    names = [
+        f"{plain(row.get('scenario', ''), 24)}, " * (scenario is None and "scenario" in row)
+        + _label(row)
+        for row in steps.to_dict("records")
+    ]
+    steps = steps.assign(line=pd.factorize(pd.Series(_keys(steps)))[0], name=names)
 
     def grid(values: pd.Series) -> pd.DataFrame:
         cells = steps.assign(value=values / divisor)
         return cells.pivot(
-            index=keys, columns=["share_from", "share_to"], values="value"
+            index=["line", "name"], columns=["share_from", "share_to"], values="value"
         ).sort_index(axis=1)
 
     value, ax = grid(steps["mfv_operation"]), axes(ax)
@@ -85,23 +96,19 @@ def mfv(study: Findings, *, scenario: str | None = None, ax: Axes | None = None)
     if all(np.less_equal(value.shape, _MOST_ANNOTATED)):
         low, high = (grid(steps[end] - steps["mfv_shedding"]) for end in ("mfv_low", "mfv_high"))
         _annotate(ax, value.to_numpy(), low.to_numpy(), high.to_numpy())
-    _label_cells(ax, value, named=scenario is None)
+    _label_cells(ax, value)
     ax.set_title(_title("MFV without load shedding", scenario), loc="left")
     return ax
 
 
-def _label_cells(ax: Axes, value: pd.DataFrame, named: bool) -> None:
+def _label_cells(ax: Axes, value: pd.DataFrame) -> None:
     steps = [f"{100 * low:.4g}–{100 * high:.4g}" for low, high in value.columns]
-    rows = value.index.to_frame().to_dict("records")
-    times = [
-        _label(row.get("scenario", "") * named, row["response_time"]) + _trip(row.get("trip_share"))
-        for row in rows
-    ]
+    times = value.index.get_level_values("name").tolist()
     for axis, labels in ((ax.xaxis, steps), (ax.yaxis, times)):
         every = 1 + len(labels) // 13
         axis.set_ticks(range(0, len(labels), every), labels[::every])
     ax.tick_params(axis="x", labelrotation=45 if len(steps) > 8 else 0)
-    ax.set(xlabel="Step in flexible share (%)", ylabel="Response time (s)")
+    ax.set(xlabel="Step in flexible share (%)", ylabel="Product")
 
 
 def _annotate(ax: Axes, value: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
@@ -135,31 +142,45 @@ def _select(table: pd.DataFrame, scenario: str | None) -> pd.DataFrame:
 
 
 def _lines(table: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, dict[str, Any]]]:
-    """Colour tells response times and trip shares apart, and dashes scenarios."""
+    """Colour tells products, places and trip shares apart, and dashes scenarios."""
     table = table if "scenario" in table else table.assign(scenario="")
-    trips = [_trip(share) for share in table.get("trip_share", [None] * len(table))]
-    table = table.assign(line=list(zip(table["response_time"], trips, strict=True)))
-    names, lines = table["scenario"].unique().tolist(), sorted(table["line"].unique())
-    for (name, (time, trip)), rows in table.groupby(["scenario", "line"], sort=False):
-        position = lines.index((time, trip)) if len(lines) > 1 else names.index(name)
+    table = table.assign(line=_keys(table.drop(columns="scenario")))
+    names, lines = table["scenario"].unique().tolist(), table["line"].unique().tolist()
+    for (name, line), rows in table.groupby(["scenario", "line"], sort=False):
+        position = lines.index(line) if len(lines) > 1 else names.index(name)
         yield (
             rows,
             {
-                "label": f"{time:g} s response{trip}" + f", {plain(name, 24)}" * (len(names) > 1),
+                "label": _label(rows.iloc[0]) + f", {plain(name, 24)}" * (len(names) > 1),
                 "color": color(position),
-                "marker": MARKERS[position % len(MARKERS)],
+                "marker": MARKERS[(position + position // len(COLORS)) % len(MARKERS)],
                 "markersize": 4,
                 "linestyle": _DASHES[names.index(name) % len(_DASHES)],
             },
         )
 
 
-def _trip(share: float | None) -> str:
-    return "" if share is None or np.isnan(share) else f", {100 * share:g} % trip"
+def _keys(table: pd.DataFrame) -> list[str]:
+    """For each row, what tells its line of shares from the others."""
+    return [repr(row) for row in table.filter(LINE).itertuples(index=False, name=None)]
 
 
-def _label(scenario: str, time: float) -> str:
-    return f"{plain(scenario, 24)}, {time:g}" if scenario else f"{time:g}"
+def _label(row: Any) -> str:
+    bus, trip = row.get("bus"), row.get("trip_share")
+    place = "" if pd.isna(bus) else f", bus {plain(bus, 16)}"
+    return plain(row["product"]) + place + ("" if pd.isna(trip) else f", {100 * trip:g} % trip")
+
+
+def by_day(cases: Comparison, *, ax: Axes) -> Axes:
+    """The saving of each day, largest first. A bar is as wide as the days that it stands for."""
+    if (calendar := calendar_with_spread(cases)) is None:
+        raise InputError("The study has no saving that is known day by day.")
+    order = np.argsort(-cases.saving.days)
+    saved, edges = cases.saving.days[order], np.r_[0, np.cumsum(np.array(calendar.weights)[order])]
+    divisor, unit = money(abs(saved).max(), cases.inputs.currency)
+    ax.stairs(saved / divisor, edges, fill=True, color=color(1))
+    ax.set_xlim(0, edges[-1])
+    return finish(ax, "Days, from the best to the worst", f"Saving ({unit})", "Saving on each day")
 
 
 def _title(subject: str, scenario: str | None) -> str:

@@ -1,12 +1,12 @@
 """Which frequency limits bind in each snapshot of a schedule."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 import linopy
 import numpy as np
 import pandas as pd
 
-from pypsa_ffr.constraints.builder import PREFIX, scoped
+from pypsa_ffr.constraints.builder import PREFIX, in_order, scoped
 from pypsa_ffr.constraints.limits import nadir_constraints, settling_constraints
 from pypsa_ffr.network.model.area import Area
 from pypsa_ffr.network.tables import times
@@ -17,6 +17,8 @@ BINDING = 1e-5
 # A limit also counts as binding if its metric is within this share of it. Commitment is discrete,
 # so a limit that decides the commitment is seldom met exactly.
 NEAR = 0.05
+# A smaller dual comes from the tie-break or from rounding.
+LEAST_PRICE = 1e-4
 
 
 def binding(model: linopy.Model, area: Area, report: Report) -> dict[str, np.ndarray]:
@@ -33,14 +35,40 @@ def binding(model: linopy.Model, area: Area, report: Report) -> dict[str, np.nda
     return found
 
 
+def priced(
+    model: linopy.Model, area: Area, duals: np.ndarray, learned: Mapping[str, np.ndarray]
+) -> dict[str, np.ndarray]:
+    """As `binding`, for a relaxation: whether a limit has a price.
+
+    `learned` says where the cuts that `solve` learned have one, by the name of each direction.
+    """
+    found: dict[str, np.ndarray] = {}
+    for each in area.both_ways:
+        own, shape = each.settings.name, area.tables.shape
+        for limit in each.settings.limits:
+            binds = learned.get(own, False) & np.full(shape, limit == "nadir")
+            for name in set(_constraints(model, own)[limit]).intersection(model.constraints):
+                labels = in_order(model.constraints[name].labels).reshape(*shape, -1)
+                binds |= ((labels >= 0) & (abs(duals[labels]) > LEAST_PRICE)).any(axis=-1)
+            limit = "zenith" if each is not area and limit == "nadir" else limit
+            found[limit] = binds.ravel() | found.get(limit, False)
+    return found
+
+
+def _constraints(model: linopy.Model, area: str) -> dict[str, list[str]]:
+    return {
+        "rocof": [scoped(f"{PREFIX}-rocof", area)],
+        "nadir": nadir_constraints(model, area),
+        "qss": [scoped(f"{PREFIX}-qss", area), *settling_constraints(model, area)],
+    }
+
+
 def _one_way(
     model: linopy.Model, report: Report, lightest: np.ndarray
 ) -> Iterator[tuple[str, np.ndarray]]:
-    table, area = report.table, report.settings.name
-    settled = [scoped(f"{PREFIX}-qss", area), *settling_constraints(model, area)]
-    constraints = {"nadir": nadir_constraints(model, area), "qss": settled}
+    table, constraints = report.table, {**_constraints(model, report.settings.name), "rocof": []}
     for name, limit in report.settings.limits.items():
-        binds = is_tight(slacks_of(model, constraints.get(name, ()), len(table)), table)
+        binds = is_tight(slacks_of(model, constraints[name], len(table)), table)
         binds |= table[name].to_numpy() > (1 - NEAR) * limit
         if name == "rocof":
             needed = table["loss"].to_numpy() * report.settings.f_nom / (2 * limit)

@@ -39,16 +39,12 @@ def price(
 ) -> Prices:
     """Prices from the `duals` of `model`, by label. `holdings` are those of `area.both_ways`."""
     weights = area.tables.weights(by_period=weights_periods(model))
-    noise = 100 * TIE_BREAK * area.has_kinds  # what the tie-break alone can make of a price
 
     def of_balance(name: str, each: Area) -> np.ndarray:
         constraint = scoped(f"{PREFIX}-{name}-balance", each.settings.name)
         if constraint not in model.constraints:
             return np.zeros((*area.tables.shape, 0))
-        labels = in_order(model.constraints[constraint].labels)
-        labels = labels.reshape(*area.tables.shape, -1)
-        is_priced = (labels >= 0) & (abs(duals[labels]) > noise)
-        return divide(duals[labels] * is_priced, weights) + 0.0
+        return divide(_duals_of(model, constraint, duals, area), weights) + 0.0
 
     columns, revenue = {"inertia": np.zeros(area.tables.shape)}, []
     for each, held in zip(area.both_ways, holdings, strict=True):
@@ -62,6 +58,29 @@ def price(
     prices.revenue = earned.assign(total=earned.sum(axis=1))
     prices.marginal_price = _nodal(model, duals, area.tables, weights)
     return prices
+
+
+def response_pay(
+    area: Area, model: linopy.Model, duals: np.ndarray, component: str, names: pd.Index
+) -> np.ndarray:
+    """What a MW of each of these assets' response earns, by scenario and snapshot.
+
+    It is weighted like the objective.
+    """
+    pay, fleet = np.zeros((*area.tables.shape, len(names))), area.fleets.get(component)
+    constraint = scoped(f"{PREFIX}-response-balance", area.settings.name)
+    if fleet is not None and constraint in model.constraints:
+        at = fleet.names.get_indexer(names)
+        members = area.members[component][at] * (at >= 0)[:, None]
+        pay += _duals_of(model, constraint, duals, area) @ members.T
+    return pay
+
+
+def _duals_of(model: linopy.Model, constraint: str, duals: np.ndarray, area: Area) -> np.ndarray:
+    """The duals of a balance, without what the tie-break alone can make of a price."""
+    labels = in_order(model.constraints[constraint].labels).reshape(*area.tables.shape, -1)
+    is_priced = (labels >= 0) & (abs(duals[labels]) > 100 * TIE_BREAK * area.has_kinds)
+    return np.asarray(duals[labels] * is_priced)
 
 
 def balance_labels(model: linopy.Model, tables: Tables) -> np.ndarray:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import linopy
+import numpy as np
 import pypsa
 
 from pypsa_ffr.constraints.builder import has_integers, model_index, model_options
@@ -15,11 +16,23 @@ from pypsa_ffr.network.tables import Tables
 _STRICT = ["unknown_buses", "maintenance", "phase_shift_bounds"]
 
 
+class Caps(NamedTuple):
+    """Lower upper bounds on some continuous variables. They make one case of a shared model."""
+
+    labels: np.ndarray
+    upper: np.ndarray
+
+
 class Built(NamedTuple):
     """A model, and the operating points at which cuts are still to be learned."""
 
     model: linopy.Model
     points: Sequence[OperatingPoints] = ()
+    caps: Caps | None = None
+
+    def is_like(self, other: "Built") -> bool:
+        """Whether the two differ in nothing but their `caps`."""
+        return self.model is other.model and self.points is other.points
 
 
 def build(tables: Tables, hooks: Chain, model_kwargs: dict[str, Any], learn: bool = True) -> Built:

@@ -135,6 +135,10 @@ def has_solution(highs: highspy.Highs) -> bool:
     return highs.getInfo().primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
 
 
+def undecided(highs: highspy.Highs, status: highspy.HighsModelStatus) -> Undecided:
+    return Undecided(f"HiGHS ended as {highs.modelStatusToString(status)!r}")
+
+
 def checked(status: highspy.HighsStatus | None) -> None:
     """Raise if HiGHS has refused a call. It says so only in what it returns."""
     if status == highspy.HighsStatus.kError:

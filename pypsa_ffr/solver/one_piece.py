@@ -1,5 +1,6 @@
 """The route that gives the whole model to HiGHS at once, as `n.optimize` does."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -8,6 +9,7 @@ import highspy
 import numpy as np
 from scipy.sparse import csr_array, triu
 
+from pypsa_ffr.constraints.objective import Objective
 from pypsa_ffr.errors import InputError
 from pypsa_ffr.solver.assign import Answer
 from pypsa_ffr.solver.build import Built
@@ -18,8 +20,10 @@ from pypsa_ffr.solver.control import (
     has_solution,
     new_highs,
     set_options,
+    undecided,
 )
-from pypsa_ffr.solver.linear.kelley import cutting_planes, rescue
+from pypsa_ffr.solver.linear.kelley import count_cuts, cutting_planes, rescue
+from pypsa_ffr.solver.linear.parts import Part
 from pypsa_ffr.solver.linear.points import PointCuts, Points
 from pypsa_ffr.solver.linear.tangents import Closeness, Tangents
 from pypsa_ffr.solver.outcomes import Infeasible, Unbounded, Undecided
@@ -53,7 +57,24 @@ class InOnePiece:
 
     def solve(self) -> Answer:
         self._read()
-        return self.control.supervise(self._solve)
+        self.best = self.control.supervise(self._solve)
+        return self.best
+
+    def exchange(self, control: Control, rivals: list[np.ndarray], turn: int) -> Answer:
+        """One more branch-and-bound, from the cheapest commitment known. It counts its nodes."""
+        if turn == 0 and self.model.sense == "min":
+            first, self.control, best = self.control, control, self.best
+            starts = [np.where(np.isnan(each), best.values, each) for each in rivals]
+            with suppress(Infeasible, Undecided):
+                found = control.supervise(partial(self._solve, [best.values, *starts]))
+                cost, bound = Objective(self.model).value, max(best.bound, found.bound)
+                self.best = min(best, found, key=lambda a: cost(a.values))._replace(bound=bound)
+            self.control = first
+        return self.best
+
+    def relaxation(self, blocks: list[Part]) -> Answer:
+        found = InOnePiece(self.built, self.steps, self.control, relaxed=True).solve()
+        return found._replace(bound=Objective(self.model).value(found.values))
 
     def solve_again(self, cuts: list[PointCuts]) -> Answer:
         """Solve from scratch. After the deadline, the first schedule will do."""
@@ -76,13 +97,17 @@ class InOnePiece:
         count, width = len(m.vlabels), label_count(self.model.variables)
         entries = np.ones(count) / m.var_scaling, (m.vlabels, np.arange(count))
         self.to_labels = csr_array(entries, (width, count))
+        most = np.full(width, np.inf)
+        if (caps := self.built.caps) is not None:
+            most[caps.labels] = caps.upper
+        self.upper = np.minimum(m.ub, most[m.vlabels] * m.var_scaling)
         self.points = [Points.of(p, width).substituted(self.to_labels) for p in self.built.points]
 
     def _load(self, whole: bool = False) -> highspy.Highs:
         """Put the model into a new HiGHS, with its integers if `whole`."""
         m, highs = self.matrices, new_highs(mip_rel_gap=self.control.aim)
         count, at = len(m.vlabels), np.arange(len(m.vlabels), dtype=np.int32)
-        checked(highs.addVars(count, m.lb, m.ub))
+        checked(highs.addVars(count, m.lb, self.upper))
         checked(highs.changeColsCost(count, at, m.c))
         if m.A is not None:
             ends = np.where(m.sense == "<", -np.inf, m.b), np.where(m.sense == ">", np.inf, m.b)
@@ -99,7 +124,7 @@ class InOnePiece:
             self._free(highs)
         return highs
 
-    def _solve(self) -> Answer:
+    def _solve(self, starts: Sequence[np.ndarray] = ()) -> Answer:
         highs, tuning = self._load(), self.control.tuning
 
         def add(matrix: csr_array, lower: np.ndarray) -> None:
@@ -107,11 +132,11 @@ class InOnePiece:
 
         closeness = Closeness(tuning.fine_tolerance)
         self.tangents = [Tangents(each, highs, add, closeness, tuning) for each in self.points]
-        self.relaxation: list[PointCuts] = []  # the cuts that it needs
+        self.relaxed_cuts: list[PointCuts] = []  # those that the relaxation needs
         if len(self.choices) and self.held is None:
-            return self._search(highs)
+            return self._search(highs, starts)
         if len(self.choices) and self.held is not None:
-            self._fix(highs, self.held[self.matrices.vlabels] * self.matrices.var_scaling)
+            self._fix(highs, self._columns(self.held))
         if not self._dispatch(highs):
             raise Infeasible(0, self.steps)
         is_bound = not len(self.choices)
@@ -122,14 +147,29 @@ class InOnePiece:
         run = partial(self._run_continuous, highs)
         return cutting_planes(self.tangents, run, self.control.tuning) is not None
 
-    def _search(self, highs: highspy.Highs) -> Answer:
+    def _columns(self, values: np.ndarray) -> np.ndarray:
+        return np.asarray(values[self.matrices.vlabels] * self.matrices.var_scaling)
+
+    def _cheapest(self, highs: highspy.Highs, starts: Sequence[np.ndarray]) -> np.ndarray | None:
+        """The best dispatch for any of these commitments, which are by label."""
+        found = []
+        for values in starts:
+            self._fix(highs, self._columns(values))
+            if self._dispatch(highs):
+                found.append((highs.getObjectiveValue(), np.array(highs.getSolution().col_value)))
+        return min(found, key=lambda each: each[0])[1] if found else None
+
+    def _search(self, highs: highspy.Highs, starts: Sequence[np.ndarray]) -> Answer:
         """Branch-and-bound, and again while the simulator changes the cost of what it finds."""
         if self.tangents and self.kinds.max() != _SEMI_CONTINUOUS:
             with suppress(Unbounded):
-                self.relaxation = self._cuts(highs) if self._dispatch(highs) else []
-        best, least = None, np.inf
+                self.relaxed_cuts = self._cuts(highs) if self._dispatch(highs) else []
+        best, least, start = None, np.inf, self._cheapest(highs, starts)
         for _ in range(self.control.tuning.most_cut_rounds):
             self._free(highs)
+            if start is not None:
+                set_options(highs, mip_max_nodes=self.control.tuning.whole_nodes)
+                checked(highs.setSolution(len(start), np.arange(len(start), dtype="i4"), start))
             if (x := self._run_mixed(highs)) is None:
                 if best is None and rescue(self.tangents, partial(self._run_mixed, highs)):
                     continue
@@ -154,17 +194,13 @@ class InOnePiece:
         unpriced = Answer(
             self.to_labels @ x, None, self.steps, bound / self.model.objective.scaling
         )
-        planned, cuts = highs.getObjectiveValue(), self._learned
+        planned, cuts = highs.getObjectiveValue(), count_cuts(self.tangents)
         self._fix(highs, x)
         with suppress(Undecided, Unbounded):
             if self._dispatch(highs):
                 return self._answer(highs, bound), highs.getObjectiveValue()
         # With no new cut, only rounding can have made the dispatch fail.
-        return (unpriced, planned) if self._learned == cuts else (None, np.inf)
-
-    @property
-    def _learned(self) -> int:
-        return sum(len(each.cuts.step) for each in self.tangents)
+        return (unpriced, planned) if count_cuts(self.tangents) == cuts else (None, np.inf)
 
     @property
     def _sign(self) -> int:
@@ -216,7 +252,7 @@ class InOnePiece:
         if status == _Status.kUnbounded:
             raise Unbounded
         if status not in (_Status.kOptimal, _Status.kInfeasible):
-            raise Undecided(f"HiGHS ended as {highs.modelStatusToString(status)!r}")
+            raise undecided(highs, status)
         return np.array(highs.getSolution().col_value) if status == _Status.kOptimal else None
 
     def _is_feasible(self, highs: highspy.Highs) -> bool:
@@ -227,7 +263,7 @@ class InOnePiece:
         if status == _Status.kOptimal:
             return True
         if status not in (_Status.kInfeasible, _Status.kUnboundedOrInfeasible):
-            raise Undecided(f"HiGHS ended as {highs.modelStatusToString(status)!r}")
+            raise undecided(highs, status)
         return False
 
     def _cuts(self, highs: highspy.Highs) -> list[PointCuts]:
@@ -246,7 +282,7 @@ class InOnePiece:
             duals[slice(*constraint.range)] *= constraint.scaling.to_numpy().ravel()
         bound -= sum(each.cost_of_margin(row_duals, x) for each in self.tangents)
         cuts = [
-            PointCuts.join([points.pinned, own, *self.relaxation[i : i + 1]])
+            PointCuts.join([points.pinned, own, *self.relaxed_cuts[i : i + 1]])
             for i, (points, own) in enumerate(zip(self.points, self._cuts(highs), strict=True))
         ]
         prices = [each.prices(row_duals) / scale for each in self.tangents]

@@ -22,6 +22,7 @@ from pypsa_ffr.solver.assign import Answer
 from pypsa_ffr.solver.build import Built
 from pypsa_ffr.solver.commitment.horizon import Horizon
 from pypsa_ffr.solver.control import Control
+from pypsa_ffr.solver.linear.parts import Part
 from pypsa_ffr.solver.linear.points import PointCuts
 from pypsa_ffr.solver.linear.problem import TOLERANCE
 from pypsa_ffr.solver.one_piece import InOnePiece
@@ -47,12 +48,20 @@ class Route(Protocol):
     def so_far(self) -> Answer | None:
         """The snapshots that were solved before a failure or Ctrl-C; None if there are none."""
 
+    def exchange(self, control: Control, rivals: list[np.ndarray], turn: int) -> Answer:
+        """Search on for the gap of `control`, also from the `rivals`' commitments, by label."""
+
+    def relaxation(self, blocks: list[Part]) -> Answer:
+        """Solve with fractional commitment. The cost is in `bound`; see `Horizon.relax`."""
+
 
 @dataclass
 class Routing:
     """Chooses a route and solves the model by it. `route` is then the one that was taken.
 
     `held` fixes the integers at these values, by linopy's label. `relaxed` makes them continuous.
+    `neighbour` is a route that has solved another case in the same way, to start from. With
+    `blocks`, only the `Route.relaxation` is solved.
     """
 
     built: Built
@@ -60,11 +69,14 @@ class Routing:
     new_control: Callable[[], Control]
     held: np.ndarray | None = None
     relaxed: bool = False
+    neighbour: Route | None = None
+    blocks: list[Part] | None = None
     route: Route | None = None
 
     def solve(self) -> Answer:
         """Solve once; for a limit that is far from convex, from two starts, and keep the better."""
-        if not any(points.is_rugged for points in self.built.points):
+        is_rugged = any(points.is_rugged for points in self.built.points)
+        if not (is_rugged and self.built.model.sense == "min"):
             return self._solve(self.built)
         points = [replace(each, starts_from_hook=each.is_rugged) for each in self.built.points]
         other = self.built._replace(points=points)
@@ -76,7 +88,7 @@ class Routing:
             with suppress(Infeasible, Undecided):
                 second, cost = self._solve(other), Objective(other.model).value
                 bound = min(first.bound, second.bound)
-                if cost(second.values) < cost(first.values) and other.model.sense == "min":
+                if cost(second.values) < cost(first.values):
                     return second._replace(bound=bound)
                 first = first._replace(bound=bound)
         self.route = route
@@ -86,14 +98,17 @@ class Routing:
         tables, how = self.tables, (self.held, self.relaxed)
         control = self.new_control()
         if not (reason := reason_for_one_piece(built.model, tables, control.tuning)):
-            self.route = InWindows(built, tables, control, *how)
+            self.route = InWindows(built, tables, control, *how, self.neighbour)
             try:
-                return self.route.solve()
+                return self._run(self.route)
             except Undecided as trouble:
                 reason = f"{trouble} on one of its windows"
         logger.info("Solving the model in one piece, since %s.", reason)
         self.route = InOnePiece(built, len(tables.snapshots), self.new_control(), *how)
-        return self.route.solve()
+        return self._run(self.route)
+
+    def _run(self, route: Route) -> Answer:
+        return route.solve() if self.blocks is None else route.relaxation(self.blocks)
 
     def so_far(self) -> Answer | None:
         return None if self.route is None else self.route.so_far()
@@ -103,7 +118,7 @@ class Routing:
 class InWindows:
     """The `Route` that presolves the model and solves it as a `Horizon`.
 
-    `held` and `relaxed` are as in `Routing`.
+    `held`, `relaxed` and `neighbour` are as in `Routing`.
     """
 
     built: Built
@@ -111,11 +126,17 @@ class InWindows:
     control: Control
     held: np.ndarray | None = None
     relaxed: bool = False
+    neighbour: Route | None = None
 
     def __post_init__(self) -> None:
-        self.extract, tables = self._extract(), self.tables
+        like, tables = self.neighbour, self.tables
+        twin = like if isinstance(like, InWindows) and like.built.is_like(self.built) else None
+        self.uncapped: Extract = twin.uncapped if twin else self._extract()
+        self.extract = self.uncapped.capped(self.built.caps)
         day, has_memory = snapshots_a_day(tables), has_long_storage(tables, self.control.tuning)
-        self.horizon = Horizon(self.extract.problem, self.control, day, has_memory)
+        self.horizon: Horizon = Horizon(self.extract.problem, self.control, day, has_memory)
+        if twin:
+            self.horizon.start_from(twin.horizon)
 
     def _extract(self) -> Extract:
         zeros = None if self.relaxed else impossible_switches(self.built.model, self.tables)
@@ -143,6 +164,21 @@ class InWindows:
 
     def so_far(self) -> Answer | None:
         return self._answer() if self.horizon.done else None
+
+    def exchange(self, control: Control, rivals: list[np.ndarray], turn: int) -> Answer:
+        columns = [rival[self.extract.problem.columns.labels] for rival in rivals]
+        control.supervise(partial(self.horizon.exchange, control, columns, turn))
+        return self._answer()
+
+    def relaxation(self, blocks: list[Part]) -> Answer:
+        found, problem = (
+            self.control.supervise(partial(self.horizon.relax, blocks)),
+            self.extract.problem,
+        )
+        values, duals = self.extract.variables(found.x), self.extract.constraints(found.duals)
+        return Answer(
+            values, duals, problem.steps, problem.cost_of(found.x), (), found.duals.points
+        )
 
     def _answer(self) -> Answer:
         horizon, duals = self.horizon, self.horizon.duals

@@ -79,6 +79,8 @@ class Tuning:
     batches: int = 4
     #: A step ends once a batch gains less than this share of the gap that its parts may have.
     least_batch_gain: float = 0.15
+    #: The most sub-MIPs in a row for a day of a short horizon.
+    sub_mips: int = 3
     #: Nodes of each branch-and-bound at the default gap, and the most for any smaller gap.
     default_nodes: int = 30
     most_nodes: int = 20_000
@@ -122,6 +124,25 @@ class Tuning:
     shortlist: int = 12
     #: Steps of one descent.
     descent_steps: int = 12
+
+    # Solving cases as pairs (`pairs`, `linear.blocks`, `commitment.improvement`).
+
+    #: A saving is settled once the bounds hold it to within this share, or a turn of the search
+    #: moves neither cost by more than `paired_gain` of it. There are at most `paired_turns`.
+    paired_tolerance: float = 0.1
+    paired_gain: float = 0.03
+    paired_turns: int = 4
+    #: A long horizon is relaxed in blocks of whole days, with up to this many columns.
+    block_columns: int = 15_000
+    #: How near to the nadir limit their points must come, as a share of the loss.
+    block_tolerance: float = 1e-4
+    #: A saving counts as no less than this share of the cost.
+    least_saving: float = 2e-4
+    #: Trial dispatches that start from a rival's commitment.
+    rival_trials: int = 4
+    #: A horizon of up to this many days also gets a sub-MIP for each day, with so many nodes.
+    paired_branching_days: int = 4
+    paired_nodes: int = 100
 
     # Caps, energy budgets and long storage (`long_horizon`, `commitment.horizon`).
 

@@ -1,11 +1,12 @@
 """Studies over many solves: sweeps of flexibility, and comparisons of the nadir methods.
 
-A sweep solves one network for each flexible share and response time of its data centres. The cases
-run in parallel, and each is stored once it is solved, so that a sweep can resume. The package
-`value` then turns their costs into savings.
+A sweep solves one network for each flexible share, speed, product and place of its data centres.
+Lines of shares run in parallel, and each is stored once it is solved, so that a sweep can resume.
+The package `value` then turns their costs into savings.
 
-- `sweeping`: `sweep`, which checks the arguments and lays out the cases.
-- `sites`: which data centres a sweep varies, and their response times.
+- `sweeping`: `sweep`, which lays out the cases. `axes`: its arguments, and their checks.
+- `sites`: which data centres a sweep varies, and their times, products and places.
+- `batches`: groups the cases into tasks, and keeps their results.
 - `study`: `Study`, the outcome, and `load_study`.
 - `solving/`: solves the cases, here or on a cluster, and totals each.
 - `storage/`: the study folder and its format.

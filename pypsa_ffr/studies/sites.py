@@ -1,4 +1,4 @@
-"""The data centres that a sweep varies, and their response times."""
+"""The data centres that a sweep varies, with their response times, products and places."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -9,12 +9,16 @@ import pandas as pd
 import pypsa
 
 from pypsa_ffr.dynamics import Block
+from pypsa_ffr.dynamics.catalogue import BUILT_IN_KINDS, find_kind
 from pypsa_ffr.errors import InputError, listing, raise_faults, suggestion
 from pypsa_ffr.network.attributes import KIND
 from pypsa_ffr.network.edit.data_centers import data_centers, set_data_centers
 from pypsa_ffr.network.edit.retiming import check_block_time, kinds_by_center
+from pypsa_ffr.network.model.area import area_buses
 from pypsa_ffr.network.tables import Tables
+from pypsa_ffr.studies.solving.one_case import RAMP, kind_text
 from pypsa_ffr.studies.solving.scenario import Scenario
+from pypsa_ffr.value.cases import Product
 
 
 class Sites(NamedTuple):
@@ -29,7 +33,7 @@ def choose_sites(
     name: str, scenario: Scenario, wanted: str | Iterable[str] | None, times: list
 ) -> Sites:
     """The sites of the scenario `name`. A time of None stands for their own."""
-    n, where = scenario.parts[0].n, f"Scenario {name!r}" if name else "The network"
+    n, where = scenario.parts[0].n, _where(name)
     names = data_centers(n) if wanted is None else _named(n, wanted, where)
     if names.empty:
         raise InputError(
@@ -91,6 +95,56 @@ def own_times(scenario: Scenario, names: pd.Index) -> pd.Series:
         for name, (_, kind) in kinds_by_center(n, names, area).items():
             times[name] = kind.time if isinstance(kind, Block) else np.nan
     return times
+
+
+def choose_products(
+    scenario: Scenario, sites: pd.Index, kinds: list[str], times: list
+) -> list[Product]:
+    """Each of `kinds` with each of the `times` that apply to it. A time of None is its own."""
+    n, areas, found = scenario.parts[0].n, scenario.hooks.areas, []
+    known = [*(name for area in areas for name in area.kinds or ()), *BUILT_IN_KINDS, RAMP]
+    ramp_time = round(float(Tables(n).read("Load", "response_time", sites).max()), 12)
+    for name in kinds:
+        text = kind_text(name, scenario.hooks)
+        label, kind = next(filter(None, (find_kind(text, a.kinds) for a in areas)), ("", None))
+        if text and kind is None:
+            raise InputError(
+                f"response_kind has {name!r}, which is unknown; define it with kinds=, or use one "
+                f"of {listing(known, 30)}.{suggestion(name.casefold(), known)}"
+            )
+        is_timed = kind is None or isinstance(kind, Block)
+        own = [kind.time if isinstance(kind, Block) else ramp_time]
+        chosen = times if is_timed and times != [None] else own
+        delay = kind.delay if isinstance(kind, Block) else np.nextafter(_delay(n, sites), np.inf)
+        if is_timed and chosen[0] < delay:
+            raise InputError(
+                f"response_time is {chosen[0]:g} s, and {name or RAMP!r} has a delay of {delay:g} "
+                "s; use only later times, or leave response_time out."
+            )
+        found += [Product(name, float(time), label, is_timed) for time in chosen]
+    return found
+
+
+def check_buses(name: str, scenario: Scenario, sites: pd.Index, buses: list[str]) -> None:
+    """Raise unless there is one site to move, and each of `buses` is in a secured area."""
+    tables, where = Tables(scenario.parts[0].n), _where(name)
+    if len(sites) > 1:
+        raise InputError(
+            f"bus moves one site, and the sweep varies {listing(sites)}; name it in data_centers."
+        )
+    known = tables.names("Bus")
+    secured = {bus for area in scenario.hooks.areas for bus in area_buses(tables, area.buses)}
+    raise_faults(
+        f"bus has {bus!r}, which is in no secured area; use another, or name it in buses=."
+        if bus in known
+        else f"bus has {bus!r}. {where} has no such bus in n.buses.{suggestion(bus, known)}"
+        for bus in buses
+        if bus not in secured
+    )
+
+
+def _where(name: str) -> str:
+    return f"Scenario {name!r}" if name else "The network"
 
 
 def _delay(n: pypsa.Network, names: pd.Index) -> float:

@@ -10,10 +10,10 @@ from pypsa_ffr.errors import InputError
 from pypsa_ffr.html import write_report
 from pypsa_ffr.studies.storage.folder import Folder
 from pypsa_ffr.value.cases import Case, Inputs, Result
-from pypsa_ffr.value.findings import Findings
+from pypsa_ffr.value.findings import Findings, with_products
 
 _MONEY = ("cost", "saving", "value_per_mw_year")
-_PRINTED = (*Case._fields, *_MONEY, "status")
+_PRINTED = ("scenario", "bus", "trip_share", "product", "flexible_share", *_MONEY, "status")
 
 
 class Study(Findings):
@@ -23,7 +23,7 @@ class Study(Findings):
     ----------
     table : pandas.DataFrame
         A row for each case; docs/studies.md lists the columns. `cost` is that of the cheapest
-        secure schedule known for the case, and NaN if there is none.
+        secure schedule known for the case, or of its relaxation, and NaN if there is none.
     assumptions : pandas.DataFrame
         The inputs in words, with a column for each scenario.
     seconds : float
@@ -54,7 +54,7 @@ class Study(Findings):
     def __repr__(self) -> str:
         counts = [f"{k} {status}" for status, k in self.table["status"].value_counts().items()]
         counts += [f"{self.resumed} resumed"] * bool(self.resumed)
-        shown = self.table.filter(_PRINTED).round(dict.fromkeys(_MONEY, 2))
+        shown = with_products(self).filter(_PRINTED).round(dict.fromkeys(_MONEY, 2))
         return f"Study: {', '.join(counts)}\n{shown.to_string(max_rows=60)}"
 
 
@@ -69,18 +69,20 @@ def load_study(folder: str | PathLike[str]) -> Study:
     if not results:
         raise InputError(f"The study in {store.path} has no finished case yet; run its sweep.")
     cases = [
-        case._replace(response_time=time)
+        case._replace(response_kind=kind, response_time=time)
         for case in results
-        for time in (
-            [case.response_time] if case.flexible_share else inputs[case.scenario].response_times
+        for kind, time in (
+            [(case.response_kind, case.response_time)]
+            if case.flexible_share
+            else inputs[case.scenario].ways
         )
     ]
-    cases.sort(
-        key=lambda case: (
-            case.scenario,
-            case.trip_share or 0,
-            case.response_time,
-            case.flexible_share,
-        )
-    )
+    cases.sort(key=lambda case: _order(case, inputs[case.scenario]))
     return Study(cases, results, {case.scenario: inputs[case.scenario] for case in cases}, store)
+
+
+def _order(case: Case, inputs: Inputs) -> tuple:
+    """As in a sweep, but with places by name."""
+    way, ways = (case.response_kind, case.response_time), inputs.ways
+    line = case.bus or "", case.trip_share or 0, ways.index(way) if way in ways else len(ways)
+    return case.scenario, *line, case.response_time, case.flexible_share

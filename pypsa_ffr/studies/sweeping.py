@@ -1,32 +1,37 @@
-"""`sweep`: the cost of a secure schedule, over the data centres' share and speed."""
+"""`sweep`: what data centres' flexibility saves, by share, speed, product and place."""
 
 import logging
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
-from itertools import islice, product
-from numbers import Real
+from itertools import product
 from os import PathLike
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
-import pandas as pd
 import pypsa
 
-from pypsa_ffr.errors import listing, raise_faults
+from pypsa_ffr.errors import raise_faults
 from pypsa_ffr.hooks import Hook, Snapshots
-from pypsa_ffr.studies.sites import choose_sites, level
-from pypsa_ffr.studies.solving.one_case import solve_case
+from pypsa_ffr.studies.axes import Axes, option_faults, scenario_faults
+from pypsa_ffr.studies.batches import Batches, Setup
+from pypsa_ffr.studies.sites import check_buses, choose_products, choose_sites, level
+from pypsa_ffr.studies.solving.line import daily_saving
+from pypsa_ffr.studies.solving.overheard import say_once
+from pypsa_ffr.studies.solving.sample_days import calendar_of, choose_days, day_faults, on_days
 from pypsa_ffr.studies.solving.scenario import Scenario, prepare
-from pypsa_ffr.studies.solving.workers import Failure, Task, run, runner_faults
+from pypsa_ffr.studies.solving.workers import runner_faults, threads_for
 from pypsa_ffr.studies.storage.folder import Folder
-from pypsa_ffr.studies.storage.inputs import record
+from pypsa_ffr.studies.storage.inputs import record, with_days
 from pypsa_ffr.studies.study import Study
 from pypsa_ffr.value.cases import Case, Inputs, Result
 
 logger = logging.getLogger(__name__)
 
-MOST_CASES = 1000
+_WEEKS = (
+    "weeks samples whole weeks, and the interval leaves out that error of sampling, which can be a "
+    "third of the saving. Use sample_days=20 in its place."
+)
 
 
 def sweep(
@@ -35,18 +40,24 @@ def sweep(
     *,
     flexible_share: float | Iterable[float],
     response_time: float | Iterable[float] | None = None,
+    response_kind: str | Iterable[str] | None = None,
+    bus: str | Iterable[str] | None = None,
     data_centers: str | Iterable[str] | None = None,
     trip_share: float | Iterable[float] | None = None,
+    commitment: Literal["whole", "relaxed"] = "whole",
     snapshots: Snapshots = None,
+    sample_days: int | None = None,
     weeks: int | None = None,
     folder: str | PathLike[str] | None = None,
     gap: float = 0.005,
+    time_limit: float | None = None,
+    currency: str | None = None,
     workers: int | None = None,
     scheduler: Any = None,
     extra_functionality: Hook | None = None,
     progress: bool = True,
 ) -> Study:
-    """Solve `n` for each flexible share and response time of its data centres.
+    """Solve `n` for each flexible share, speed, product and place of its data centres.
 
     Parameters
     ----------
@@ -55,25 +66,42 @@ def sweep(
     security
         A `FrequencySecurity` or a `chain`; with scenarios, also one for each name.
     flexible_share, response_time
-        Shares from 0 to 1 and times in s. Every pair is a case, up to 1000 in all. Savings are
-        counted from share 0. The time replaces that of a ramp or a `Block`, and leaves other
-        kinds alone; by default each site keeps its own.
+        Shares from 0 to 1 and times in s. Every combination of all axes is a case, up to 1000.
+        Savings are counted from share 0. The time replaces that of a ramp or a `Block`, and leaves
+        other kinds alone; by default each site keeps its own.
+    response_kind
+        The products to try, by the names of kinds, or ``"ramp"``. By default each keeps its own.
+    bus
+        The places to try for one site. Each has its own case at share 0.
     data_centers
-        The names of the Loads to vary; by default all data centres. Others stay as they are.
+        The names of the Loads to vary; by default all data centres. Others stay as they are. A
+        site's UPS goes with it, and gives nothing at share 0.
     trip_share
         A further axis: the share of each data centre that may drop out at a fault. It needs
         `zenith_max`. By default each keeps its own.
+    commitment
+        ``"relaxed"`` lets units be partly on. That is far quicker and gives a smooth estimate of
+        the saving, but no schedule and no audit.
     snapshots
         The horizon; by default all of `n.snapshots`. It starts from the network's initial state.
+        A part of them gets its share of capital costs, caps and energy limits.
+    sample_days
+        Solve only this many days, which are chosen and weighted to stand for the horizon. The
+        interval of each saving then covers the error of sampling.
     weeks
-        Solve only this many weeks, spread over the horizon, and scale their totals up to it.
+        Solve only this many weeks, spread over the horizon. Prefer `sample_days`.
     folder
-        Where each case is stored once it is solved. Cases found there are not solved again.
+        Where cases are stored once they are solved. Cases found there are not solved again.
     gap
-        As for `solve`.
+        As for `solve`, for the first schedule of each case. The cases are then searched as pairs
+        until their savings settle.
+    time_limit
+        Seconds for each case, after which its search stops. The first schedule is always finished.
+    currency
+        A label for money in the answer and the report, such as ``"£"``.
     workers
-        Processes; by default one for each core, as far as the memory goes. With 1, cases are
-        solved in this process. The results do not depend on it.
+        Cores to use; by default all, as far as the memory goes. With 1, cases are solved in this
+        process. The results do not depend on it.
     scheduler
         The address of a Dask scheduler, or a `distributed.Client`, to solve the cases on.
     extra_functionality
@@ -87,104 +115,89 @@ def sweep(
         For bad arguments, or if `folder` was filled from other inputs. A case that cannot be
         solved raises nothing: it is logged, and listed in `Study.failed`.
     """
-    shares = _axis(flexible_share)
-    times, trips = ([None] if axis is None else _axis(axis) for axis in (response_time, trip_share))
-    faults = [*_scenario_faults(n, security), *_grid_faults(shares, times, trips, n)]
+    axes = Axes.of(flexible_share, response_time, trip_share, response_kind, bus)
+    faults = [*scenario_faults(n, security), *axes.faults(len(n) if isinstance(n, Mapping) else 1)]
+    faults += option_faults(commitment, weeks, sample_days, time_limit, currency)
     raise_faults([*faults, *runner_faults(workers, scheduler)])
-    shares, times, trips = map(_tidy, (shares, times, trips))
+    axes, ready = axes.tidy(), partial(prepare, snapshots=snapshots, weeks=weeks, gap=gap)
+    limit = None if time_limit in (None, np.inf) else time_limit
 
-    ready = partial(prepare, snapshots=snapshots, weeks=weeks, gap=gap)
-    scenarios, inputs, cases = {}, {}, []
+    setups, cases = {}, []
     for name, network, hook in _pairs(n, security):
         scenario = ready(network, hook, extra_functionality=extra_functionality)
-        sites = choose_sites(name, scenario, data_centers, times)
-        scenario = level(scenario, sites, trips=trip_share is not None)
-        scenarios[name] = scenario, sites.names
-        inputs[name] = record(scenario, sites.names, sites.times)
-        grid = product(trips, sites.times, shares)
-        cases += [Case(name, share, time, trip) for trip, time, share in grid]
+        scenario = replace(scenario, relaxed=commitment == "relaxed", time_limit=limit)
+        setups[name] = _set_up(name, scenario, data_centers, axes, sample_days, currency or "")
+        cases += _cases(name, axes, setups[name].inputs)
 
     store = None if folder is None else Folder(folder)
-    results = {} if store is None else _resume(store, cases, inputs)
-    due = [case for case in dict.fromkeys(c.solved_as for c in cases) if case not in results]
-    if resumed := len(results):
-        logger.info("Resumed %d of %d cases from %s.", resumed, resumed + len(due), folder)
+    stored = {} if store is None else store.matching(_inputs(setups))
+    if sample_days is not None:
+        threads = threads_for(1, workers, None)
+        for name, setup in setups.items():
+            pilot = max((c for c in cases if c.scenario == name), key=lambda c: c.flexible_share)
+            setups[name] = _sampled(setup, sample_days, pilot, stored.get(name), threads)
+    inputs = _inputs(setups)
+    is_plain = axes[3:] == ([None], [None]) and commitment == "whole" and sample_days is None
+    results = {} if store is None else _resume(store, cases, inputs, 1 if is_plain else 2)
 
-    def finish(position: int, outcome: Result | Failure) -> None:
-        case = due[position]
-        results[case] = _keep(case, outcome, store, inputs[case.scenario])
-
-    tasks = [_task(case, *scenarios[case.scenario]) for case in due]
-    run(tasks, finish, workers, scheduler, progress)
+    resumed, said = len(results), set[str]()
+    say_once(((__name__, text) for each in results.values() for text in each.warnings), said)
+    Batches(cases, setups, results, store, said).solve(workers, scheduler, progress)
     return Study(cases, results, inputs, store, resumed)
 
 
-def _task(case: Case, scenario: Scenario, centers: pd.Index) -> Task:
-    return Task(scenario, partial(solve_case, centers=centers, case=case))
+def _set_up(
+    name: str, scenario: Scenario, wanted: Any, axes: Axes, sample_days: int | None, currency: str
+) -> Setup:
+    """Check the scenario against the axes, and record its inputs."""
+    has_kinds = axes.kinds != [None]
+    sites = choose_sites(name, scenario, wanted, [None] if has_kinds else axes.times)
+    products = choose_products(scenario, sites.names, axes.kinds, axes.times) if has_kinds else []
+    if axes.buses != [None]:
+        check_buses(name, scenario, sites.names, axes.buses)
+    if sample_days is not None:
+        raise_faults(day_faults(scenario.parts[0].n, sample_days))
+    if any(not np.isclose(part.weight, 1) for part in scenario.parts):
+        parts = [replace(part, doubts=(*part.doubts, _WEEKS)) for part in scenario.parts]
+        scenario = replace(scenario, parts=parts)
+    scenario = level(scenario, sites, trips=axes.trips != [None])
+    inputs = record(scenario, sites.names, [] if has_kinds else sites.times, products, sample_days)
+    calendar = calendar_of(scenario.parts)
+    return Setup(scenario, sites.names, replace(inputs, calendar=calendar, currency=currency))
 
 
-def _resume(store: Folder, cases: list[Case], inputs: Mapping[str, Inputs]) -> dict[Case, Result]:
+def _cases(name: str, axes: Axes, inputs: Inputs) -> list[Case]:
+    grid = product(axes.buses, axes.trips, inputs.ways, axes.shares)
+    return [Case(name, share, time, trip, kind, bus) for bus, trip, (kind, time), share in grid]
+
+
+def _sampled(setup: Setup, size: int, pilot: Case, stored: Inputs | None, threads: int) -> Setup:
+    """The setup on its sample days: those of the folder, or else days that suit the `pilot`."""
+    scenario, sites, inputs = setup
+    saving = partial(daily_saving, sites=sites, case=pilot, threads=threads)
+    calendar = stored.calendar if stored else choose_days(scenario, size, saving)
+    scenario = on_days(scenario, calendar)
+    return Setup(scenario, sites, with_days(inputs, calendar, scenario))
+
+
+def _inputs(setups: Mapping[str, Setup]) -> dict[str, Inputs]:
+    return {name: setup.inputs for name, setup in setups.items()}
+
+
+def _resume(
+    store: Folder, cases: list[Case], inputs: Mapping[str, Inputs], version: int
+) -> dict[Case, Result]:
     """The stored results. A case that failed is tried again."""
-    store.open_for(inputs)
+    store.open_for(inputs, version)
     found = {
         c: store.read(c, inputs[c.scenario]) for c in dict.fromkeys(c.solved_as for c in cases)
     }
-    return {case: result for case, result in found.items() if result and not result.error}
-
-
-def _keep(case: Case, outcome: Result | Failure, store: Folder | None, inputs: Inputs) -> Result:
-    result = Result(error=outcome.error) if isinstance(outcome, Failure) else outcome
-    if not result.secure:
-        logger.warning("Case %s: %s", case, result.error or "the schedule is NOT secure.")
-    if store is None:
-        return result
-    store.write(case, inputs, result)
-    return replace(result, reports={})
+    results = {case: result for case, result in found.items() if result and not result.error}
+    if results:
+        logger.info("Resumed %d of %d cases from %s.", len(results), len(found), store.path)
+    return results
 
 
 def _pairs(n: Any, security: Any) -> Iterator[tuple[str, pypsa.Network, Hook]]:
     for name, network in (n if isinstance(n, Mapping) else {"": n}).items():
         yield str(name), network, security[name] if isinstance(security, Mapping) else security
-
-
-def _tidy(axis: list) -> list:
-    return axis if axis == [None] else sorted({round(float(value), 12) + 0.0 for value in axis})
-
-
-def _axis(values: Any) -> list:
-    is_many = pd.api.types.is_list_like(values)
-    return list(islice(values, MOST_CASES + 1)) if is_many else [np.asarray(values).item()]
-
-
-def _scenario_faults(n: Any, security: Any) -> Iterator[str]:
-    if not isinstance(n, Mapping):
-        if isinstance(security, Mapping):
-            yield "security is given by scenario, and n is not; pass {name: network} too."
-        return
-    if not n or len({str(name) for name in n} - {""}) < len(n):
-        yield f"The scenario names are [{listing(n)}]; give one or more, distinct and not empty."
-    if isinstance(security, Mapping) and (missing := [name for name in n if name not in security]):
-        yield f"security has no entry for {listing(missing)}; give one for each scenario."
-
-
-def _grid_faults(shares: list, times: list, trips: list, n: Any) -> Iterator[str]:
-    def is_number(value: object) -> bool:
-        return isinstance(value, Real) and not isinstance(value, bool)
-
-    for name, axis in (
-        ("flexible_share", shares),
-        ("trip_share", [0] if trips == [None] else trips),
-    ):
-        if (bad := [v for v in axis if not (is_number(v) and 0 <= v <= 1)]) or not axis:
-            yield f"{name} has {listing(bad) or 'no value'}; use 0 to 1 (0.3 is 30 %)."
-    bad = [v for v in times if not (is_number(v) and 0 < v < np.inf)]
-    if times != [None] and (bad or not times):
-        yield f"response_time has {listing(bad) or 'no value'}; use finite seconds above 0."
-    if (
-        len(shares) * len(times) * len(trips) * (len(n) if isinstance(n, Mapping) else 1)
-        > MOST_CASES
-    ):
-        yield (
-            f"The sweep has more than {MOST_CASES} cases. Use a coarser grid, or several sweeps "
-            "into one folder."
-        )

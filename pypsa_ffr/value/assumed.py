@@ -1,12 +1,12 @@
 """What an answer assumes, in plain sentences."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from pypsa_ffr.value.cases import Subject
 from pypsa_ffr.value.comparison import Comparison
+from pypsa_ffr.value.products import kinds_of
 from pypsa_ffr.value.words import series, share
 
 
@@ -14,7 +14,7 @@ def assumed(cases: Comparison) -> Iterator[str]:
     """The events and the dynamics, and then what may have made the saving larger or smaller."""
     if (subject := cases.inputs.subject) is None or not cases.ends:
         return
-    yield f"This assumes {series([f'that {each}' for each in _basis(subject, cases.ends[-1])])}."
+    yield f"This assumes {series([f'that {each}' for each in _basis(subject, cases)])}."
     if count := subject.other_sites:
         others = "One other data centre is" if count == 1 else f"{count} other data centres are"
         yield f"{others} flexible throughout."
@@ -31,16 +31,18 @@ def assumed(cases: Comparison) -> Iterator[str]:
         yield "The saving includes what is gained by deferring work."
 
 
-def _basis(subject: Subject, row: Any) -> Iterator[str]:
-    one = len(subject.sites) == 1
+def _basis(subject: Subject, cases: Comparison) -> Iterator[str]:
+    row, one = cases.ends[-1], len(subject.sites) == 1
+    kinds, is_timed = kinds_of(row.response_kind, cases.inputs)
     if subject.events:
         yield f"the grid must survive {subject.events}"
     if not np.isnan(row.trip_share):
         yield f"{share(row.trip_share)} of {'the' if one else 'each'} site may trip"
-    if site := _responding(subject.site_kinds, "a ramp"):
-        times = sorted({*subject.own_times} or {row.response_time})
+    if site := _responding(kinds, "a ramp"):
+        times = subject.own_times * (not isinstance(row.response_kind, str))
+        times = sorted({*times} or {row.response_time})
         span = " to ".join(dict.fromkeys(f"{time:g}" for time in (times[0], times[-1])))
-        full = f", in full after {span} s," * subject.timed
+        full = f", in full after {span} s," * is_timed
         yield f"{'the site responds' if one else 'the sites respond'} {site}{full}"
     plant = _responding(subject.plant_kinds, "ramps on a clock")
     yield f"other providers respond {plant}" if plant else "nothing else responds"

@@ -1,6 +1,5 @@
 """A point of a sweep, its result, and what is known of the inputs behind it."""
 
-from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
@@ -15,30 +14,37 @@ LIMITS = {
     "zenith_binds": "zenith",
 }
 YEAR = 8760  # h
+SEASONS = ("December to February", "March to May", "June to August", "September to November")
 
 
 class Case(NamedTuple):
     """One point of a sweep, with its response time in s.
 
-    The scenario of a single network is "". A `trip_share` of None keeps the network's own.
+    The scenario of a single network is "". None keeps the network's own value.
     """
 
     scenario: str
     flexible_share: float
     response_time: float
     trip_share: float | None = None
+    response_kind: str | None = None
+    bus: str | None = None
+
+    @property
+    def baseline(self) -> "Case":
+        """The solved case that its saving is counted from: share 0, at the same place."""
+        return self._replace(flexible_share=0.0, response_time=0.0, response_kind=None)
 
     @property
     def solved_as(self) -> "Case":
-        """The case that is really solved. At share 0 the time has no effect, so it becomes 0."""
-        return self if self.flexible_share else self._replace(response_time=0.0)
+        """The case that is really solved. At share 0 the time and the kind have no effect."""
+        return self if self.flexible_share else self.baseline
 
     def __str__(self) -> str:
         words = [repr(self.scenario)] * bool(self.scenario) + [f"share {self.flexible_share:g}"]
-        words += [f"{self.response_time:g} s"] * bool(self.response_time)
-        return ", ".join(
-            words if self.trip_share is None else [*words, f"trip {self.trip_share:g}"]
-        )
+        words += [self.response_kind or f"{self.response_time:g} s"] * bool(self.response_time)
+        words += [] if self.trip_share is None else [f"trip {self.trip_share:g}"]
+        return ", ".join(words if self.bus is None else [*words, f"bus {self.bus!r}"])
 
 
 @dataclass(frozen=True)
@@ -51,6 +57,35 @@ class Result:
     nadir: dict[str, Any] = field(default_factory=dict)  # by area: problem and model, as JSON
     reports: dict[str, Report] = field(default_factory=dict)  # by area; empty if left on disk
     doubts: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)  # what PyPSA and linopy logged
+    days: list[float] = field(default_factory=list)  # the cost of each day of the `Calendar`
+    relaxed: bool = False  # whether it is a relaxation that keeps the limits, and so no schedule
+
+    @property
+    def has_cost(self) -> bool:
+        return self.secure or self.relaxed
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """The days that are solved, and what each stands for."""
+
+    labels: list[str]
+    hours: list[float]  # by the weights of the objective
+    weights: list[float]  # the factor on each day's totals
+    seasons: list[list[float]]  # by day, the hours that it stands for in each of `SEASONS`
+    # Only for sample days: their numbers in the horizon, and the saving that was forecast for each.
+    chosen: list[int] = field(default_factory=list)
+    forecast: list[float] = field(default_factory=list)
+
+
+class Product(NamedTuple):
+    """A value of the axis `response_kind`, with one of its response times."""
+
+    kind: str  # as the user wrote it
+    time: float  # s
+    label: str  # the kind's own name; "" for the ramp
+    is_timed: bool  # whether that time applies
 
 
 @dataclass(frozen=True)
@@ -82,9 +117,29 @@ class Inputs:
     shares_nest: bool  # whether a secure schedule stays secure at a larger share
     times_nest: bool = True  # whether it stays secure at an earlier response time
     subject: Subject | None = None  # a stored study may lack it
+    products: list[Product] = field(default_factory=list)  # those of a `response_kind` axis
+    calendar: Calendar | None = None
+    doubts: list[str] = field(default_factory=list)  # about the part of the horizon
+    battery: float = 0.0  # MW of the sites' batteries
+    currency: str = ""
 
-    def with_times(self, times: Iterable[float]) -> Self:
-        return replace(self, response_times=sorted({*self.response_times, *times}))
+    @property
+    def ways(self) -> list[tuple[str | None, float]]:
+        """The `response_kind` and the `response_time` of each line of shares."""
+        own: list[tuple[str | None, float]] = [(None, time) for time in self.response_times]
+        return own + [(product.kind, product.time) for product in self.products]
+
+    def after(self, earlier: Self) -> Self:
+        """These inputs, joined with those of an `earlier` sweep into the same folder."""
+        return replace(
+            self,
+            assumptions=earlier.assumptions,
+            response_times=sorted({*earlier.response_times, *self.response_times}),
+            times_nest=self.times_nest and earlier.times_nest,
+            shares_nest=self.shares_nest and earlier.shares_nest,
+            products=list(dict.fromkeys([*earlier.products, *self.products])),
+            currency=self.currency or earlier.currency,
+        )
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -94,4 +149,11 @@ class Inputs:
         times = [float(time) for time in data["response_times"]]
         nests = data["shares_nest"], data.get("times_nest", True)
         subject = Subject(**data["subject"]) if data.get("subject") else None
-        return cls(dict(data["digests"]), dict(data["assumptions"]), times, *nests, subject)
+        return cls(
+            *(dict(data["digests"]), dict(data["assumptions"]), times, *nests, subject),
+            products=[Product(*each) for each in data.get("products", ())],
+            calendar=Calendar(**data["calendar"]) if data.get("calendar") else None,
+            doubts=[str(doubt) for doubt in data.get("doubts", ())],
+            battery=float(data.get("battery", 0)),
+            currency=str(data.get("currency", "")),
+        )

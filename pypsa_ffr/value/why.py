@@ -1,34 +1,62 @@
-"""Why flexibility saves what it does, in plain sentences."""
+"""Why flexibility saves what it does, or nothing, in plain sentences.
+
+A change is given as a reason only if it exceeds the noise. For money that is the noise of the
+saving. Any other figure must change by a larger share than that noise is of the system's cost.
+"""
 
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from pypsa_ffr.value.cases import COST_PARTS, LIMITS, YEAR, Subject
+from pypsa_ffr.value.cases import COST_PARTS, LIMITS
 from pypsa_ffr.value.comparison import Comparison
 from pypsa_ffr.value.words import amount, per_cent, series, share
 
 _PARTS = ("energy", "starts and stand-by", "holding response", "load shedding", "other costs")
+# Schedules of nearly equal cost differ by more than that cost in their parts.
+_NOISE_FACTOR = 2.0
 
 
-def why(comparison: Comparison) -> list[str]:
-    """Sentences on the two ends of `comparison`. What a stored study lacks is left out."""
-    if len(comparison.ends) < 2:
+def why(cases: Comparison) -> list[str]:
+    """Sentences on the two ends of `cases`. What a stored study lacks is left out."""
+    if len(cases.ends) < 2:
         return []
-    (less, more), subject = comparison.ends, comparison.inputs.subject
+    if not cases.saving.is_clear:
+        return [*_limits(cases.ends[:1]), *why_none(cases)]
     return [
-        *_limits(less, more),
-        *_operation(less, more, subject),
-        *_parts(less, more),
-        *_security(less, more),
-        *_pay(more, subject),
-        *_weightings(more, subject),
+        *_limits(cases.ends),
+        *_holding(cases),
+        *_operation(cases),
+        *_parts(cases),
+        *_security(cases),
+        *_weightings(cases),
     ]
 
 
-def _limits(less: Any, more: Any) -> Iterator[str]:
-    for row in (less, more):
+def why_none(cases: Comparison) -> Iterator[str]:
+    """Why there is no saving that exceeds the noise."""
+    less, more = cases.ends
+    binding = {column for column in LIMITS if getattr(less, column) > 0}
+    if np.isnan(more.site_response) or cases.saving.is_clear:
+        return
+    if less.security_cost <= cases.saving.rounding or not (binding or less.security_cost > 0):
+        yield "The frequency limits cost nothing here, so there is nothing to save."
+    elif binding == {"rocof_binds"}:
+        yield "Only the RoCoF limit binds. It needs inertia, and no response can stand in for that."
+    elif amount(more.site_response) == "0":
+        yield (
+            "The system holds none of the response on offer: it costs more than it would save, or "
+            "cannot help the limit that binds. Check its response_cost, its kind and its bus."
+        )
+    elif cases.saving.high - cases.saving.low > cases.saving.rounding:
+        yield "Any saving is too small for this study; try a larger share, or a longer horizon."
+    else:
+        yield "Other providers hold the same response at no more cost, or no unit can be spared."
+
+
+def _limits(rows: list[Any]) -> Iterator[str]:
+    for row in rows:
         if words := _binding(row):
             flexible = f"With {share(row.flexible_share)} flexible"
             yield f"{flexible if row.flexible_share else 'Without flexibility'}, {words}."
@@ -47,72 +75,84 @@ def _binding(row: Any) -> str:
     return series([first, *(f"the {word} limit in {per_cent(part)}" for word, part in rest)])
 
 
-def _operation(less: Any, more: Any, subject: Subject | None) -> Iterator[str]:
-    if np.isfinite(less.units_online + more.units_online):
-        yield f"The mean number of units online {_change(less.units_online, more.units_online)}."
-    if less.wind_share > 0 or more.wind_share > 0:
-        yield f"Curtailed wind {_change(less.curtailment, more.curtailment)} MWh."
-    if subject is not None and np.isfinite(less.co2 + more.co2):
-        basis = ", by typical factors for each technology" * subject.typical_emissions
-        yield f"CO₂ {_change(less.co2, more.co2)} tonnes{basis}."
-    elif np.isfinite(less.inertia):
+def _holding(cases: Comparison) -> Iterator[str]:
+    subject, held = cases.inputs.subject, cases.ends[1].site_response
+    if subject is not None and np.isfinite(held):
+        who = "site holds" if len(subject.sites) == 1 else "sites hold"
+        yield f"The {who} {amount(held)} MW of response on average."
+
+
+def exceeds_noise(cases: Comparison, column: str) -> bool:
+    """Whether this column of the table differs between the two ends by more than the noise."""
+    (less, more), saving = cases.ends, cases.saving
+    noise = _NOISE_FACTOR * saving.solver_noise
+    if column == "curtailment":  # Its scale is all generation, of which wind has that share.
+        column, scale = "wind_share", 1.0
+    else:
+        scale = saving.cost if column in COST_PARTS else abs(getattr(less, column))
+    change = abs(getattr(less, column) - getattr(more, column))
+    return bool(change * saving.cost > scale * (noise + saving.rounding))
+
+
+def _operation(cases: Comparison) -> Iterator[str]:
+    subject = cases.inputs.subject
+    basis = ", by typical factors for each technology" * bool(subject and subject.typical_emissions)
+    sentences = {
+        "units_online": "The mean number of units online {}.",
+        "curtailment": "Curtailed wind {} MWh.",
+        "co2": f"CO₂ {{}} tonnes{basis}.",
+    }
+    for column, sentence in sentences.items():
+        if exceeds_noise(cases, column) and (change := _change(cases, column)):
+            yield sentence.format(change)
+    if np.isnan(cases.ends[0].co2) and np.isfinite(cases.ends[0].site_response):
         yield "CO₂ is unknown; give the carriers co2_emissions."
 
 
-def _change(before: float, after: float) -> str:
-    if amount(before) == amount(after):
-        return f"stays at {amount(after)}"
-    return f"{'falls' if after < before else 'rises'} from {amount(before)} to {amount(after)}"
+def _change(cases: Comparison, column: str) -> str:
+    before, after = (getattr(row, column) for row in cases.ends)
+    way, change = "falls" if after < before else "rises", abs(after - before)
+    if not amount(change).strip("0") or np.isnan(change):
+        return ""
+    if amount(before) != amount(after):
+        return f"{way} from {amount(before)} to {amount(after)}"
+    return f"{way} by {amount(change, change)} from {amount(before)}"
 
 
-def _parts(less: Any, more: Any) -> Iterator[str]:
-    noticeable = max(0.005 * abs(less.cost - more.cost), 1e-9 * abs(less.cost))
+def _parts(cases: Comparison) -> Iterator[str]:
+    (less, more), saving = cases.ends, cases.saving
     spent: dict[str, list[str]] = {"less": [], "more": []}
     for column, part in zip(COST_PARTS, _PARTS, strict=True):
-        if abs(saved := getattr(less, column) - getattr(more, column)) > noticeable:
+        saved = getattr(less, column) - getattr(more, column)
+        if exceeds_noise(cases, column) and abs(saved) > 0.005 * saving.size:
             way = "less" if saved > 0 else "more"
-            spent[way].append(f"{amount(abs(saved))} {way} on {part}")
+            spent[way].append(f"{cases.money(abs(saved), saving.error)} {way} on {part}")
     if clauses := [series(parts) for parts in spent.values() if parts]:
         yield f"The system spends {', but '.join(clauses)}."
 
 
-def _security(less: Any, more: Any) -> Iterator[str]:
+def _security(cases: Comparison) -> Iterator[str]:
+    (less, more), error = cases.ends, cases.saving.error
     if np.isnan(less.security_cost):
         return
-    if amount(less.security_cost) == "0":
+    if less.security_cost <= cases.saving.solver_noise + cases.saving.rounding:
         yield "Security costs no more than a schedule with no frequency limits."
         return
     unlimited = less.cost - less.security_cost
-    part = f" ({per_cent(less.security_cost / unlimited)})" if unlimited > 0 else ""
-    left = f"; with flexibility, {amount(more.security_cost)} more" * (more.security_cost >= 0)
+    part = (
+        f" ({per_cent(less.security_cost / unlimited, error / unlimited)})" if unlimited > 0 else ""
+    )
+    left = f"; with flexibility, {cases.money(more.security_cost, error)} more"
     yield (
-        f"Security costs {amount(less.security_cost)}{part} more than a schedule with no frequency "
-        f"limits{left}."
+        f"Security costs {cases.money(less.security_cost, error)}{part} more than a schedule with "
+        f"no frequency limits{left * (more.security_cost >= 0)}."
     )
 
 
-def _pay(more: Any, subject: Subject | None) -> Iterator[str]:
-    if subject is None or np.isnan(more.site_revenue):
-        return
-    one = len(subject.sites) == 1
-    if amount(more.site_response) == "0":
-        yield f"The {'site holds' if one else 'sites hold'} no response, and would be paid nothing."
-        return
-    megawatt_years = more.flexible_mw * subject.hours / YEAR
-    rate = amount(more.site_revenue / megawatt_years) if megawatt_years > 0 else "0"
-    cost = f", against a cost of {amount(more.site_response_cost)} for holding it"
-    yield (
-        f"The {'site holds' if one else 'sites hold'} {amount(more.site_response)} MW of response "
-        f"on average. At the model's prices {'it' if one else 'they'} would be paid "
-        f"{amount(more.site_revenue)}, or {rate} per flexible MW and year"
-        f"{cost * (more.site_response_cost > 0)}. These prices are those of the last MW with the "
-        "commitment fixed, so they do not pay for units that stay off."
-    )
-
-
-def _weightings(row: Any, subject: Subject | None) -> Iterator[str]:
-    if subject is not None and abs(row.hours - subject.hours) > 0.01 * subject.hours:
+def _weightings(cases: Comparison) -> Iterator[str]:
+    subject, hours = cases.inputs.subject, cases.ends[1].hours
+    if subject is not None and abs(hours - subject.hours) > 0.01 * subject.hours:
         yield (
-            f"By the network's weightings, MWh and tonnes are over {amount(row.hours)} hours, and "
+            f"By the network's weightings, MWh and tonnes are over {amount(hours)} hours, and "
             f"money over {amount(subject.hours)}."
         )

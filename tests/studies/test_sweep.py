@@ -40,7 +40,7 @@ def test_costs_and_mfv_by_hand():
     assert table["response 0.2-2s"].tolist() == pytest.approx([0, 0, 0, 10])
     assert (table["secure_hours"] == 1).all() and study.failed.empty
     assert study.mfv()[["mfv", "mfv_low", "mfv_high"]].to_numpy() == pytest.approx(16)
-    assert solved == [0, 0.25, 0.25]
+    assert solved == [0, 0.25] * 2  # A hook sees each case of each pair.
     assert n.equals(before)
     assert study.report(0.25, 2).table["response 0.2-2s"].tolist() == pytest.approx([10])
 

@@ -128,7 +128,7 @@ def test_units_online_and_typical_emissions():
     row = study.table.iloc[0]
     figures = ["units_online", "inertia", "rocof_binds", "co2", "security_cost"]
     assert row[figures].tolist() == approx([1, 300, 1, 20 * 0.38, 20 * 50])
-    assert "brings no saving" in study.answer and "by typical factors" in why(study)
+    assert "brings no saving" in study.answer and "Only the RoCoF limit binds" in why(study)
 
 
 def test_a_limit_with_slack_does_not_bind():

@@ -14,6 +14,7 @@ from pypsa_ffr.network.checks.mistakes import (
     several_islands,
 )
 from pypsa_ffr.network.checks.unused import (
+    exporting_sites,
     idle_flags,
     rigid_data_centers,
     unbacked,
@@ -44,6 +45,7 @@ def input_doubts(area: Area) -> list[str]:
         undamped,
         without_lifetime,
         rigid_data_centers,
+        exporting_sites,
         unsecured_rises,
     )
     for check in checks:

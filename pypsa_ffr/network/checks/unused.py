@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
 from pypsa_ffr.dynamics.catalogue import find_kind
 from pypsa_ffr.errors import listing, named
@@ -17,12 +18,15 @@ from pypsa_ffr.network.attributes import (
     TRIP_GROUP,
 )
 from pypsa_ffr.network.checks.misplaced import is_set, secured_buses, uncovered_contingencies
+from pypsa_ffr.network.edit.ups import batteries
 from pypsa_ffr.network.model.area import Area
 from pypsa_ffr.network.model.backing import has_fuel
 from pypsa_ffr.network.model.fleet import Fleet
 from pypsa_ffr.network.model.shedding import guessed_by_price
 from pypsa_ffr.network.model.topology import bus_columns
 from pypsa_ffr.network.tables import anywhere
+
+RIGID = "flexible_share is 0, so it gives no response; set the share that it can drop."
 
 
 def idle_flags(area: Area, fleet: Fleet) -> Iterator[str]:
@@ -151,10 +155,22 @@ def unbacked(area: Area) -> Iterator[str]:
 def rigid_data_centers(area: Area) -> Iterator[str]:
     loads = area.tables.static("Load")
     centers = ((loads["carrier"] == DATA_CENTER) & loads["bus"].isin(area.buses)).to_numpy()
+    centers = centers & ~loads.index.isin(batteries(area.tables, loads.index).index)
     if (rigid := centers & ~is_set(area.tables, "Load", "flexible_share")).any():
+        yield f"Data centre {listing(loads.index[rigid])}: {RIGID}"
+
+
+def exporting_sites(area: Area) -> Iterator[str]:
+    """Data centres whose battery could give more than the load that they have left."""
+    tables = area.tables
+    found = batteries(tables, tables.names("Load"))
+    drawn, share = (tables.read("Load", attr, found.index) for attr in ("p_set", "flexible_share"))
+    size, cap = (tables.read("StorageUnit", a, pd.Index(found)) for a in ("p_nom", FALL.cap))
+    size = size * cap * tables.active("StorageUnit", pd.Index(found))
+    if (exports := anywhere(size > drawn * (1 - share) + 1e-6)).any():
         yield (
-            f"Data centre {listing(loads.index[rigid])}: flexible_share is 0, so it gives no "
-            "response; set the share that it can drop."
+            f"Data centre {listing(found.index[exports])}: ups_p_nom is more than the load that it "
+            "cannot drop, so its response is counted on to export. If it may not, lower ups_p_nom."
         )
 
 

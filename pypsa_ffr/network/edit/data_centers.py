@@ -18,15 +18,22 @@ from pypsa_ffr.network.attributes import (
     texts_of,
 )
 from pypsa_ffr.network.edit.deferral import add_deferral, update_deferral
+from pypsa_ffr.network.edit.ups import add_ups, assign_text_to_sites, followers, ups_names
+from pypsa_ffr.network.model.fleet import deferral_links
 from pypsa_ffr.network.tables import Tables, anywhere, as_numbers, as_text
 
 _OWN = {
     "p_nom": Attribute({}),
     "profile": Attribute({}, most=1.0),
     "deadline": Attribute({"Load": 0.0}),
+    "ups_p_nom": Attribute({}),
+    "ups_hours": Attribute({}),
     **attributes_of("Load"),
 }
-_CONSTANT = ("bus", "p_nom", "deadline", "response_delay", "response_time", KIND, TRIP_GROUP)
+_CONSTANT = (
+    *("bus", "p_nom", "deadline", "response_delay", "response_time", KIND, TRIP_GROUP),
+    *("ups_p_nom", "ups_hours"),
+)
 
 Value: TypeAlias = pd.Series | pd.DataFrame  # by name, or by snapshot and name
 
@@ -38,6 +45,9 @@ def add_data_center(
     p_nom: float | Sequence[float],
     profile: Any = 1.0,
     flexible_share: Any = 0.0,
+    *,
+    ups_p_nom: float | Sequence[float] = 0.0,
+    ups_hours: float | Sequence[float] = 0.25,
     **attributes: Any,
 ) -> None:
     """Add a Load of carrier ``data center`` that draws ``profile × p_nom``.
@@ -58,6 +68,10 @@ def add_data_center(
         Consumption per unit of `p_nom`.
     flexible_share
         The share of the consumption that is batch work and can be dropped.
+    ups_p_nom, ups_hours
+        The MW and the usable hours of the site's battery, the StorageUnit ``<name> UPS``. It stays
+        full, and responds with the site's kind, times and `response_cost`. To hold all its MW, it
+        needs the hours of its `response_duration`, which is 0.25 by default.
     **attributes
         `response_delay` and `response_time` (s), or a `response_kind`; `response_cost` (per MW·h),
         `response_cost_quadratic` (per MW²·h), and `deadline`: the hours by which batch work may
@@ -71,13 +85,14 @@ def add_data_center(
     """
     names = pd.Index(np.atleast_1d(np.asarray(name)).astype(str), dtype=object, name="name")
     given = {"bus": bus, "p_nom": p_nom, "profile": profile, "flexible_share": flexible_share}
+    given |= {"ups_p_nom": ups_p_nom, "ups_hours": ups_hours}
     faults, values = list(_name_faults(n, names, attributes)), {}
     for attr, value in {**given, **attributes}.items():
         try:
             values[attr] = _align(attr, value, names, n)
         except InputError as error:
             faults += error.faults
-    raise_faults([*faults, *_value_faults(n, values)])
+    raise_faults([*faults, *_value_faults(n, values), *_ups_faults(n, values)])
     _add(n, names, values)
 
 
@@ -151,9 +166,21 @@ def _value_faults(n: pypsa.Network, values: dict[str, Value]) -> Iterator[str]:
         yield "deadline is set on a network with scenarios; add the data centre before them."
 
 
+def _ups_faults(n: pypsa.Network, values: dict[str, Value]) -> Iterator[str]:
+    if not values.keys() >= {"ups_p_nom", "ups_hours"}:
+        return
+    has_ups = as_numbers(values["ups_p_nom"]) > 0
+    loads = values["ups_p_nom"].index[has_ups]
+    if len(empty := loads[as_numbers(values["ups_hours"])[has_ups] == 0]):
+        yield f"Data centre {listing(empty)}: ups_hours is 0; give its battery's usable hours."
+    if len(taken := ups_names(loads).intersection(Tables(n).names("StorageUnit"))):
+        yield f"The StorageUnit name {listing(taken)} is taken; remove it, or rename the site."
+
+
 def _add(n: pypsa.Network, names: pd.Index, values: dict[str, Value]) -> None:
     tables = Tables(n)
     own = {attr: values.pop(attr).astype(float) for attr in _OWN if attr in values}
+    ups_p_nom, ups_hours = own.pop("ups_p_nom"), own.pop("ups_hours")
     texts = {attr: values.pop(attr) for attr in texts_of("Load") if attr in values}
     if DATA_CENTER not in tables.names("Carrier"):
         n.add("Carrier", DATA_CENTER)
@@ -165,6 +192,7 @@ def _add(n: pypsa.Network, names: pd.Index, values: dict[str, Value]) -> None:
         tables.assign_text("Load", attr, value)
     if "deadline" in own:
         add_deferral(n, names[own["deadline"] > 0])
+    add_ups(n, ups_p_nom[ups_p_nom > 0], ups_hours[ups_p_nom > 0])
 
 
 def data_centers(n: pypsa.Network) -> pd.Index:
@@ -188,6 +216,17 @@ def set_data_centers(n: pypsa.Network, names: pd.Index, **values: float | pd.Ser
     aligned = {attr: _align(attr, value, names, n) for attr, value in values.items()}
     if "profile" in aligned:
         aligned["p_set"] = aligned.pop("profile") * sizes(n, names)
+    if "response_time" in aligned and len(ups := followers(tables, names, "response_time")):
+        times = aligned["response_time"][ups.index].set_axis(pd.Index(ups))
+        tables.assign("StorageUnit", "response_time", times.astype(float))
     for attr, value in aligned.items():
         tables.assign("Load", attr, value.astype(float))
     update_deferral(n, names)
+
+
+def move_data_centers(n: pypsa.Network, names: pd.Index, bus: str) -> None:
+    """Put the data centres `names` at `bus`, with their batteries and their deferred work."""
+    tables = Tables(n)
+    assign_text_to_sites(n, "bus", pd.Series(bus, names))
+    if len(links := deferral_links(names).intersection(tables.names("Link"))):
+        tables.assign_text("Link", "bus0", pd.Series(bus, links))

@@ -10,6 +10,7 @@ from pypsa_ffr.dynamics import Block
 from pypsa_ffr.dynamics.catalogue import AnyKind, find_kind
 from pypsa_ffr.errors import InputError, listing
 from pypsa_ffr.network.attributes import KIND, PROVIDERS
+from pypsa_ffr.network.edit.ups import assign_text_to_sites, followers
 from pypsa_ffr.network.model.area import area_buses
 from pypsa_ffr.network.settings import Settings
 from pypsa_ffr.network.tables import Tables
@@ -35,12 +36,13 @@ def retime_blocks(n: pypsa.Network, centers: pd.Index, time: float, area: _Area)
     check_block_time(n, centers, time, area)
     texts = {c: tables.text(c, KIND, tables.names(c)) for c in PROVIDERS}
     texts["Load"] = texts["Load"].drop(centers)
+    texts["StorageUnit"] = texts["StorageUnit"].drop(list(followers(tables, centers, KIND)))
     others = {find_kind(text, area.kinds) for each in texts.values() for text in each.unique()}
     for center, (name, kind) in kinds_by_center(n, centers, area).items():
         if isinstance(kind, Block):
             own = f"{name} of data centres" if (name, kind) in others else name
             retimed[own] = replace(kind, time=time)
-            tables.assign_text("Load", KIND, pd.Series({center: own}))
+            assign_text_to_sites(n, KIND, pd.Series({center: own}))
     return replace(area, kinds={**(area.kinds or {}), **retimed}) if retimed else area
 
 

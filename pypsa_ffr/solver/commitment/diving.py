@@ -6,10 +6,9 @@ from dataclasses import dataclass
 import highspy
 import numpy as np
 
-from pypsa_ffr.solver.control import checked, has_solution, new_highs
-from pypsa_ffr.solver.linear.kelley import rescue
+from pypsa_ffr.solver.control import checked, has_solution, new_highs, undecided
+from pypsa_ffr.solver.linear.kelley import count_cuts, rescue
 from pypsa_ffr.solver.linear.relaxation import Relaxation
-from pypsa_ffr.solver.outcomes import Undecided
 
 # A value this close to an integer counts as whole.
 WHOLE = 1e-8
@@ -174,11 +173,13 @@ def branch(
         if best is not None and lp.cost @ found >= lp.cost @ best:
             break
         lp.set_bounds(whole, found[whole].round(), found[whole].round())
-        cuts = lp.learned
+        cuts = count_cuts(lp.tangents)
         if lp.solve() and (best is None or lp.cost @ lp.x < lp.cost @ best):
             best = lp.x
         # The search is repeated only if the simulator has changed the cost of its result.
-        if lp.learned == cuts or (best is not None and lp.cost @ (best - found) <= allowance / 2):
+        if count_cuts(lp.tangents) == cuts or (
+            best is not None and lp.cost @ (best - found) <= allowance / 2
+        ):
             break
     return Incumbent(best, bound)
 
@@ -193,7 +194,7 @@ def _search(
         checked(highs.setSolution(len(start), lp.model.position, start))
     status = lp.control.run(highs, interruptible=True)
     if status not in _SEARCHED:
-        raise Undecided(f"HiGHS ended as {highs.modelStatusToString(status)!r}")
+        raise undecided(highs, status)
     if not has_solution(highs):
         return None, -np.inf
     return lp.model.spread(np.array(highs.getSolution().col_value)), highs.getInfo().mip_dual_bound

@@ -13,6 +13,7 @@ from pypsa_ffr.solver.commitment.improvement import Improvement
 from pypsa_ffr.solver.commitment.relax_and_fix import RelaxAndFix
 from pypsa_ffr.solver.control import Control
 from pypsa_ffr.solver.linear.basis import Basis
+from pypsa_ffr.solver.linear.blocks import default_blocks, needs_guide, relax_blocks
 from pypsa_ffr.solver.linear.dispatch import dispatch, fits_whole
 from pypsa_ffr.solver.linear.duals import Duals
 from pypsa_ffr.solver.linear.lower_bound import LagrangianBound
@@ -58,12 +59,12 @@ class Horizon:
         self.basis, self.budgets = Basis.empty(self.problem), Budgets.of(self.problem)
         self.prices = np.zeros(len(self.problem.budgets))
         self.relaxed = LagrangianBound.unsolved(self.problem, self.tuning)  # the latest
+        self.guide: np.ndarray | None = None  # holds storage and budgets at the ends of blocks
 
     def solve(self) -> None:
         """Relax a short horizon whole; solve a long one in stretches, steered if it needs that."""
         problem, control = self.problem, self.control
-        is_small = len(problem.columns.time) <= self.tuning.whole_relaxation_columns
-        if is_small or problem.steps <= self.tuning.whole_relaxation_days * self.day:
+        if problem.is_short(self.day, self.tuning):
             self._solve_exactly_guided(control)
         elif not (self.has_memory or len(problem.budgets)):
             self._schedule(self.relaxed, control.part(0.9))
@@ -72,9 +73,41 @@ class Horizon:
             logger.info(
                 "Relaxing the whole horizon, which is slower, since prices do not steer it."
             )
+            self.relaxed = LagrangianBound.unsolved(problem, self.tuning)
             self._solve_exactly_guided(control.part(0.0))
         if self.duals is not None and not (problem.columns.discrete.any() or problem.points):
             self.bound = max(self.bound, self.duals.bound(problem))
+
+    def start_from(self, other: "Horizon") -> None:
+        """Begin with the basis, cuts and guide of a solved problem that differs only in bounds."""
+        self.relaxed = replace(self.relaxed, basis=other.relaxed.basis.copy())
+        self.guide = other.guide
+
+    def relax(self, blocks: list[Part]) -> LagrangianBound:
+        """The relaxation in these independent `blocks`, or by default in those that suit it."""
+        problem, control = self.problem, self.control.part(0.0)
+        blocks = blocks or default_blocks(problem, self.day, self.tuning)
+        if len(blocks) == 1:
+            if not self.relaxed.is_exact:
+                self.relaxed.solve_in_windows(control, 0, problem.steps, self.day)
+            if self.relaxed.is_exact or self.relaxed.solve_whole(control) is not None:
+                return self.relaxed
+        is_ready = len(blocks) > 1 and (self.guide is not None or not needs_guide(problem, blocks))
+        if is_ready and (found := relax_blocks(self.relaxed, control, blocks, self.guide)):
+            return found
+        if not self.done:
+            self.solve()  # It gives a guide, or says where there is no solution.
+        self.guide, start = self.x.copy(), replace(self.relaxed, problem=problem)
+        if (found := relax_blocks(start, control, blocks, self.guide)) is None:
+            raise Undecided("HiGHS found no optimum of the relaxation")
+        return found
+
+    def exchange(self, control: Control, rivals: list[np.ndarray], turn: int) -> None:
+        """Improve a finished schedule with the commitments of `rivals`, and dispatch it again."""
+        before = self.x.copy()
+        Improvement(self.relaxed, control, self.day, self.x, self.basis, rivals).exchange(turn)
+        if (before != self.x).any():
+            self._dispatch(control)
 
     @property
     def cuts(self) -> list[PointCuts]:
@@ -99,8 +132,7 @@ class Horizon:
 
     def _solve_exactly_guided(self, control: Control) -> None:
         """Relax the whole horizon, and let that solution guide relax-and-fix on one thread."""
-        relaxed, steps = LagrangianBound.unsolved(self.problem, self.tuning), self.problem.steps
-        self.relaxed = relaxed
+        relaxed, steps = self.relaxed, self.problem.steps
         relaxed.solve_in_windows(control.part(0.3), 0, steps, self.day)
         # If it is infeasible, the windows find out where.
         relaxed.guide = relaxed.solve_whole(control)
@@ -146,11 +178,14 @@ class Horizon:
         finally:
             if best is not None:
                 self.x, self.duals, self.done = best.x, best.duals, self.problem.steps
-        if best is not None and len(best.prices) and self._is_poor(best):
-            # Prices alone chose a poor commitment, so search again within the budgets.
-            duals, self.duals = self.budgets.duals_of(best.prices, best.relaxed.duals), None
-            self._improve(replace(best.relaxed, problem=self.problem, duals=duals), silent)
-            self._dispatch(silent)
+        if best is not None and len(best.prices):
+            duals = self.budgets.duals_of(best.prices, best.relaxed.duals)
+            self.relaxed = replace(best.relaxed, problem=self.problem, duals=duals)
+            if self._is_poor(best):
+                # Prices alone chose a poor commitment, so search again within the budgets.
+                self.duals = None
+                self._improve(self.relaxed, silent)
+                self._dispatch(silent)
         return best is not None
 
     def _is_poor(self, plan: _PricedSchedule) -> bool:

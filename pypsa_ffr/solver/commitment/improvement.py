@@ -5,7 +5,7 @@ all statuses. Each works on parts of a few days, starting with those furthest fr
 ends once it stops paying. The smaller the target gap, the more of the steps are taken.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -28,13 +28,17 @@ _Step = tuple[Callable[[list[Part]], object], int, bool]
 
 @dataclass
 class Improvement:
-    """Improves the schedule `x` in place, and raises the lower `bound`."""
+    """Improves the schedule `x` in place, and raises the lower `bound`.
+
+    `rivals` are the commitments of similar cases, as columns; NaN where they are not known.
+    """
 
     relaxed: LagrangianBound
     control: Control
     day: int
     x: np.ndarray
     basis: Basis
+    rivals: Sequence[np.ndarray] = ()
 
     def __post_init__(self) -> None:
         self.problem, self.bound = self.relaxed.problem, self.relaxed.bound
@@ -77,6 +81,17 @@ class Improvement:
 
     def branch(self) -> None:
         self._take(self._branching_steps(), 0.2)
+
+    def exchange(self, turn: int) -> None:
+        """One turn of a paired search. Every case takes the same steps, in every part."""
+        steps, days = self.problem.steps, self.tuning.local_search_days
+        parts = split(steps, days * self.day, shifted=turn % 2 == 0 and not self.is_short)
+        for batch in batches(parts, len(parts)):
+            self._move(batch)
+        if steps <= self.tuning.paired_branching_days * self.day:
+            self.nodes = self.tuning.paired_nodes
+            for batch in batches(split(steps, self.day, turn % 2 == 1 and steps > self.day), steps):
+                self._branch(True, batch)
 
     def _take(self, steps: list[_Step], share: float) -> None:
         """Take `steps` in turn. They are this `share` of the progress bar."""
@@ -130,11 +145,13 @@ class Improvement:
 
     def _move(self, parts: list[Part]) -> None:
         """Run the local search in each part."""
-        perturbed = self.tuning.most_perturbed * (3 if self.is_short or self.is_keen else 1)
+        is_thorough = self.is_short or (self.is_keen and not self.rivals)
+        perturbed = self.tuning.most_perturbed * (3 if is_thorough else 1)
 
         def task(window: Window) -> np.ndarray | None:
             search = LocalSearch(window, self.control.optional(), self.basis)
-            return search.run(perturbed, self.relaxed.x[window.span])
+            rivals = [rival[window.span] for rival in self.rivals]
+            return search.run(perturbed, self.relaxed.x[window.span], rivals)
 
         self._revise(parts, task)
 
@@ -146,7 +163,15 @@ class Improvement:
     def _branch_in_doubt(self, parts: list[Part]) -> None:
         """Solve each part's sub-MIP, for a short horizon, a small gap or a cost that is far off."""
         if self.is_short or self.is_keen or self.excess > self.tuning.far_gaps * self.allowance:
-            self._branch(True, parts)
+            # A better schedule has another neighbourhood, so a short horizon tries again.
+            for _ in range(self.tuning.sub_mips if self.is_short else 1):
+                before = self.excess
+                self._branch(True, parts)
+                if (
+                    not self.is_open
+                    or before - self.excess < self.tuning.least_batch_gain * self.allowance
+                ):
+                    break
 
     def _branch(self, in_doubt: bool, parts: list[Part]) -> None:
         self._revise(parts, lambda window: self._branch_in(window, in_doubt, self.nodes)[0])
@@ -170,7 +195,7 @@ class Improvement:
         """Run branch-and-bound in one window. Returns its best columns and its bound.
 
         With `in_doubt` it is the sub-MIP of relaxation induced neighbourhood search (RINS): each
-        integer is fixed that agrees with the relaxation.
+        integer is fixed that agrees with the relaxation, and with every rival.
         """
         columns, start = window.columns, self.x[window.span]
         is_whole = window.stop - window.start == self.problem.steps  # so that it gives a bound
@@ -183,7 +208,8 @@ class Improvement:
         set_options(lp.highs, time_limit=np.inf)
         margins, whole, held = lp.cost_of_margins(), np.flatnonzero(columns.whole), None
         if in_doubt:
-            held = ((abs(start - lp.x) <= WHOLE) & ~columns.switch)[whole]
+            others = np.array([lp.x, *(rival[window.span] for rival in self.rivals)])
+            held = (~(abs(start - others) > WHOLE).any(axis=0) & ~columns.switch)[whole]
         allowance = self.allowance * (window.stop - window.start) / self.problem.steps
         found = branch(lp, whole, start, allowance, held, nodes)
         assert found.x is not None

@@ -4,6 +4,7 @@ Moves are found on the cutting-plane model of `cost_planes`. A trial dispatch th
 cost, and adds planes to the model. At a local optimum, one unit at a time is perturbed.
 """
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -108,11 +109,13 @@ class LocalSearch:
         price = np.vstack([columns.cost[self.starts], np.zeros(len(chosen))])
         return Rules(price, lower, upper, least, before, after)
 
-    def run(self, perturbed: int, relaxed: np.ndarray) -> np.ndarray | None:
+    def run(
+        self, perturbed: int, relaxed: np.ndarray, rivals: Sequence[np.ndarray] = ()
+    ) -> np.ndarray | None:
         """The window's columns in a cheaper schedule; None if none is found.
 
         `relaxed` has the window's columns in the relaxation, which guide the perturbations of up to
-        `perturbed` units.
+        `perturbed` units. `rivals` have them in similar cases, whose commitments are tried first.
         """
         status, own = self.x[self.at], self.window.columns
         if not status.size:
@@ -122,7 +125,9 @@ class LocalSearch:
         self._probe(status, self.tuning.probe_shares)
         if not len(self.planes.slopes) and self._try(status) is None:
             return None
-        perturbations = self._perturbations(status, relaxed[self.at], perturbed)
+        for tried in (t for rival in rivals for t in self._from_rival(status, rival[self.at])):
+            best, current = _cheaper(best, tried), self._merged(current, tried)
+        perturbations = self._perturbations(current.status, relaxed[self.at], perturbed)
         misses, surprises, trials, most_misses = 0, 0, self.tuning.trials, self.tuning.most_misses
         while misses < most_misses and self.control.seconds_left and (trials := trials - 1) >= 0:
             status = self._propose(current.status, perturbations)
@@ -141,6 +146,23 @@ class LocalSearch:
         if current.x is None and current.cost.sum() < best.cost.sum():
             best = _cheaper(best, self._try(current.status))
         return None if best is first else best.x
+
+    def _from_rival(self, own: np.ndarray, rival: np.ndarray) -> Iterator[_Candidate]:
+        """Trials of another case's commitment, and of descents that adapt it to this case.
+
+        A unit keeps its `own` statuses if the rival's do not fit those outside the window.
+        """
+        rules, status = self.planes.rules, own
+        rival = np.where(np.isnan(rival), own, rival).clip(rules.lower, rules.upper)
+        for unit in np.flatnonzero((rival != own).any(axis=0)):
+            changed = np.where(np.arange(own.shape[1]) == unit, rival, status)
+            status = changed if self.logic.allows(changed) else status
+        tried = own
+        for _ in range(self.tuning.rival_trials):
+            if (status == tried).all() or (trial := self._try(status)) is None:
+                return
+            yield trial
+            tried, status = status, self.planes.descend(status)
 
     def _perturbations(
         self, status: np.ndarray, relaxed: np.ndarray, most: int

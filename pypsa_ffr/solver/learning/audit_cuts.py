@@ -45,7 +45,8 @@ def audit_cuts(
     if events.settings.nadir_method != "auto":  # the user's own cuts are used as they are
         events = replace(events, settings=replace(events.settings, nadir_max=None))
     at = np.nonzero(points.mask & (failing & ~_is_paid(points))[..., None])
-    at = tuple(index[events.take(at).misses_event_limits] for index in at)
+    misses = events.take(at).misses_event_limits
+    at = tuple(index[misses] for index in at)
     opposing = points.terms.shape[-1] - len(events.services) - 4
     remedies = _Remedies(events.take(at), opposing)
     weights = remedies.weights(MARGIN * 2**round_)
@@ -112,7 +113,8 @@ class _Remedies:
             change = np.zeros(self.state.shape)
             size = self.state[:, [0 if quantities == [0] else self.loss]] / len(quantities)
             change[:, quantities] = MOST_ADDED * size if sign > 0 else -self.state[:, quantities]
-            share = np.minimum(self._least_share(change) * (1 + margin), np.where(sign > 0, 9, 1))
+            most = np.inf if sign > 0 else 1.0  # No more can be taken away than there is.
+            share = np.minimum(self._least_share(change) * (1 + margin), most)
             with np.errstate(divide="ignore"):
                 weight = np.nan_to_num(1 / (share * change.sum(axis=1)), posinf=0, neginf=0)
             best = np.where(abs(weight) > abs(best), weight, best)

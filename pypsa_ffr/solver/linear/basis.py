@@ -35,6 +35,10 @@ class Basis:
         known = np.zeros(steps, bool)
         return cls(columns, np.full((steps, rows), BASIC, np.int8), known, idle, cuts)
 
+    def copy(self) -> Self:
+        tables = {name: getattr(self, name).copy() for name in ("columns", "rows", "known", "idle")}
+        return type(self)(**tables, cuts=[list(cuts) for cuts in self.cuts])
+
     def extend(self, start: int, stop: int, day: int) -> None:
         """Give each snapshot that has no basis that of a day earlier, from `start` on."""
         for step in range(start + day, stop):

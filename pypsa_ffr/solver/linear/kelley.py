@@ -32,6 +32,10 @@ def cutting_planes(
     return run()
 
 
+def count_cuts(tangents: list[Tangents]) -> int:
+    return sum(len(each.cuts.step) for each in tangents)
+
+
 def rescue(tangents: list[Tangents], run: Run) -> bool:
     """After `run` has found no solution: whether a cut was to blame, and is replaced.
 

@@ -17,6 +17,7 @@ from scipy.sparse import csr_array
 from pypsa_ffr.solver.linear.cones import Cones
 from pypsa_ffr.solver.linear.parallel import Parallel
 from pypsa_ffr.solver.linear.points import Points
+from pypsa_ffr.solver.tuning import Tuning
 
 # The time of a column that belongs to no snapshot, such as a capacity.
 TIMELESS = -1
@@ -150,6 +151,11 @@ class Problem:
         derived = (at >= 0) & self.columns.discrete[at]
         x[at[derived]] = np.nan_to_num(rise[derived]).clip(0)
 
+    def is_short(self, day: int, tuning: Tuning) -> bool:
+        """Whether the whole relaxation is quick to solve. A `day` has so many snapshots."""
+        is_small = len(self.columns.time) <= tuning.whole_relaxation_columns
+        return is_small or self.steps <= tuning.whole_relaxation_days * day
+
     @property
     def branches(self) -> int:
         return 0 if self.grid is None else len(self.grid.ptdf)
@@ -167,7 +173,9 @@ class Problem:
     @cached_property
     def is_coupled(self) -> bool:
         """Whether ramps, storage or a budget tie the dispatch of one snapshot to another's."""
-        return bool((self.is_dispatch_row & (self.rows.first < self.rows.last)).any())
+        columns = self.columns
+        moves = self.rows.holding(~columns.discrete & (columns.lower < columns.upper))
+        return bool((moves & (self.rows.first < self.rows.last)).any())
 
     @cached_property
     def column_families(self) -> int:

@@ -9,7 +9,7 @@ from itertools import count
 import highspy
 import numpy as np
 
-from pypsa_ffr.solver.control import Control, checked, set_options
+from pypsa_ffr.solver.control import Control, checked, set_options, undecided
 from pypsa_ffr.solver.linear.basis import Basis
 from pypsa_ffr.solver.linear.duals import Duals
 from pypsa_ffr.solver.linear.kelley import cutting_planes
@@ -20,7 +20,6 @@ from pypsa_ffr.solver.linear.sleepers import Sleepers
 from pypsa_ffr.solver.linear.tangents import Closeness, Tangents
 from pypsa_ffr.solver.linear.warm_start import save_basis, start_from
 from pypsa_ffr.solver.linear.window import Window
-from pypsa_ffr.solver.outcomes import Undecided
 
 _Status = highspy.HighsModelStatus
 _DEVEX = 1
@@ -93,11 +92,6 @@ class Relaxation:
         found = cutting_planes(self.tangents, self._solve_rows, self.control.tuning, insist)
         return found is not None
 
-    @property
-    def learned(self) -> int:
-        """The number of nadir cuts that have been added."""
-        return sum(len(each.cuts.step) for each in self.tangents)
-
     def solve_roughly(self) -> bool:
         """As `solve`, but with the nadir cuts that there are, and with no column woken for gain."""
         return self._solve_rows(price=False) is not None
@@ -152,7 +146,7 @@ class Relaxation:
             values, self._row_duals = np.array(solution.col_value), np.array(solution.row_dual)
             self.x, self.slack = self.model.spread(values), values[self._slack_at]
         elif status != _Status.kInfeasible:
-            raise Undecided(f"HiGHS ended as {self.highs.modelStatusToString(status)!r}")
+            raise undecided(self.highs, status)
         return status == _Status.kOptimal
 
     def _run_with(self, solver: str) -> highspy.HighsModelStatus:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from pypsa_ffr.constraints.builder import model_index
-from pypsa_ffr.solver.build import Built
+from pypsa_ffr.solver.build import Built, Caps
 from pypsa_ffr.solver.linear.duals import Duals
 from pypsa_ffr.solver.linear.points import Points
 from pypsa_ffr.solver.linear.problem import TIMELESS, TOLERANCE, Columns, Problem, Rows, Units
@@ -40,6 +40,19 @@ class Extract:
     substitution: Substitution
     singletons: SingletonRows
     constraint_count: int
+
+    def capped(self, caps: Caps | None) -> "Extract":
+        """The same problem with `caps`. It shares its matrices with this one."""
+        if caps is None:
+            return self
+        by_label, original = np.full(len(self.substitution.offset), np.inf), self.merger.original
+        by_label[caps.labels] = caps.upper
+        original = replace(original, upper=np.minimum(original.upper, by_label[original.labels]))
+        columns = replace(
+            self.problem.columns, upper=np.bincount(self.merger.position, original.upper)
+        )
+        merger = replace(self.merger, original=original)
+        return replace(self, problem=replace(self.problem, columns=columns), merger=merger)
 
     def variables(self, x: np.ndarray) -> np.ndarray:
         """The values of the model's variables by label, from the problem's solution `x`."""

@@ -13,6 +13,7 @@ from pypsa_ffr.errors import InputError, SolveError
 from pypsa_ffr.hooks import Chain, Hook, Snapshots, linearize_costs
 from pypsa_ffr.nadir import Cuts, NadirProblem, outer_cuts
 from pypsa_ffr.nadir.ramps.outer_bound import OuterModel
+from pypsa_ffr.network.checks.doubts import log_once
 from pypsa_ffr.network.model.area import Area
 from pypsa_ffr.network.tables import Tables, copy_network
 from pypsa_ffr.results.report import Report
@@ -25,7 +26,8 @@ from pypsa_ffr.studies.nadir_methods.measures import (
     measure_cuts,
     with_method,
 )
-from pypsa_ffr.studies.solving.scenario import prepare, quiet
+from pypsa_ffr.studies.solving.overheard import overheard
+from pypsa_ffr.studies.solving.scenario import prepare
 
 MOST_ROUNDS = 8
 # Refinement ends when no new cut is broken by more than this share of the loss.
@@ -126,14 +128,15 @@ def _cut_off(problem: NadirProblem, report: Report, demand: np.ndarray) -> tuple
 
 def _relax(n: pypsa.Network, hooks: Chain, method: Method) -> tuple[pypsa.Network, Report]:
     """A copy of `n` that is solved with fractional commitment, and its audit."""
-    n, hooks = copy_network(n), with_method(hooks, method)
+    base, n, hooks = n, copy_network(n), with_method(hooks, method)
     options: dict[str, Any] = {**model_options(n), "linearized_unit_commitment": True}
-    with quiet():
+    with overheard() as heard:
         n.optimize.create_model(**options)
         hooks(n, n.snapshots)
         linearize_costs(n)
         options = {"output_flag": False, "progress": False, "mip_rel_gap": 1e-6}
         _, condition = n.optimize.solve_model(solver_name="highs", **options)
+    log_once(base, (message for _, message in heard))
     if condition != "optimal":
         raise SolveError(
             f"The relaxation of {n.snapshots[0]} to {n.snapshots[-1]} is {condition}; "

@@ -1,86 +1,131 @@
-"""Solving one point of a sweep."""
+"""The network and the model of one case. Cases that differ only in share can have one model."""
 
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Self
 
+import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_ffr.errors import InputError
-from pypsa_ffr.network.edit.data_centers import set_data_centers
-from pypsa_ffr.network.edit.retiming import retime_blocks
-from pypsa_ffr.network.model.services import in_order
-from pypsa_ffr.network.settings import Settings
-from pypsa_ffr.network.tables import copy_network
-from pypsa_ffr.results.report import Report
-from pypsa_ffr.security import FrequencySecurity, areas_of
-from pypsa_ffr.studies.solving.reasons import cost_without_limits, reasons
-from pypsa_ffr.studies.solving.scenario import Scenario, solve_alone
-from pypsa_ffr.studies.solving.totals import summarize, totals
-from pypsa_ffr.studies.storage.audits import SCALARS
-from pypsa_ffr.value.cases import Case, Result
+from pypsa_ffr.constraints.builder import Builder
+from pypsa_ffr.constraints.objective import Objective
+from pypsa_ffr.dynamics import Governor
+from pypsa_ffr.hooks import Chain, chain
+from pypsa_ffr.network.attributes import FALL, KIND, RISE
+from pypsa_ffr.network.edit.data_centers import move_data_centers, set_data_centers
+from pypsa_ffr.network.edit.retiming import kinds_by_center, retime_blocks
+from pypsa_ffr.network.edit.ups import assign_text_to_sites
+from pypsa_ffr.network.model.fleet import deferral_links
+from pypsa_ffr.network.tables import Tables, copy_network
+from pypsa_ffr.solver.build import Built, Caps, build
+from pypsa_ffr.solver.presolve.unswitchable import warn_of_unswitchable_units
+from pypsa_ffr.studies.solving.reasons import site_assets
+from pypsa_ffr.studies.solving.scenario import Scenario
+from pypsa_ffr.value.cases import Case
+
+RAMP = "ramp"  # on the axis `response_kind`, a name for no kind
 
 
-def solve_case(scenario: Scenario, centers: pd.Index, case: Case) -> Result:
-    """Solve each part with the case's share and time at the data centres `centers`."""
-    values = {"flexible_share": case.flexible_share}
-    if retime := case.flexible_share > 0 and not scenario.keeps_times:
-        values["response_time"] = case.response_time
+def network_of(
+    scenario: Scenario, n: pypsa.Network, sites: pd.Index, case: Case
+) -> tuple[pypsa.Network, Chain]:
+    """A copy of `n` with the case's values at the `sites`, and the hooks that go with it."""
+    n, hooks = copy_network(n), scenario.hooks
+    if case.bus is not None:
+        move_data_centers(n, sites, case.bus)
+    if case.response_kind is not None:
+        assign_text_to_sites(n, KIND, pd.Series(kind_text(case.response_kind, hooks), sites))
     if case.trip_share is not None:
-        values["trip_share"] = case.trip_share
-    sums, audits, seconds = [], [], 0.0
-    for part in scenario.parts:
-        n = copy_network(part.n)
-        set_data_centers(n, centers, **values)
-        hooks = scenario.hooks
-        if retime:
-            hooks = hooks.with_areas(partial(retime_blocks, n, centers, case.response_time))
-        solution, reports = solve_alone(n, hooks, scenario.gap)
-        figures = [totals(n, solution, reports), reasons(n, hooks, reports, centers)]
-        if not case.flexible_share:
-            unlimited = cost_without_limits(n, hooks, scenario.gap)
-            figures.append(pd.Series({"unlimited_cost": unlimited}))
-        sums.append(part.weight * pd.concat(figures))
-        audits.append(reports)
-        seconds += solution.seconds
-    reports = {name: _joined([audit[name] for audit in audits]) for name in reports}
-    return Result(
-        figures={**summarize(_summed(sums)), "seconds": seconds},
-        secure=all(report.secure for report in reports.values()),
-        nadir={area.name: kept for area in areas_of(hooks) if (kept := _nadir(n, area))},
-        reports=reports,
-        doubts=[doubt for report in reports.values() for doubt in report.doubts],
+        set_data_centers(n, sites, trip_share=case.trip_share)
+    if case.flexible_share and not (scenario.keeps_times and case.response_kind is None):
+        set_data_centers(n, sites, response_time=case.response_time)
+        hooks = hooks.with_areas(partial(retime_blocks, n, sites, case.response_time))
+    _set_share(n, sites, case.flexible_share)
+    return n, hooks
+
+
+def kind_text(name: str, hooks: Chain) -> str:
+    """What the column `response_kind` holds for a value of that axis."""
+    is_own = any(name in (area.kinds or {}) for area in hooks.areas)
+    return "" if name.strip().casefold() == RAMP and not is_own else name
+
+
+def _set_share(n: pypsa.Network, sites: pd.Index, share: float) -> None:
+    set_data_centers(n, sites, flexible_share=share)
+    tables = Tables(n)
+    if not share and len(names := site_assets(tables, sites)["StorageUnit"]):
+        n.components["StorageUnit"].static.loc[tables.keys(names), "active"] = False
+
+
+def shares_model(scenario: Scenario, sites: pd.Index, case: Case) -> bool:
+    """Whether a smaller share than the case's only lowers the bounds on the sites' response.
+
+    A user's hook may read the share, a governor's slope depends on it, and so does deferral.
+    """
+    hooks = scenario.hooks
+    n = network_of(scenario, scenario.parts[0].n, sites, case)[0]
+    tables = Tables(n)
+    kinds = (kind for area in hooks.areas for _, kind in kinds_by_center(n, sites, area).values())
+    ups = site_assets(tables, sites)["StorageUnit"]
+    return not (
+        len(hooks.hooks) > len(hooks.areas)
+        or any(isinstance(kind, Governor) for kind in kinds)
+        or deferral_links(sites).isin(tables.names("Link")).any()
+        or tables.read("StorageUnit", "inertia_constant", ups).any()
+        or (tables.read("StorageUnit", "p_dispatch_set", ups, np.nan) != 0).any()
     )
 
 
-def _summed(parts: list[pd.Series]) -> pd.Series:
-    """The sum of the parts' figures. One that a part lacks counts as 0, but a NaN stays NaN."""
-    names = pd.concat(parts).index.unique()
-    return pd.DataFrame(part.reindex(names, fill_value=0.0) for part in parts).sum(skipna=False)
+@dataclass(frozen=True)
+class CaseModel:
+    """The model of a case with the flexible `share`. `own` is PyPSA's objective before any hook."""
 
+    tables: Tables
+    hooks: Chain
+    sites: pd.Index
+    share: float
+    built: Built
+    own: Objective
 
-def _joined(reports: Sequence[Report]) -> Report:
-    """One report for all parts. A part may lack a service that others have."""
-    services = in_order(service for report in reports for service in report.services)
-    table = pd.concat([report.table for report in reports])
-    down = in_order(service for report in reports for service in report.services_down)
-    table = table.fillna(dict.fromkeys(table.filter(regex=r"^response(_down)? "), 0.0))
-    scalars = {name: getattr(reports[0].settings, name) for name in SCALARS}
-    notes = dict.fromkeys(note for report in reports for note in report.notes)
-    doubts = dict.fromkeys(doubt for report in reports for doubt in report.doubts)
-    ends = [end for report in reports for end in report.flexible_load or ()]
-    basis = (min(ends), max(ends)), reports[0].cuts, down, _providers(reports)
-    return Report(table, Settings(**scalars), services, tuple(notes), list(doubts), *basis)
+    @classmethod
+    def of(cls, scenario: Scenario, n: pypsa.Network, sites: pd.Index, case: Case) -> Self:
+        n, hooks = network_of(scenario, n, sites, case)
+        tables, own = Tables(n), []
+        hooks.check(tables)
+        built = build(tables, chain(lambda n, _: own.append(Objective(n.model)), hooks), {})
+        warn_of_unswitchable_units(built.model, tables)
+        return cls(tables, hooks, sites, case.flexible_share, built, own[0])
 
+    def offers(self) -> Iterator[tuple[str, np.ndarray]]:
+        """By component, the labels of the sites' response; -1 where there is none."""
+        builder = Builder(self.tables.n)
+        for component, names in site_assets(self.tables, self.sites).items():
+            for way in (FALL, RISE):
+                yield component, builder.labels(f"{component}-{way.response}", names)
 
-def _providers(reports: Sequence[Report]) -> pd.DataFrame:
-    return pd.concat([report.providers for report in reports]).fillna(0.0)
+    def at(self, share: float) -> Built:
+        """The model for a `share` that is no larger. At 0, the batteries give nothing either."""
+        if share == self.share:
+            return self.built
+        sign, p_set = (self.tables.read("Load", attr, self.sites) for attr in ("sign", "p_set"))
+        most = {"Load": share * (-sign * p_set).clip(0), "StorageUnit": np.inf if share else 0.0}
+        caps = [
+            (at[at >= 0], np.broadcast_to(most[c], at.shape)[at >= 0]) for c, at in self.offers()
+        ]
+        return self.built._replace(caps=Caps(*map(np.concatenate, zip(*caps, strict=True))))
 
-
-def _nadir(n: pypsa.Network, area: FrequencySecurity) -> dict[str, Any] | None:
-    """What it takes to draw the area's nadir boundary without the network, if it has one."""
-    with suppress(InputError):
-        return {"problem": area.nadir_problem(n).to_dict(), "model": area.fit_nadir(n).to_dict()}
-    return None
+    @contextmanager
+    def showing(self, share: float) -> Iterator[None]:
+        """Let the network have this `share` for a while, so that the audit holds it to that."""
+        n = self.tables.n
+        static = n.components["StorageUnit"].static
+        active = static["active"].copy()
+        _set_share(n, self.sites, share)
+        try:
+            yield
+        finally:
+            n.components["StorageUnit"].static["active"] = active
+            _set_share(n, self.sites, self.share)

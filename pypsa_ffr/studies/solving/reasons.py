@@ -1,64 +1,79 @@
-"""The totals that explain a saving: limits that bind, plant online, CO₂ and the sites' pay."""
+"""The figures that explain a saving: limits that bind, plant online, CO₂ and the sites' pay."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
-import pypsa
 
-from pypsa_ffr.constraints.limits import limit_constraints
-from pypsa_ffr.errors import InputError, SolveError
+from pypsa_ffr.constraints.commitment import COMMITTABLE
 from pypsa_ffr.hooks import Chain
 from pypsa_ffr.network.attributes import FALL
+from pypsa_ffr.network.edit.ups import batteries
 from pypsa_ffr.network.model.area import Area
 from pypsa_ffr.network.model.shedding import sheds_load
 from pypsa_ffr.network.tables import Tables
-from pypsa_ffr.results.binding import binding
+from pypsa_ffr.results.binding import LEAST_PRICE, binding, priced
 from pypsa_ffr.results.emissions import emissions
+from pypsa_ffr.results.prices import response_pay
 from pypsa_ffr.results.report import Report
-from pypsa_ffr.security import areas_of
-from pypsa_ffr.solver.api import Options, cost_of_model
-from pypsa_ffr.studies.solving.totals import hours, paid
+from pypsa_ffr.solver.pairs import PairedCase
+from pypsa_ffr.studies.solving.charges import paid
+from pypsa_ffr.studies.solving.totals import over_hours
 
 
 def reasons(
-    n: pypsa.Network, hooks: Chain, reports: Mapping[str, Report], sites: pd.Index
-) -> pd.Series:
-    """Figures that add up over parts of a horizon, as those of `totals` do."""
-    tables = Tables(n)
-    by_snapshot = {
+    solved: PairedCase, hooks: Chain, reports: Mapping[str, Report], sites: pd.Index
+) -> dict[str, np.ndarray]:
+    """By snapshot, figures that add up. A relaxation has no `reports`."""
+    tables = solved.tables
+    own = site_assets(tables, sites)
+    rates = {
         "units_online": _units_online(tables),
-        "inertia": sum(report.table["inertia"].to_numpy() for report in reports.values()),
         "co2": emissions(tables),
-        "site_response": tables.read("Load", FALL.response, sites).sum(axis=-1),
+        "site_response": sum(tables.read(c, FALL.response, own[c]).sum(axis=-1) for c in own),
     }
-    for area in hooks.areas:
-        for limit, binds in binding(n.model, Area(tables, area), reports[area.name]).items():
-            by_snapshot[f"{limit}_binds"] = np.logical_or(
-                binds, by_snapshot.get(f"{limit}_binds", 0)
-            )
-    figures = {name: hours(tables).ravel() @ np.ravel(each) for name, each in by_snapshot.items()}
-    spent = paid(tables, "Load", FALL.response, FALL.cost)[tables.names("Load").isin(sites)].sum()
-    return pd.Series(
-        {**figures, "site_revenue": _revenue(n, hooks, sites), "site_response_cost": spent}
-    )
+    if reports:
+        rates["inertia"] = sum(report.table["inertia"].to_numpy() for report in reports.values())
+    for limit, binds in _binding(solved, hooks, reports):
+        rates[f"{limit}_binds"] = np.logical_or(binds, rates.get(f"{limit}_binds", 0))
+    spent = (paid(tables, c, FALL.response, FALL.cost) @ tables.names(c).isin(own[c]) for c in own)
+    return {
+        **{name: over_hours(tables, np.asarray(rate)) for name, rate in rates.items()},
+        "site_response_cost": np.sum([*spent], axis=0),
+        "site_revenue": _revenue(tables, hooks, own, None if not reports else solved.answer.duals),
+        "site_revenue_relaxed": _revenue(tables, hooks, own, solved.relaxation.duals),
+    }
 
 
-def cost_without_limits(n: pypsa.Network, hooks: Chain, gap: float) -> float:
-    """Solve the model of `n` again with no frequency limit, in place; NaN if that fails."""
-    for area in hooks.areas:
-        for name in (area.name, area.mirrored().name):
-            n.model.remove_constraints(limit_constraints(n.model, name))
-    try:
-        return cost_of_model(n, hooks, Options(gap, workers=1))
-    except SolveError:
-        return np.nan
+def site_assets(tables: Tables, sites: pd.Index) -> dict[str, pd.Index]:
+    """By component, what responds for the `sites`: their Loads and their batteries."""
+    return {"Load": sites, "StorageUnit": pd.Index(batteries(tables, sites), dtype=object)}
+
+
+def _binding(
+    solved: PairedCase, hooks: Chain, reports: Mapping[str, Report]
+) -> Iterator[tuple[str, np.ndarray]]:
+    model, answer = solved.built.model, solved.answer
+    learned: dict[str, Any] = {
+        points.builder.area: (abs(prices) > LEAST_PRICE)
+        .reshape(len(prices), len(points.mask), -1)
+        .any(axis=-1)
+        .T
+        for points, prices in zip(solved.built.points, answer.cut_prices, strict=False)
+    }
+    for settings in hooks.areas:
+        area = Area(solved.tables, settings)
+        if reports:
+            yield from binding(model, area, reports[settings.name]).items()
+        elif answer.duals is not None:
+            yield from priced(model, area, answer.duals, learned).items()
 
 
 def _units_online(tables: Tables) -> np.ndarray:
-    """Committable Generators and Links that are on; NaN if there are none."""
+    """Committable assets that are on; NaN if there are none."""
     shedders, on = tables.names("Generator")[sheds_load(tables)], []
-    for component in ("Generator", "Link"):
+    for component in COMMITTABLE:
         static = tables.static(component)
         names = static.index[static["committable"].astype(bool)]
         names = names.difference(shedders) if component == "Generator" else names
@@ -67,10 +82,16 @@ def _units_online(tables: Tables) -> np.ndarray:
     return units.sum(axis=-1) if units.size else np.full(tables.shape, np.nan)
 
 
-def _revenue(n: pypsa.Network, hooks: Chain, sites: pd.Index) -> float:
-    """What the `sites` earn for response, with the commitment fixed; NaN without prices."""
-    try:
-        earned = pd.concat([area.prices(n).revenue["total"] for area in areas_of(hooks)])
-    except (InputError, SolveError):
-        return np.nan
-    return float(earned[earned.index.isin([("Load", site) for site in sites])].sum())
+def _revenue(
+    tables: Tables, hooks: Chain, own: Mapping[str, pd.Index], duals: np.ndarray | None
+) -> np.ndarray:
+    """What these assets earn for the response that they hold; NaN without `duals`."""
+    if duals is None:
+        return np.full(len(tables.snapshots), np.nan)
+    earned = (
+        response_pay(Area(tables, settings), tables.n.model, duals, component, names)
+        * tables.read(component, FALL.response, names)
+        for settings in hooks.areas
+        for component, names in own.items()
+    )
+    return np.sum([each.sum(axis=(0, 2)) for each in earned], axis=0)

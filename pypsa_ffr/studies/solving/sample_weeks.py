@@ -9,35 +9,61 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_ffr.errors import InputError, listing, raise_faults
+from pypsa_ffr.errors import InputError, raise_faults
 from pypsa_ffr.hooks import Chain, Snapshots
 from pypsa_ffr.network import stored
 from pypsa_ffr.network.attributes import RESULTS
 from pypsa_ffr.network.settings import MEGAWATTS
-from pypsa_ffr.network.tables import Tables, copy_network, select_snapshots
+from pypsa_ffr.network.tables import copy_network, select_snapshots
 from pypsa_ffr.security import FrequencySecurity
+from pypsa_ffr.studies.solving.whole_horizon import scale_to, stored_energy, ties
 
 WEEK = 168  # h
 
 _OWN_RESULTS = (*RESULTS, stored.MARKER, stored.PENDING)
-_INVESTMENT_COSTS = ("capital_cost", "overnight_cost", "fom_cost")
 
 
 @dataclass(frozen=True)
 class Part:
-    """An unsolved network, and the factor that scales its totals up to what it stands for."""
+    """An unsolved network, and the factor that scales its totals up to what it stands for.
+
+    A part that is made of separate days has `day`, the number of each snapshot's day, and
+    `day_weights`, a further factor for each of them.
+    """
 
     n: pypsa.Network
     weight: float = 1.0
+    doubts: tuple[str, ...] = ()
+    day: np.ndarray | None = None
+    day_weights: np.ndarray | None = None
+
+    @property
+    def days(self) -> np.ndarray:
+        """The number of each snapshot's day, from 0."""
+        return day_numbers(self.n) if self.day is None else self.day
+
+    @property
+    def factors(self) -> np.ndarray:
+        """The factor on each snapshot's totals."""
+        days = self.days
+        by_day = np.ones(days[-1] + 1) if self.day_weights is None else self.day_weights
+        return np.asarray(self.weight * by_day[days])
+
+
+def day_numbers(n: pypsa.Network) -> np.ndarray:
+    """Days are 24 h from the first snapshot. A longer snapshot is a day of its own."""
+    hours = n.snapshot_weightings["stores"].to_numpy()
+    return np.unique((hours.cumsum() - hours + 1e-6) // 24, return_inverse=True)[1]
 
 
 def split(n: pypsa.Network, snapshots: Snapshots, weeks: int | None) -> list[Part]:
     """The `snapshots` of `n` as one part, or as sample `weeks`. `n` is not changed."""
-    whole = _unsolved(n, select_snapshots(n, snapshots))
+    whole = unsolved(n, select_snapshots(n, snapshots))
     if weeks is None:
-        return [Part(whole)]
+        return [Part(whole, doubts=tuple(scale_to(whole, n)))]
     raise_faults(_week_faults(whole, weeks))
-    return [Part(_unsolved(whole, week), weight) for week, weight in _sample(whole, weeks)]
+    doubts = tuple(stored_energy(whole))
+    return [Part(unsolved(whole, week), weight, doubts) for week, weight in _sample(whole, weeks)]
 
 
 def labelled(hooks: Chain, snapshots: pd.Index) -> Chain:
@@ -64,7 +90,7 @@ def outputs(component: pypsa.Components) -> pd.Index:
     return component.defaults.index[component.defaults["status"] == "Output"]
 
 
-def _unsolved(n: pypsa.Network, snapshots: pd.Index) -> pypsa.Network:
+def unsolved(n: pypsa.Network, snapshots: pd.Index) -> pypsa.Network:
     """A copy of `n` on `snapshots`. Results are dropped, or PyPSA would start from them."""
     n = copy_network(n)
     for component in n.components:
@@ -106,26 +132,8 @@ def _week_faults(n: pypsa.Network, weeks: int) -> Iterator[str]:
             f"weeks is {weeks}, and the horizon of {hours:g} h holds {int(hours // WEEK)}; "
             "ask for no more, or leave weeks out."
         )
-    if ties := list(_ties(n)):
+    if tied := list(ties(n)):
         yield (
-            f"weeks is {weeks!r}, but a week cannot be solved on its own with {'; '.join(ties)}. "
+            f"weeks is {weeks!r}, but a week cannot be solved on its own with {'; '.join(tied)}. "
             "Remove these, or leave weeks out."
         )
-
-
-def _ties(n: pypsa.Network) -> Iterator[str]:
-    """What holds over the whole horizon, and so cannot be scaled up from a week."""
-    tables = Tables(n, n.snapshots[:1])
-    if n.has_periods:
-        yield "investment periods"
-    if len(names := tables.names("GlobalConstraint")):
-        yield f"the global constraints {listing(names)}"
-    names = tables.names("Generator")
-    sums = [tables.read("Generator", attr, names, np.inf) for attr in ("e_sum_min", "e_sum_max")]
-    if (limited := np.isfinite(sums).any(axis=(0, 1, 2))).any():
-        yield f"the energy limits of {listing(names[limited])}"
-    for component in n.components:
-        static = component.static
-        extendable = static.filter(like="_nom_extendable").any(axis=1)
-        if (built := extendable & (static.filter(_INVESTMENT_COSTS) > 0).any(axis=1)).any():
-            yield f"investment in {listing(static.index[built].unique('name'))}"

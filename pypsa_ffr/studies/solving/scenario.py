@@ -1,10 +1,8 @@
 """A network with its hooks and horizon, checked and ready to be solved many times."""
 
-import logging
-import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import product
 from numbers import Real
 
 import pypsa
@@ -32,21 +30,29 @@ class Scenario:
     hooks: Chain
     gap: float
     keeps_times: bool = False  # whether a case leaves each site its own response time
+    relaxed: bool = False  # whether only the relaxation is solved
+    time_limit: float | None = None  # s for each case
 
     @property
     def memory(self) -> float:
         """An estimate of the bytes that a solve takes."""
+        return _IDLE_MEMORY + self.model_memory
+
+    @property
+    def model_memory(self) -> float:
+        """The part of `memory` that grows with the model."""
         n = max((part.n for part in self.parts), key=lambda n: len(n.snapshots))
         kinds = [c for c in n.components if c.name != "Load" and not c.name.endswith("Type")]
-        return _IDLE_MEMORY + _CELL_MEMORY * len(n.snapshots) * sum(len(c.static) for c in kinds)
+        return _CELL_MEMORY * len(n.snapshots) * sum(len(c.static) for c in kinds)
 
     def check(self) -> None:
         """Raise what every solve would raise for its inputs, and log their doubts."""
         for part in self.parts:
             self.hooks.check(Tables(part.n))
-        n, areas = self.parts[0].n, tuple(self.hooks.areas)
-        for area in areas:
-            log_once(n, input_doubts(Area(Tables(n), area, areas)))
+        areas = tuple(self.hooks.areas)
+        for part, area in product(self.parts, areas):
+            doubts = input_doubts(Area(Tables(part.n), area, areas))
+            log_once(self.parts[0].n, [*doubts, *part.doubts])
 
 
 def prepare(
@@ -80,20 +86,3 @@ def solve_alone(
     solution = solve_with(n, hooks, Options(gap, workers=1, learn=learn))
     assert solution.report is not None
     return solution, solution.report.areas
-
-
-@contextmanager
-def quiet() -> Iterator[None]:
-    """Hold back what would be logged again for every solve."""
-    names = ("pypsa", "linopy", "pypsa_ffr.solver", "pypsa_ffr.network.checks.doubts")
-    loggers = [logging.getLogger(name) for name in names]
-    levels = [logger.level for logger in loggers]
-    for logger in loggers:
-        logger.setLevel(logging.ERROR)
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", category=FutureWarning, module=r"(pypsa|linopy)\.")
-            yield
-    finally:
-        for logger, level in zip(loggers, levels, strict=True):
-            logger.setLevel(level)

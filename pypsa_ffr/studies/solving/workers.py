@@ -23,9 +23,10 @@ from joblib.externals.loky import ProcessPoolExecutor
 from tqdm.auto import tqdm
 
 from pypsa_ffr.errors import InputError, SolveError
-from pypsa_ffr.studies.solving.scenario import Scenario, quiet
+from pypsa_ffr.studies.solving.overheard import Heard, overheard, say_once
+from pypsa_ffr.studies.solving.scenario import Scenario
 
-Done: TypeAlias = Generator[tuple[int, Any], None, None]  # a task's position, and what it gave
+Done: TypeAlias = Generator[tuple[int, tuple[Any, Heard]], None, None]  # position, result and log
 
 # The share of the free memory that local workers may be expected to fill.
 MEMORY_SHARE = 0.8
@@ -41,6 +42,12 @@ class Task:
 
     scenario: Scenario
     work: Callable[[Scenario], Any]
+    cases: int = 1  # for the progress bar
+    models: float = 1.0  # how many it holds at once
+
+    @property
+    def memory(self) -> float:
+        return self.scenario.memory + (self.models - 1) * self.scenario.model_memory
 
 
 @dataclass(frozen=True)
@@ -48,6 +55,11 @@ class Failure:
     """What a task gives if it raised, or if its process died."""
 
     error: str
+
+    @classmethod
+    def of(cls, error: Exception) -> "Failure":
+        is_ours = isinstance(error, InputError | SolveError)
+        return cls(str(error) if is_ours else f"{type(error).__name__}: {error}")
 
 
 def runner_faults(workers: int | None, scheduler: Any) -> Iterator[str]:
@@ -65,8 +77,13 @@ def run(
     workers: int | None,
     scheduler: Any,
     progress: bool,
+    said: set[str] | None = None,
 ) -> None:
-    """Call `finish` with each task's position and result, as soon as there is one."""
+    """Call `finish` with each task's position and result, as soon as there is one.
+
+    The tasks' warnings are logged once, unless they have been `said`.
+    """
+    said = set() if said is None else said
     if not tasks:
         return
     if scheduler is not None:
@@ -75,17 +92,25 @@ def run(
         done = ((i, _attempt(task.scenario, task.work)) for i, task in enumerate(tasks))
     else:
         done = _in_processes(tasks, workers or default_workers(tasks))
-    bar = tqdm(desc="Solving", total=len(tasks), unit="case", disable=not progress, smoothing=0)
+    total = sum(task.cases for task in tasks)
+    bar = tqdm(desc="Solving", total=total, unit="case", disable=not progress, smoothing=0)
     with bar, closing(done):
-        for position, result in done:
+        for position, (result, heard) in done:
+            say_once(heard, said)
             finish(position, result)
-            bar.update()
+            bar.update(tasks[position].cases)
 
 
 def default_workers(tasks: Sequence[Task]) -> int:
-    """One for each core, as far as the memory goes."""
-    need = max(task.scenario.memory for task in tasks)
-    return max(1, min(cpu_count(), int(MEMORY_SHARE * _free_memory() / need)))
+    """One for each core, as far as the memory goes. A few more share them, and none waits."""
+    need, cores = max(task.memory for task in tasks), cpu_count()
+    wanted = len(tasks) if cores < len(tasks) <= 1.5 * cores else cores
+    return max(1, min(wanted, int(MEMORY_SHARE * _free_memory() / need)))
+
+
+def threads_for(count: int, workers: int | None, scheduler: Any) -> int:
+    """For each of `count` tasks: the cores that the others leave idle."""
+    return 1 if scheduler is not None else max((workers or cpu_count()) // max(count, 1), 1)
 
 
 def _free_memory() -> int:
@@ -97,14 +122,14 @@ def _free_memory() -> int:
     return free
 
 
-def _attempt(scenario: Scenario | bytes, work: Callable[[Scenario], Any]) -> Any:
-    try:
-        with _ONE_AT_A_TIME, quiet():
-            return work(cloudpickle.loads(scenario) if isinstance(scenario, bytes) else scenario)
-    except (InputError, SolveError) as error:
-        return Failure(str(error))
-    except Exception as error:  # a user's hook may raise anything
-        return Failure(f"{type(error).__name__}: {error}")
+def _attempt(scenario: Scenario | bytes, work: Callable[[Scenario], Any]) -> tuple[Any, Heard]:
+    with _ONE_AT_A_TIME, overheard() as heard:
+        try:
+            given = cloudpickle.loads(scenario) if isinstance(scenario, bytes) else scenario
+            result = work(given)
+        except Exception as error:  # a user's hook may raise anything
+            result = Failure.of(error)
+    return result, list(dict.fromkeys(heard))
 
 
 def _packed(tasks: Sequence[Task]) -> dict[int, bytes]:
@@ -167,13 +192,13 @@ def _start_worker(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _outcome(future: Any) -> Any:
+def _outcome(future: Any) -> tuple[Any, Heard]:
     try:
         return future.result()
     except Exception as error:  # `_attempt` raises nothing, so the worker itself is at fault
         if isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker":
-            return Failure("Its process died, perhaps for lack of memory. Try fewer workers.")
-        return Failure(f"The worker failed. {type(error).__name__}: {error}")
+            return Failure("Its process died, perhaps for lack of memory. Try fewer workers."), []
+        return Failure(f"The worker failed. {type(error).__name__}: {error}"), []
 
 
 def _on_cluster(tasks: Sequence[Task], scheduler: Any) -> Done:

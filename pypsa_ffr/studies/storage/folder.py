@@ -5,7 +5,8 @@ study.json                           the format and its version
 <scenario>/share-0.3_2.0s.json       a case's figures; written last, so it marks the case as done
 <scenario>/share-0.3_2.0s.csv.gz     its audit, by snapshot
 
-A case with a trip share has "_trip-0.5" at the end of its name.
+A case with a trip share has "_trip-0.5" at the end of its name, and likewise for a kind or a bus.
+Version 2 adds those two axes, relaxations and sample days. A study with none of them is version 1.
 """
 
 import hashlib
@@ -14,7 +15,6 @@ import re
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -28,7 +28,7 @@ from pypsa_ffr.studies.storage import audits
 from pypsa_ffr.value.cases import Case, Inputs, Result
 
 FORMAT = "pypsa_ffr study"
-VERSION = 1
+VERSION = 2
 
 _SOLVE_AGAIN = "Delete {}, and the next sweep solves that case again."
 _NEEDED = {"cost", "lower_bound", "shedding_cost"}
@@ -41,7 +41,7 @@ class Folder:
         self.path = Path(path).expanduser().resolve()
         self._header = self.path / "study.json"
 
-    def check_version(self) -> None:
+    def check_version(self) -> int:
         if not self._header.is_file():
             raise InputError(f"{self.path} has no study.json; name the folder given to sweep.")
         with _reading(self._header, "Restore it, or use another folder."):
@@ -51,20 +51,26 @@ class Folder:
                     f"The study in {self.path} has format version {header['version']}, and this "
                     f"release reads up to {VERSION}. Upgrade pypsa_ffr."
                 )
-            if (header["format"], header["version"]) != (FORMAT, VERSION):
+            if header["format"] != FORMAT or header["version"] not in (1, VERSION):
                 raise ValueError("it is not the header of a study")
+        return int(header["version"])
 
-    def open_for(self, scenarios: Mapping[str, Inputs]) -> None:
-        """Make the folder, or make sure that what it holds came from the same inputs."""
+    def matching(self, scenarios: Mapping[str, Inputs]) -> dict[str, Inputs]:
+        """The inputs that the folder holds. Raises unless they agree with these `scenarios`."""
         if self._header.exists():
             self.check_version()
-        known = self.scenarios()
-        raise_faults(self._changes(known, scenarios))
-        _write(self._header, {"format": FORMAT, "version": VERSION})
+        raise_faults(self._changes(known := self.scenarios(), scenarios))
+        return known
+
+    def open_for(self, scenarios: Mapping[str, Inputs], version: int) -> None:
+        """Make the folder, or make sure that what it holds came from the same inputs."""
+        known, least = (
+            self.matching(scenarios),
+            self.check_version() if self._header.exists() else 1,
+        )
+        _write(self._header, {"format": FORMAT, "version": max(version, least)})
         for name, inputs in scenarios.items():
-            if name in known:
-                kept = known[name].with_times(inputs.response_times)
-                inputs = replace(kept, subject=inputs.subject)
+            inputs = inputs.after(known[name]) if name in known else inputs
             _write(self._home(name) / "inputs.json", {"scenario": name, **inputs.to_dict()})
 
     def scenarios(self) -> dict[str, Inputs]:
@@ -81,7 +87,8 @@ class Folder:
                 data = _load(path)
                 share, time = float(data["flexible_share"]), float(data["response_time"])
                 trip = data.get("trip_share")
-                case = Case(scenario, share, time, None if trip is None else float(trip))
+                options = data.get("response_kind"), data.get("bus")
+                case = Case(scenario, share, time, None if trip is None else float(trip), *options)
             yield case
 
     def write(self, case: Case, inputs: Inputs, result: Result) -> None:
@@ -91,6 +98,7 @@ class Folder:
         figures = {k: v if np.isfinite(v) else None for k, v in result.figures.items()}
         data = {**case._asdict(), "inputs": inputs.digests, "error": result.error}
         data |= {"secure": result.secure, "figures": figures, "nadir": result.nadir}
+        data |= {name: getattr(result, name) for name in ("relaxed", "doubts", "warnings", "days")}
         _write(self._file(case), {**data, "areas": areas, "audit_crc": zlib.crc32(audit)})
 
     def read(self, case: Case, inputs: Inputs) -> Result | None:
@@ -102,18 +110,26 @@ class Folder:
             if data["inputs"] != inputs.digests or tuple(map(data.get, case._fields)) != case:
                 raise ValueError("it comes from another case, or from other inputs")
             figures = {k: np.nan if v is None else float(v) for k, v in data["figures"].items()}
-            if not data["error"]:
+            if data["areas"] or data["secure"]:
                 self._audit(case, data["audit_crc"])
-                if missing := _NEEDED - figures.keys():
-                    raise KeyError(*missing)
-            doubts = [str(d) for area in data["areas"].values() for d in area.get("doubts", ())]
-            verdict = data["secure"] is True, str(data["error"])
-            return Result(figures, *verdict, nadir=dict(data["nadir"]), doubts=doubts)
+            if not data["error"] and (missing := _NEEDED - figures.keys()):
+                raise KeyError(*missing)
+            of_audits = [
+                doubt for area in data["areas"].values() for doubt in area.get("doubts", ())
+            ]
+            return Result(
+                *(figures, data["secure"] is True, str(data["error"]), dict(data["nadir"])),
+                doubts=[*map(str, data.get("doubts", of_audits))],
+                warnings=[*map(str, data.get("warnings", ()))],
+                days=[*map(float, data.get("days", ()))],
+                relaxed=data.get("relaxed") is True,
+            )
 
     def reports(self, case: Case) -> dict[str, Report]:
         with _reading(path := self._file(case), _SOLVE_AGAIN.format("it")):
             data = _load(path)
-            return audits.decode(data["areas"], self._audit(case, data["audit_crc"]))
+            areas = data["areas"]
+            return audits.decode(areas, self._audit(case, data["audit_crc"])) if areas else {}
 
     def _audit(self, case: Case, crc: int) -> bytes:
         path = self._file(case, ".csv.gz")
@@ -124,8 +140,8 @@ class Folder:
 
     def _changes(self, known: Mapping[str, Inputs], given: Mapping[str, Inputs]) -> Iterator[str]:
         for name in (name for name in given if name in known):
-            digests = given[name].digests.items()
-            if changed := [part for part, new in digests if known[name].digests.get(part) != new]:
+            old, new = known[name].digests, given[name].digests
+            if changed := [part for part in new | old if old.get(part) != new.get(part)]:
                 subject = f"The scenario {name!r}" if name else "The study"
                 yield (
                     f"{subject} in {self.path} was solved with other inputs: {', '.join(changed)} "
@@ -133,16 +149,20 @@ class Folder:
                 )
 
     def _home(self, scenario: str) -> Path:
-        """A scenario's folder. A hash keeps apart names that differ only in case or punctuation."""
-        if not scenario:
-            return self.path / "scenario"
-        slug = re.sub(r"[^a-z0-9]+", "-", scenario.lower())[:40]
-        return self.path / f"scenario-{slug}-{hashlib.sha256(scenario.encode()).hexdigest()[:8]}"
+        return self.path / (f"scenario-{_slug(scenario)}" if scenario else "scenario")
 
     def _file(self, case: Case, suffix: str = ".json") -> Path:
         stem = f"{case.flexible_share}_{case.response_time}s" if case.flexible_share else "0"
         stem += "" if case.trip_share is None else f"_trip-{case.trip_share}"
+        for axis, name in (("kind", case.response_kind), ("bus", case.bus)):
+            stem += "" if name is None else f"_{axis}-{_slug(name)}"
         return self._home(case.scenario) / f"share-{stem}{suffix}"
+
+
+def _slug(name: str) -> str:
+    """A part of a file's name. A hash keeps apart names that differ only in case or punctuation."""
+    plain = re.sub(r"[^a-z0-9]+", "-", name.lower())[:40]
+    return f"{plain}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
 
 
 @contextmanager

@@ -30,7 +30,8 @@ def describe(scenario: Scenario, sites: pd.Index) -> Subject:
         hours += part.weight * tables.weights().sum()
         energy += part.weight * (tables.weights() * drawn).sum()
     tables = Tables(scenario.parts[0].n)
-    areas = [Area(tables, settings) for settings in scenario.hooks.areas]
+    # Each area in each part.
+    areas = [Area(Tables(p.n), each) for each in scenario.hooks.areas for p in scenario.parts]
     times = own_times(scenario, sites).dropna()
     return Subject(
         sites=sites.tolist(),
@@ -73,21 +74,22 @@ def _period(scenario: Scenario, hours: float) -> str:
 
 
 def _events(areas: list[Area]) -> str:
-    named = len(areas) > 1
+    names = dict.fromkeys(area.settings.name for area in areas)
     return " or ".join(
-        event + f" in {area.settings.name!r}" * named
-        for area in areas
-        for event in _events_of(area)
+        event + f" in {name!r}" * (len(names) > 1)
+        for name in names
+        for event in _events_of([area for area in areas if area.settings.name == name])
     )
 
 
-def _events_of(area: Area) -> Iterator[str]:
-    if area.settings.loss is not None:
-        low, high = area.loss.min(), area.loss.max()
+def _events_of(parts: list[Area]) -> Iterator[str]:
+    """The events of one area, over all parts of the horizon."""
+    if parts[0].settings.loss is not None:
+        low, high = min(area.loss.min() for area in parts), max(area.loss.max() for area in parts)
         yield f"a loss of {'up to ' * bool(low < high)}{high:,.6g} MW"
-    if len(area.tripping):
+    if any(len(area.tripping) for area in parts):
         yield "the trip of any one marked unit"
-    if area.mirror is not None and area.mirror.contingencies:
+    if any(area.mirror is not None and area.mirror.contingencies for area in parts):
         yield "a loss of demand"
 
 

@@ -1,0 +1,47 @@
+"""How sure a saving is, and which estimate of it the answer gives, in plain sentences."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pypsa_ffr.value.comparison import Comparison
+from pypsa_ffr.value.sampling import CONFIDENCE
+from pypsa_ffr.value.words import amount, share
+
+
+def certainty(cases: Comparison) -> Iterator[str]:
+    saving = cases.saving
+    if np.isinf(saving.sampling):
+        yield "So few sample days give no interval; take 20."
+    elif saving.sampling or not cases.is_relaxed:
+        yield _interval(cases)
+    if cases.is_relaxed:
+        yield (
+            "The estimate is the difference of two relaxations, in which units may be partly on. "
+            "No schedule was made or audited."
+        )
+    elif saving.has_wide_bounds and np.isfinite(saving.relaxed) and cases.saves:
+        yield (
+            "As the bounds are wide, the figure is the difference of two schedules that were "
+            "searched as a pair. That of their relaxations, a second estimate, is "
+            f"{cases.money(saving.relaxed, saving.error)}."
+        )
+    elif saving.has_wide_bounds and cases.saves:
+        yield "The figure is the difference of the best two schedules that were found."
+
+
+def _interval(cases: Comparison) -> str:
+    saving, per = cases.saving, cases.megawatt_years
+    if amount(saving.low) == amount(saving.high):
+        return "The solver's bounds allow no other figure."
+    sample = f"error of sampling, at {share(CONFIDENCE)} confidence,"
+    if not saving.sampling:
+        source = "The solver's bounds put"
+    else:
+        source = (
+            f"The {sample} puts"
+            if cases.is_relaxed
+            else f"The solver's bounds and the {sample} put"
+        )
+    text = f"{source} the saving between {cases.span(saving, joint='and')}"
+    return f"{text}." if np.isnan(per) else f"{text}, or {cases.span(saving, per)} per MW and year."

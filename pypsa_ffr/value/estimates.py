@@ -1,0 +1,114 @@
+"""A saving with its interval, and the noise below which a difference means nothing."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from pypsa_ffr.value.cases import Calendar, Inputs
+from pypsa_ffr.value.sampling import sampling_error
+
+# With units that come whole, a paired or a relaxed saving is good to about this share.
+TYPICAL_ERROR = 0.1
+# Shares of the system's cost: what a paired search leaves at least, and what rounding does.
+_SEARCH_NOISE, _ROUNDING = 2e-4, 1e-9
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A difference in cost. The solver's bounds allow it to lie from `least` to `most`."""
+
+    value: float
+    least: float
+    most: float
+    relaxed: float  # the same difference of the relaxations; NaN if it is not known
+    days: np.ndarray  # its value on each day of the `calendar`; empty if that is not known
+    calendar: Calendar | None
+    cost: float  # the system's
+    size: float  # the largest saving that it is made of
+    is_rough: bool  # whether it is of relaxations in which units are partly on
+    floor: float = -np.inf  # what it cannot be less than
+
+    @classmethod
+    def between(cls, less: Any, more: Any, inputs: Inputs, is_nested: bool = True) -> Self:
+        """What the table's row `more` saves on `less`. If `is_nested`, it has a larger share."""
+        value, floor = less.cost - more.cost, 0.0 if inputs.shares_nest and is_nested else -np.inf
+        return cls(
+            value=value,
+            least=np.maximum(less.lower_bound - more.cost, floor),
+            most=less.cost - more.lower_bound,
+            relaxed=more.saving_relaxed - less.saving_relaxed
+            if _same_baseline(less, more)
+            else np.nan,
+            days=_difference(less.days, more.days),
+            calendar=inputs.calendar,
+            cost=abs(less.cost),
+            size=abs(value),
+            is_rough=more.status == "relaxed" and np.isfinite(more.units_online),
+            floor=floor,
+        )
+
+    def minus(self, other: Self) -> Self:
+        """By how much this saving exceeds the `other`."""
+        return type(self)(
+            *(self.value - other.value, self.least - other.most, self.most - other.least),
+            *(self.relaxed - other.relaxed, _difference(self.days, other.days), self.calendar),
+            *(self.cost, max(self.size, other.size), self.is_rough),
+        )
+
+    @property
+    def sampling(self) -> float:
+        return sampling_error(self.calendar, self.days)
+
+    @property
+    def low(self) -> float:
+        return float(np.maximum(self.least - self.sampling, self.floor))
+
+    @property
+    def high(self) -> float:
+        return self.most + self.sampling
+
+    @property
+    def error(self) -> float:
+        """What decides its digits: half its interval, or the usual error of a relaxation."""
+        return max((self.high - self.low) / 2, TYPICAL_ERROR * self.size * self.is_rough)
+
+    @property
+    def has_wide_bounds(self) -> bool:
+        return self.most - self.least > 4 * TYPICAL_ERROR * self.size + _ROUNDING * self.cost
+
+    @property
+    def solver_noise(self) -> float:
+        """What the search or the relaxation may have added.
+
+        The bounds are often much wider than the error. So where the relaxations give a second
+        estimate, the noise is the distance between the two, but no less than the usual error.
+        """
+        usual, bounds = (
+            TYPICAL_ERROR * self.size,
+            max(self.value - self.least, self.most - self.value),
+        )
+        if self.is_rough:
+            return usual
+        if np.isnan(self.relaxed):
+            return bounds
+        return min(bounds, max(abs(self.value - self.relaxed), usual, _SEARCH_NOISE * self.cost))
+
+    @property
+    def is_clear(self) -> bool:
+        """Whether it differs from zero by more than the noise."""
+        is_proven = self.low > _ROUNDING * self.cost and not self.is_rough
+        return is_proven or abs(self.value) > self.solver_noise + self.sampling + self.rounding
+
+    @property
+    def rounding(self) -> float:
+        return _ROUNDING * self.cost
+
+
+def _same_baseline(less: Any, more: Any) -> bool:
+    return bool(np.isclose(less.trip_share, more.trip_share, equal_nan=True))
+
+
+def _difference(first: Any, second: Any) -> np.ndarray:
+    is_known = np.ndim(first) == np.ndim(second) == 1 and len(first) == len(second)
+    return np.subtract(first, second) if is_known else np.zeros(0)
