@@ -49,6 +49,26 @@ def sample_sweep(folder: Path) -> Study:
     return ffr.sweep(windy(), limits(), folder=folder, workers=1, progress=False, **grid)
 
 
+SAMPLE_2 = SAMPLE.with_name("study-v2")
+
+
+def second_sweep(folder: Path) -> Study:
+    """The sweep that filled `SAMPLE_2`."""
+    n = one_bus([40.0, 50.0, 60.0, 55.0, 45.0, 35.0], freq="D")
+    n.snapshot_weightings.loc[:, :] = 24.0
+    n.add("Bus", "east")
+    n.add("Line", "tie", bus0="grid", bus1="east", x=0.1, s_nom=100)
+    generator(n, "cheap", 100, 10, response_max_pu=1.0)
+    generator(n, "dear", 200, 50)
+    ffr.add_data_center(n, "campus", "grid", 40, ups_p_nom=4)
+    axes = {"response_kind": ["ramp", "dynamic containment"], "bus": ["east", "grid"]}
+    options = {"commitment": "relaxed", "sample_days": 4, "currency": "£", "progress": False}
+    security = ffr.FrequencySecurity(loss=20, qss_max=0.5)
+    return ffr.sweep(
+        n, security, flexible_share=[0, 0.25], folder=folder, workers=1, **axes, **options
+    )
+
+
 def made_up(costs: dict[tuple[float, float], Any], scenario: str = "", nest: bool = True) -> Study:
     """A study of results by (share, time): a cost, (cost, figures or `secure`), or an error."""
     results = {}

@@ -84,8 +84,15 @@ def ranking_table(cases: Comparison) -> ShownTable:
         for each in ranked
     ]
     unit = "Saving" if not ranked or np.isnan(cases.megawatt_years) else f"Value {_PER}"
+    headings, numeric = (
+        ["Rank", "Option", unit, "Interval", "Note"],
+        [False, False, True, True, False],
+    )
+    used = [i for i in range(len(headings)) if any(row[i] not in ("", "–") for row in rows)]
     return ShownTable(
-        ["Rank", "Option", unit, "Interval", "Note"], [False, False, True, True, False], rows
+        [headings[i] for i in used],
+        [numeric[i] for i in used],
+        [tuple(row[i] for i in used) for row in rows],
     )
 
 

@@ -13,6 +13,7 @@ from pypsa_ffr.files import atomic_path
 from pypsa_ffr.files.writing.safe_csv import as_csv
 from pypsa_ffr.html import opening, pictures, tables
 from pypsa_ffr.value.answer import answer
+from pypsa_ffr.value.assumed import assumed
 from pypsa_ffr.value.comparison import Comparison
 from pypsa_ffr.value.findings import (
     Findings,
@@ -75,6 +76,7 @@ def _story(comparison: Comparison) -> dict[str, Any]:
         "name": comparison.name,
         "cards": opening.cards(comparison),
         "answer": [*answer(comparison, in_full=False), *opening.own_cost(comparison)],
+        "assumed": list(assumed(comparison)),
         "ranking": opening.ranking_table(comparison),
         "share": share(comparison.ends[-1].flexible_share) if comparison.ends else "",
         "spread": list(spread(comparison)),

@@ -13,6 +13,7 @@ from pypsa_ffr.value.comparison import Comparison
 from pypsa_ffr.value.findings import Findings, currency_of, with_products
 from pypsa_ffr.value.savings import LINE
 from pypsa_ffr.value.spread import calendar_with_spread
+from pypsa_ffr.value.words import outward, rounded
 
 _SHARE = "Flexible share of data-centre load (%)"
 _DASHES = ("-", "--", "-.", ":")
@@ -120,8 +121,11 @@ def _annotate(ax: Axes, value: np.ndarray, low: np.ndarray, high: np.ndarray) ->
         if np.isnan(saving):
             ax.text(column, row, "no value", va="center", fontsize=7, **style)
             continue
-        interval = f"{low[row, column]:z.{digits}f} to {high[row, column]:z.{digits}f}"
-        ax.text(column, row, f"{saving:z.{digits}f}", va="bottom", **style)
+        ends = low[row, column], high[row, column]
+        shown = (rounded(saving, (ends[1] - ends[0]) / 2), *outward(*ends))
+        middle, *texts = (f"{round(each, digits):zg}" for each in shown)
+        interval = " to ".join(texts) * (texts[0] != texts[1])
+        ax.text(column, row, middle, va="bottom", **style)
         ax.text(
             column,
             row + 0.03,

@@ -125,6 +125,13 @@ def choose_products(
     return found
 
 
+def swept_kinds(scenario: Scenario, sites: pd.Index, products: list[Product]) -> frozenset[str]:
+    """The names of the kinds that the `sites` have now, or in any of the `products`."""
+    n, areas = scenario.parts[0].n, scenario.hooks.areas
+    own = (name for area in areas for name, _ in kinds_by_center(n, sites, area).values())
+    return frozenset([*own, *(product.label for product in products)])
+
+
 def check_buses(name: str, scenario: Scenario, sites: pd.Index, buses: list[str]) -> None:
     """Raise unless there is one site to move, and each of `buses` is in a secured area."""
     tables, where = Tables(scenario.parts[0].n), _where(name)

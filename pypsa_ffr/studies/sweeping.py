@@ -15,7 +15,7 @@ from pypsa_ffr.errors import raise_faults
 from pypsa_ffr.hooks import Hook, Snapshots
 from pypsa_ffr.studies.axes import Axes, option_faults, scenario_faults
 from pypsa_ffr.studies.batches import Batches, Setup
-from pypsa_ffr.studies.sites import check_buses, choose_products, choose_sites, level
+from pypsa_ffr.studies.sites import check_buses, choose_products, choose_sites, level, swept_kinds
 from pypsa_ffr.studies.solving.line import daily_saving
 from pypsa_ffr.studies.solving.overheard import say_once
 from pypsa_ffr.studies.solving.sample_days import calendar_of, choose_days, day_faults, on_days
@@ -153,6 +153,8 @@ def _set_up(
     has_kinds = axes.kinds != [None]
     sites = choose_sites(name, scenario, wanted, [None] if has_kinds else axes.times)
     products = choose_products(scenario, sites.names, axes.kinds, axes.times) if has_kinds else []
+    if has_kinds:
+        scenario = replace(scenario, spare_kinds=swept_kinds(scenario, sites.names, products))
     if axes.buses != [None]:
         check_buses(name, scenario, sites.names, axes.buses)
     if sample_days is not None:

@@ -25,12 +25,12 @@ _SOME, _MOST = 0.01, 0.5
 def answer(cases: Comparison, in_full: bool = True) -> list[str]:
     """The saving, what it is per MW, how sure it is, and what it assumes.
 
-    Unless `in_full`, it leaves out the value per MW and the ranking, which the report shows apart.
+    Unless `in_full`, it leaves out what the report shows apart.
     """
     sentences = [*_without_rigid(cases), *(_worth(cases, in_full) if len(cases.ends) == 2 else ())]
     sentences[0] = f"{cases.name}: " * bool(cases.name and in_full) + sentences[0]
-    ranked = ranking.in_words(cases) if in_full else ()
-    return [*sentences, *_left_out(cases), *ranked, *assumed(cases)]
+    rest = [*ranking.in_words(cases), *assumed(cases)] if in_full else []
+    return [*sentences, *_left_out(cases), *rest]
 
 
 def if_typical(cases: Comparison) -> str:
@@ -99,10 +99,10 @@ def _worth(cases: Comparison, in_full: bool) -> Iterator[str]:
 
 
 def _or_worse(cases: Comparison) -> str:
-    saving, period = cases.saving, f"over {cases.period}"
+    saving, period = cases.saving, f" over {cases.period}"
     if saving.is_clear:
-        return f" {period}: it costs {cases.money(-saving.value, saving.error)} more"
-    return f" {period}" + " that can be told from the noise" * (abs(saving.value) > saving.rounding)
+        return f"{period}: it costs {cases.money(-saving.value, saving.error)} more"
+    return " that can be told from the noise," * bool(abs(saving.value) > saving.rounding) + period
 
 
 def _per_mw(cases: Comparison) -> Iterator[str]:

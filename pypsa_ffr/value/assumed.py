@@ -6,7 +6,7 @@ import numpy as np
 
 from pypsa_ffr.value.cases import Subject
 from pypsa_ffr.value.comparison import Comparison
-from pypsa_ffr.value.products import kinds_of
+from pypsa_ffr.value.products import kinds_of, proper_name
 from pypsa_ffr.value.words import series, share
 
 
@@ -49,6 +49,6 @@ def _basis(subject: Subject, cases: Comparison) -> Iterator[str]:
 
 
 def _responding(kinds: list[str], ramp: str) -> str:
-    named = [repr(kind) for kind in kinds if kind]
+    named = [repr(proper_name(kind)) for kind in kinds if kind]
     ways = [f"the kind{'s' * (len(named) > 1)} {series(named)}"] * bool(named)
     return " or ".join(f"as {way}" for way in ways + [ramp] * ("" in kinds))

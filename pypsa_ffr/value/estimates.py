@@ -11,7 +11,7 @@ from pypsa_ffr.value.sampling import sampling_error
 # With units that come whole, a paired or a relaxed saving is good to about this share.
 TYPICAL_ERROR = 0.1
 # Shares of the system's cost: what a paired search leaves at least, and what rounding does.
-_SEARCH_NOISE, _ROUNDING = 2e-4, 1e-9
+_SEARCH_NOISE, _ROUNDING = 2e-4, 1e-7
 
 
 @dataclass(frozen=True)
@@ -32,15 +32,20 @@ class Estimate:
     @classmethod
     def between(cls, less: Any, more: Any, inputs: Inputs, is_nested: bool = True) -> Self:
         """What the table's row `more` saves on `less`. If `is_nested`, it has a larger share."""
-        value, floor = less.cost - more.cost, 0.0 if inputs.shares_nest and is_nested else -np.inf
+        value, days = less.cost - more.cost, _difference(less.days, more.days)
+        least, floor = less.lower_bound - more.cost, -np.inf
+        if inputs.shares_nest and is_nested:
+            # No day saves less than nothing, so those that were solved are a floor for the rest.
+            is_sample = inputs.calendar is not None and bool(inputs.calendar.chosen)
+            floor = max(min(days.sum(), value) - (value - least), 0.0) if is_sample else 0.0
         return cls(
             value=value,
-            least=np.maximum(less.lower_bound - more.cost, floor),
+            least=np.maximum(least, floor),
             most=less.cost - more.lower_bound,
             relaxed=more.saving_relaxed - less.saving_relaxed
             if _same_baseline(less, more)
             else np.nan,
-            days=_difference(less.days, more.days),
+            days=days,
             calendar=inputs.calendar,
             cost=abs(less.cost),
             size=abs(value),
@@ -75,7 +80,7 @@ class Estimate:
 
     @property
     def has_wide_bounds(self) -> bool:
-        return self.most - self.least > 4 * TYPICAL_ERROR * self.size + _ROUNDING * self.cost
+        return self.most - self.least > 4 * TYPICAL_ERROR * self.size + self.rounding
 
     @property
     def solver_noise(self) -> float:
@@ -97,7 +102,7 @@ class Estimate:
     @property
     def is_clear(self) -> bool:
         """Whether it differs from zero by more than the noise."""
-        is_proven = self.low > _ROUNDING * self.cost and not self.is_rough
+        is_proven = (self.floor if self.is_rough else self.low) > self.rounding
         return is_proven or abs(self.value) > self.solver_noise + self.sampling + self.rounding
 
     @property

@@ -1,5 +1,6 @@
 """What a client calls the way in which a site responds."""
 
+from pypsa_ffr.dynamics import Governor
 from pypsa_ffr.dynamics.catalogue import find_kind
 from pypsa_ffr.value.cases import Case, Inputs
 from pypsa_ffr.value.words import series
@@ -26,7 +27,7 @@ def kinds_of(kind: str | None, inputs: Inputs) -> tuple[list[str], bool]:
 
 def proper_name(kind: str) -> str:
     """A built-in product as its operator writes it; any other kind as it is."""
-    if (found := find_kind(kind, None)) is None:
+    if (found := find_kind(kind, None)) is None or isinstance(found[1], Governor):
         return kind or "a ramp"
     words = found[0].split()
     return " ".join(word.upper() if word in _ACRONYMS else word.capitalize() for word in words)

@@ -73,5 +73,7 @@ def in_words(cases: Comparison) -> Iterator[str]:
 
 def _with_saving(cases: Comparison, option: Ranked) -> str:
     saving = option.saving
-    saved = cases.money(saving.value, saving.error) if saving and saving.is_clear else "no effect"
+    saved = (
+        cases.money(saving.value, saving.error) if saving and saving.is_clear else "no clear effect"
+    )
     return f"{option_of(option.row)} ({saved})"

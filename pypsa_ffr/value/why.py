@@ -16,6 +16,8 @@ from pypsa_ffr.value.words import amount, per_cent, series, share
 _PARTS = ("energy", "starts and stand-by", "holding response", "load shedding", "other costs")
 # Schedules of nearly equal cost differ by more than that cost in their parts.
 _NOISE_FACTOR = 2.0
+# A limit binds in about this share of the hours more or less by chance.
+_FEW_HOURS = 0.05
 
 
 def why(cases: Comparison) -> list[str]:
@@ -49,6 +51,8 @@ def why_none(cases: Comparison) -> Iterator[str]:
             "The system holds none of the response on offer: it costs more than it would save, or "
             "cannot help the limit that binds. Check its response_cost, its kind and its bus."
         )
+    elif cases.saving.sampling > cases.saving.solver_noise:
+        yield "The days differ too much for so small a sample; raise sample_days."
     elif cases.saving.high - cases.saving.low > cases.saving.rounding:
         yield "Any saving is too small for this study; try a larger share, or a longer horizon."
     else:
@@ -85,7 +89,9 @@ def _holding(cases: Comparison) -> Iterator[str]:
 def exceeds_noise(cases: Comparison, column: str) -> bool:
     """Whether this column of the table differs between the two ends by more than the noise."""
     (less, more), saving = cases.ends, cases.saving
-    noise = _NOISE_FACTOR * saving.solver_noise
+    noise = _NOISE_FACTOR * saving.solver_noise + saving.sampling
+    if column in LIMITS:
+        return bool(abs(getattr(less, column) - getattr(more, column)) > _FEW_HOURS)
     if column == "curtailment":  # Its scale is all generation, of which wind has that share.
         column, scale = "wind_share", 1.0
     else:

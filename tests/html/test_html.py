@@ -44,7 +44,7 @@ def test_the_report_is_whole_and_self_contained(tmp_path):
     assert {link.removeprefix("#") for link in page.values("href")} == set(page.values("id"))
     assert {f"{study.table['cost'][0]:,.0f}", "97.20", "nadir_max", "0.8 Hz"} <= set(page.texts)
     assert pyplot.get_fignums() == open_figures
-    assert page.values("id")[0] == "why" and page.values("id")[-1] == "bookkeeping"
+    assert page.values("id")[:2] == ["ranking", "why"] and page.values("id")[-1] == "bookkeeping"
     lead = next(text for text in page.texts if "saves" in text)
     assert lead == study.answer.splitlines()[0].replace(" %", "\N{NO-BREAK SPACE}%")
 

@@ -70,7 +70,7 @@ def test_the_heat_map_leaves_shedding_out(ax):
     shed = (100, {"shedding_cost": 30})
     plots.mfv(made_up({(0, 2): shed, (0.1, 2): 60, (0.2, 2): "failed"}), ax=ax)
     assert ax.images[0].get_array().tolist() == [[pytest.approx(1), None]]
-    assert {"1.00", "0.90 to 1.10", "no value", "0–10"} <= set(texts(ax.figure))
+    assert {"1", "0.9 to 1.1", "no value", "0–10"} <= set(texts(ax.figure))
 
 
 @pytest.mark.parametrize("deadband", [0, 0.1])

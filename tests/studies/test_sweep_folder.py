@@ -6,11 +6,11 @@ from functools import partial
 
 import pandas as pd
 import pytest
-from study_systems import SAMPLE, campus, limits, sample_sweep, windy
+from study_systems import SAMPLE, SAMPLE_2, campus, limits, sample_sweep, second_sweep, windy
 from systems import cover, reopened
 
 import pypsa_ffr as ffr
-from pypsa_ffr.studies import load_study, sweeping
+from pypsa_ffr.studies import batches, load_study
 from pypsa_ffr.studies.solving.sample_weeks import split
 from pypsa_ffr.studies.storage.fingerprint import digest
 
@@ -25,13 +25,13 @@ def folder(tmp_path):
 @pytest.fixture
 def solved(monkeypatch):
     """The cases that get solved."""
-    cases, solve = [], sweeping.solve_case
+    cases, solve = [], batches.solve_line
 
-    def noting(scenario, centers, case):
-        cases.append(tuple(case)[:3])
-        return solve(scenario, centers, case)
+    def noting(scenario, **arguments):
+        cases.extend(tuple(case)[:3] for case in arguments["cases"])
+        return solve(scenario, **arguments)
 
-    monkeypatch.setattr(sweeping, "solve_case", noting)
+    monkeypatch.setattr(batches, "solve_line", noting)
     return cases
 
 
@@ -47,6 +47,31 @@ def test_a_version_1_folder_is_read_and_resumed(folder, solved):
     )
     assert "the data centres flexible saves" in study.answer and "per MW" not in study.answer
     assert "60 flexible MW" in load_study(folder).answer
+
+
+def test_a_version_2_folder_is_read_and_resumed(tmp_path, solved):
+    folder = shutil.copytree(SAMPLE_2, tmp_path / "study")
+    study, resumed = load_study(folder), second_sweep(folder)
+    assert solved == [] and resumed.resumed == 6
+    pd.testing.assert_frame_equal(resumed.table, study.table)
+    assert study.table["response_kind"].unique().tolist() == ["ramp", "dynamic containment"]
+    assert (
+        study.answer == resumed.answer and "4 sample days" in study.answer and "£" in study.answer
+    )
+
+
+def test_a_folder_has_the_lowest_version_that_holds_it(tmp_path):
+    def version():
+        return json.loads((tmp_path / "study.json").read_text())["version"]
+
+    sweep = partial(ffr.sweep, campus(), cover(), folder=tmp_path, workers=1, progress=False)
+    sweep(flexible_share=[0, 0.25], currency="€")
+    assert version() == 1
+    wider = sweep(flexible_share=[0, 0.25], response_kind="dynamic regulation", currency="$")
+    assert (version(), wider.resumed) == (2, 1)
+    sweep(flexible_share=0)
+    study = load_study(tmp_path)
+    assert version() == 2 and len(study.table) == 4 and "saves $800" in study.answer
 
 
 @pytest.mark.parametrize("has_kinds", [False, True])
@@ -105,6 +130,9 @@ def edited():
         ({"security": limits(nadir_method="envelope")}, "security"),
         ({"snapshots": windy().snapshots[:3]}, "the snapshots or weeks"),
         ({"gap": 0.01}, "gap"),
+        ({"commitment": "relaxed"}, "commitment"),
+        ({"time_limit": 60}, "time_limit"),
+        ({"sample_days": 1}, "sample_days"),
         ({"extra_functionality": lambda n, sns: None}, "extra_functionality"),
     ],
 )
@@ -160,9 +188,9 @@ def test_a_case_from_other_inputs_is_not_mixed_in(folder):
 
 
 def test_a_newer_or_missing_study(folder):
-    (folder / "study.json").write_text('{"format": "pypsa_ffr study", "version": 2}')
+    (folder / "study.json").write_text('{"format": "pypsa_ffr study", "version": 3}')
     for read in (load_study, sample_sweep):
-        with pytest.raises(ffr.InputError, match=r"format version 2.*Upgrade"):
+        with pytest.raises(ffr.InputError, match=r"format version 3.*Upgrade"):
             read(folder)
     with pytest.raises(ffr.InputError, match=r"has no study\.json"):
         load_study(folder / "scenario")

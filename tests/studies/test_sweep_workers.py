@@ -33,13 +33,15 @@ from systems import cover
 import pypsa_ffr as ffr
 
 def note(n, snapshots):
-    share = n.loads.flexible_share["campus"]
-    Path(f"started-{share}").touch()
-    while share > 0 and Path("hold").exists():
+    if not n.loads.flexible_share["campus"]:
+        return
+    seconds = n.loads.response_time["campus"]
+    Path(f"started-{seconds}").touch()
+    while seconds > 1 and Path("hold").exists():
         time.sleep(0.1)
 
 study = ffr.sweep(
-    campus(), cover(), flexible_share=[0, 0.1, 0.2], response_time=2, folder="study",
+    campus(), cover(), flexible_share=[0, 0.1], response_time=[1, 2, 3], folder="study",
     workers=2 if Path("hold").exists() else 1, extra_functionality=note, progress=False,
 )
 """
@@ -66,7 +68,7 @@ def has_ended(process):
 
 
 def started():
-    """The shares that were started since the last call."""
+    """The response times that were started since the last call."""
     paths = sorted(Path().glob("started-*"))
     for path in paths:
         path.unlink()
@@ -86,7 +88,7 @@ def stop_halfway(stop):
         )
     family = [run]
     try:
-        wait_until(lambda: has_ended(run) or len(list(Path().glob("started-0.[12]"))) == 2)
+        wait_until(lambda: has_ended(run) or len(list(Path().glob("started-[23].0"))) == 2)
         assert not has_ended(run), Path("stderr").read_text()
         family += run.children(recursive=True)
         stop(run.pid)
@@ -102,23 +104,25 @@ def stop_halfway(stop):
 
 @pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 @pytest.mark.slow
-def test_a_killed_or_interrupted_run_leaves_no_worker_and_resumes(tmp_path, monkeypatch, reference):
+def test_a_killed_or_interrupted_run_leaves_no_worker_and_resumes(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("script.py").write_text(SCRIPT)
     Path("hold").touch()
 
     stop_halfway(lambda pid: os.kill(pid, signal.SIGKILL))
-    assert started() == [0, 0.1, 0.2]
-    assert load_study("study").table["flexible_share"].tolist() == [0]
+    assert started() == [1, 2, 3]
+    assert load_study("study").table.query("flexible_share > 0")["response_time"].tolist() == [1]
 
     # A terminal sends Ctrl-C to the whole group.
     stderr = stop_halfway(lambda pid: os.killpg(pid, signal.SIGINT))
     assert stderr.count("Traceback") == 1 and stderr.rstrip().endswith("KeyboardInterrupt")
-    assert started() == [0.1, 0.2]
+    assert started() == [2, 3]
 
     Path("hold").unlink()
-    pd.testing.assert_frame_equal(runpy.run_path("script.py")["study"].table, reference)
-    assert started() == [0.1, 0.2]
+    assert runpy.run_path("script.py")["study"].table["cost"].tolist() == pytest.approx(
+        [3600, 3280] * 3
+    )
+    assert started() == [2, 3]
 
 
 @pytest.mark.slow
@@ -131,18 +135,20 @@ def test_a_death_or_an_error_costs_only_its_own_case(reference):
             raise KeyError("typo")
 
     grid = GRID | {"flexible_share": [0, 0.05, 0.1, 0.15, 0.2]}
-    study = ffr.sweep(campus(), cover(), workers=2, extra_functionality=misbehave, **grid)
-    died, raised = study.failed["error"]
+    networks = {"a": campus(), "b": campus()}  # One task alone would run in this process.
+    study = ffr.sweep(networks, cover(), workers=2, extra_functionality=misbehave, **grid)
+    died, raised = study.failed["error"].unique()
     assert "process died" in died and raised == "KeyError: 'typo'"
     pd.testing.assert_frame_equal(
-        study.table[study.table["secure"]].reset_index(drop=True), reference
+        study.table.query("secure and scenario == 'a'").iloc[:, 1:].reset_index(drop=True),
+        reference,
     )
 
 
 def test_a_hook_that_cannot_travel():
-    lock = threading.Lock()
+    lock, networks = threading.Lock(), {"a": campus(), "b": campus()}
     with pytest.raises(ffr.InputError, match="workers=1"):
-        ffr.sweep(campus(), cover(), extra_functionality=lambda n, sns: lock.locked(), **GRID)
+        ffr.sweep(networks, cover(), extra_functionality=lambda n, sns: lock.locked(), **GRID)
 
 
 def test_a_scheduler_that_is_not_there(monkeypatch):

@@ -4,6 +4,7 @@ import logging
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 from study_systems import campus, made_up
@@ -12,8 +13,9 @@ from systems import cover, generator, one_bus, short_of_inertia, steady
 import pypsa_ffr as ffr
 from pypsa_ffr.studies import load_study
 from pypsa_ffr.value.findings import comparisons
+from pypsa_ffr.value.spread import seasons, spread
 from pypsa_ffr.value.why import why as explain
-from pypsa_ffr.value.words import amount, per_cent
+from pypsa_ffr.value.words import amount, money, outward, per_cent
 
 
 def sweep(n, security, shares=(0, 0.25), **options):
@@ -211,3 +213,67 @@ def test_numbers_in_words():
     assert [*map(per_cent, [0, 0.0012, 0.0456, 0.456, 0.997, 1])] == [
         f"{value} %" for value in (0, 0.12, 4.6, 46, 99.7, 100)
     ]
+
+
+def test_no_more_digits_than_the_interval_supports():
+    assert [amount(23_456, error) for error in (0, 90, 900, 6_000, 40_000, np.inf)] == [
+        *("23,500", "23,500", "23,500", "23,000", "20,000", "20,000")
+    ]
+    assert outward(17_234, 29_100) == (17_000, 30_000) and outward(5, 5) == (5, 5)
+    assert [money(-1.52e6, "£", 2e5), money(720, "EUR"), money(7, "")] == [
+        "-£1.5 million",
+        "EUR 720",
+        "7",
+    ]
+    rough = {(0, 2): (1e6, {"lower_bound": 994_000}), (1, 2): (976_544, {"lower_bound": 970_000})}
+    assert "saves 23,000 over" in made_up(rough).answer
+
+
+def wide(saving, relaxed, **more):
+    """Both costs may be 5,000 above their optimum."""
+    less = {"lower_bound": 995_000, "saving_relaxed": 0.0, "units_online": 20.0, "co2": 1000.0}
+    less |= {"energy_cost": 9e5, "commitment_cost": 1e5, "site_response": 0.0, "nadir_binds": 1.0}
+    own = {"lower_bound": 995_000 - saving, "saving_relaxed": relaxed, "site_response": 9.0}
+    return made_up({(0, 2): (1e6, less), (1, 2): (1e6 - saving, less | own | more)})
+
+
+def test_wide_bounds_say_which_estimate_is_given():
+    answer = wide(4000, 3700).answer
+    assert "saves 4,000" in answer and "between 0 and 9,000" in answer
+    assert "searched as a pair" in answer and "a second estimate, is 4,000" in answer
+
+
+def test_a_saving_that_the_relaxations_do_not_bear_out_is_noise():
+    study = wide(2000, 0.0, units_online=18.0)
+    assert "no saving that can be told from the noise, over" in study.answer
+    assert "units online" not in why(study)
+
+
+def test_a_reason_is_given_only_above_the_noise():
+    changes = {
+        "units_online": 19.0,
+        "co2": 1000.5,
+        "energy_cost": 900_500,
+        "commitment_cost": 95_500,
+    }
+    reasons = why(wide(4000, 3700, **changes))
+    assert "falls from 20 to 19" in reasons and "less on starts" in reasons
+    assert "tonnes" not in reasons and "on energy" not in reasons
+
+
+def test_the_spread_over_days_and_seasons(tmp_path):
+    """From 27 February, the campus saves 24 × 40 for each of 0, 0, 2, 8 and 10 MW."""
+    n = campus(5)
+    n.set_snapshots(pd.date_range("2030-02-27", periods=5, freq="D"))
+    n.snapshot_weightings.loc[:, :] = 24.0
+    n.loads_t.p_set["town"] = [30.0, 30.0, 42.0, 48.0, 60.0]
+    study = sweep(n, cover(), currency="£")
+    (cases,) = comparisons(study)
+    assert [*spread(cases)] == [
+        "A typical day saves £1,920. The best is 3 March 2030, with £9,600.",
+        "Half of the saving comes from 20 % of the days.",
+    ]
+    assert seasons(cases) == [("December to February", 0.4, 0), ("March to May", 0.6, 1)]
+    page = study.to_html(tmp_path / "report.html").read_text("utf-8")
+    order = ["£140,000</span>", "Pay at fixed", "Pay at relaxed", 'id="days"', 'id="why"']
+    assert [page.index(text) for text in order] == sorted(page.index(text) for text in order)

@@ -33,11 +33,14 @@ def network_of(
     scenario: Scenario, n: pypsa.Network, sites: pd.Index, case: Case
 ) -> tuple[pypsa.Network, Chain]:
     """A copy of `n` with the case's values at the `sites`, and the hooks that go with it."""
-    n, hooks = copy_network(n), scenario.hooks
+    n = copy_network(n)
     if case.bus is not None:
         move_data_centers(n, sites, case.bus)
     if case.response_kind is not None:
-        assign_text_to_sites(n, KIND, pd.Series(kind_text(case.response_kind, hooks), sites))
+        assign_text_to_sites(
+            n, KIND, pd.Series(kind_text(case.response_kind, scenario.hooks), sites)
+        )
+    hooks = scenario.hooks_for(n)
     if case.trip_share is not None:
         set_data_centers(n, sites, trip_share=case.trip_share)
     if case.flexible_share and not (scenario.keeps_times and case.response_kind is None):

@@ -1,14 +1,17 @@
 """A network with its hooks and horizon, checked and ready to be solved many times."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from numbers import Real
+from typing import Any
 
 import pypsa
 
+from pypsa_ffr.dynamics.catalogue import find_kind
 from pypsa_ffr.errors import InputError, raise_faults
 from pypsa_ffr.hooks import Chain, Hook, Snapshots, chain
+from pypsa_ffr.network.attributes import KIND, PROVIDERS
 from pypsa_ffr.network.checks.doubts import input_doubts, log_once
 from pypsa_ffr.network.model.area import Area
 from pypsa_ffr.network.tables import Tables
@@ -30,6 +33,7 @@ class Scenario:
     hooks: Chain
     gap: float
     keeps_times: bool = False  # whether a case leaves each site its own response time
+    spare_kinds: frozenset[str] = frozenset()  # the user's kinds that only some cases use
     relaxed: bool = False  # whether only the relaxation is solved
     time_limit: float | None = None  # s for each case
 
@@ -45,11 +49,25 @@ class Scenario:
         kinds = [c for c in n.components if c.name != "Load" and not c.name.endswith("Type")]
         return _CELL_MEMORY * len(n.snapshots) * sum(len(c.static) for c in kinds)
 
+    def hooks_for(self, n: pypsa.Network) -> Chain:
+        """`hooks` without the `spare_kinds` that `n` does not use, which would raise a doubt."""
+        tables = Tables(n)
+        texts = {text for c in PROVIDERS for text in tables.text(c, KIND, tables.names(c)).unique()}
+
+        def pruned(area: Any) -> Hook:
+            used = {found[0] for text in texts if (found := find_kind(text, area.kinds))}
+            spare = self.spare_kinds - used
+            return replace(
+                area, kinds={k: v for k, v in (area.kinds or {}).items() if k not in spare}
+            )
+
+        return self.hooks.with_areas(pruned) if self.spare_kinds else self.hooks
+
     def check(self) -> None:
         """Raise what every solve would raise for its inputs, and log their doubts."""
         for part in self.parts:
             self.hooks.check(Tables(part.n))
-        areas = tuple(self.hooks.areas)
+        areas = tuple(self.hooks_for(self.parts[0].n).areas)
         for part, area in product(self.parts, areas):
             doubts = input_doubts(Area(Tables(part.n), area, areas))
             log_once(self.parts[0].n, [*doubts, *part.doubts])
