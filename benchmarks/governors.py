@@ -1,7 +1,7 @@
 """The shipped case under ramps and under governors, in one run.
 
     python benchmarks/governors.py speed    # the year at share 0.3; about 10 minutes
-    python benchmarks/governors.py value    # the saving from share 0 to 0.3; about 6 minutes
+    python benchmarks/governors.py value    # the saving from share 0 to 0.3; about 2 minutes
 
 Run it with nothing else on the machine.
 """
@@ -18,7 +18,7 @@ import pandas as pd
 
 import pypsa_ffr as ffr
 
-WEEKS = 4
+SAMPLE = {"commitment": "relaxed", "sample_days": 20}
 RELAY = ffr.Block(trigger=0.3, delay=1.3, time=1.3)
 # By name: the kind of all plant, if not by carrier, and that of the data centres.
 FLEETS = {
@@ -68,14 +68,14 @@ def saving(plant, sites):
     security = ffr.FrequencySecurity.from_network(n)
     security = replace(security, kinds={"relay": RELAY}) if sites else security
     grid = {"flexible_share": [0, 0.3], "response_time": RELAY.time if sites else 2.0}
-    table = ffr.sweep(n, security, weeks=WEEKS, progress=False, **grid).table
-    (cost, cost_after), (bound, bound_after) = table["cost"], table["lower_bound"]
+    table = ffr.sweep(n, security, progress=False, **grid, **SAMPLE).table
+    cost, cost_after = table["cost"]
     return {
         "cost, million": cost / 1e6,
         "with 30 %": cost_after / 1e6,
         "saving, %": 100 * (1 - cost_after / cost),
-        "at least": 100 * (bound - cost_after) / cost,
-        "at most": 100 * (cost - bound_after) / cost,
+        "at least": 100 * table["saving_low"][1] / cost,
+        "at most": 100 * table["saving_high"][1] / cost,
         "from less shedding": -100 * table["shedding_cost"].diff().iloc[1] / cost,
     }
 

@@ -1,7 +1,8 @@
 """The paper's study on the shipped year: flexible share, response time and nadir method.
 
-The shares are solved with the paper's ramps and again with governors. It writes two HTML
-reports with their CSV files. Stopped at any point, a sweep resumes from there.
+All shares are valued by their relaxations, with the paper's ramps. The shipped share is also solved
+with whole units, with ramps and with governors. It writes three HTML reports with their CSV files.
+Stopped at any point, a sweep resumes from there.
 """
 
 import argparse
@@ -17,19 +18,20 @@ from pypsa_ffr.studies import load_study
 class Size:
     scenarios: tuple[str, ...] = ("benchmark", "2030")
     shares: tuple[float, ...] = (0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.75, 1)
-    shares_with_governors: tuple[float, ...] = (0, 0.3)
+    share: float = 0.3  # with governors, and with whole units
     times: tuple[float, ...] = (1, 2, 5, 10)  # s
     shares_by_time: tuple[float, ...] = (0, 0.3, 1)
     methods: tuple[str, ...] = ("pla", "kmeans", "tree", "envelope")
     hours: int = 8760
-    gap: float = 0.01  # for the shares, whose twenty years would take much longer by default
-    weeks: int | None = 4  # sampled for the response times and the methods
+    sample_days: int | None = 20  # for the response times
+    weeks: int | None = 4  # for the methods
 
 
+_WHOLE = {"sample_days": None, "weeks": None}
 SIZES = {
     "full": Size(),
-    "small": Size(shares=(0, 0.1, 0.3, 1), times=(2, 5), hours=24, weeks=None),
-    "tiny": Size(("benchmark",), (0.1, 0.3), (0.3,), (5,), (0.3,), ("envelope",), 2, weeks=None),
+    "small": Size(shares=(0, 0.1, 0.3, 1), times=(2, 5), hours=24, **_WHOLE),
+    "tiny": Size(("benchmark",), (0.1, 0.3), 0.3, (5,), (0.3,), ("envelope",), 2, **_WHOLE),
 }
 
 
@@ -45,22 +47,30 @@ def main(argv: list[str] | None = None) -> None:
     n = ffr.examples.ieee118()
     security = ffr.FrequencySecurity.from_network(n)  # the same in all scenarios
     common = {"snapshots": n.snapshots[: size.hours], "workers": args.workers}
-    yearly = {"folder": output / "shares", "gap": size.gap, **common}
-    times = {"flexible_share": size.shares_by_time, "response_time": size.times}
+    relaxed = {"commitment": "relaxed", **common}
+    dynamics, pair = ("ramps", "governors"), [size.shares[0], size.share]
 
-    for dynamics, shares in (("ramps", size.shares), ("governors", size.shares_with_governors)):
+    for kind, shares in zip(dynamics, (size.shares, pair), strict=True):
         networks = {
-            f"{name}, {dynamics}": ffr.examples.ieee118(name, dynamics=dynamics)
-            for name in size.scenarios
+            f"{name}, {kind}": ffr.examples.ieee118(name, dynamics=kind) for name in size.scenarios
         }
-        ffr.sweep(networks, security, flexible_share=shares, **yearly)
+        ffr.sweep(networks, security, flexible_share=shares, folder=output / "shares", **relaxed)
     by_share = load_study(output / "shares")
-    by_time = ffr.sweep(n, security, weeks=size.weeks, folder=output / "times", **times, **common)
-    methods = ffr.compare(n, security, methods=size.methods, weeks=size.weeks, **common)
 
-    for table in (by_share, by_share.mfv(), by_time, methods, by_share.answer):
+    times = {"flexible_share": size.shares_by_time, "response_time": size.times}
+    sample = {"sample_days": size.sample_days, "folder": output / "times"}
+    by_time = ffr.sweep(n, security, **times, **sample, **relaxed)
+    methods = ffr.compare(n, security, methods=size.methods, weeks=size.weeks, **common)
+    for table in (by_share, by_share.mfv(), by_time, methods):
         print(f"\n{table}")
-    print(f"\nWrote {by_share.to_html(output / 'shares.html', methods)}")
+
+    for kind in dynamics:  # One at a time, so that each has all cores.
+        year = {kind: ffr.examples.ieee118(dynamics=kind)}
+        ffr.sweep(year, security, flexible_share=pair, folder=output / "whole", **common)
+    whole = load_study(output / "whole")
+    print(f"\n{whole}\n\n{whole.answer}\n")
+    print(f"Wrote {whole.to_html(output / 'whole.html')}")
+    print(f"Wrote {by_share.to_html(output / 'shares.html', methods)}")
     print(f"Wrote {by_time.to_html(output / 'times.html')}")
 
 

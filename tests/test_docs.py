@@ -32,22 +32,38 @@ def command_lines(page: Path) -> Iterator[str]:
 
 
 COMMANDS = {f"{page.name}:{line}": line for page in PAGES for line in command_lines(page)}
-WITH_PYTHON = [
-    pytest.param(page, id=page.name, marks=() if page.name == "README.md" else pytest.mark.slow)
-    for page in PAGES
-    if any(blocks(page, "python"))
-]
+WITH_PYTHON = {page.name: page for page in PAGES[1:] if any(blocks(page, "python"))}
 
 
-@pytest.mark.parametrize("page", WITH_PYTHON)
-def test_python_runs_from_top_to_bottom(page, tmp_path, monkeypatch, request):
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    """Runs the Python of a page from top to bottom, and gives its names."""
+
+    def names(page):
+        namespace = {"__name__": "__main__"}
+        for above, code in blocks(page, "python"):
+            exec(compile("\n" * above + code, str(page), "exec"), namespace)
+        return namespace
+
     monkeypatch.chdir(tmp_path)
     matplotlib.use("agg")
-    request.addfinalizer(lambda: pyplot.close("all"))
-    namespace = {"__name__": "__main__"}
-    for above, code in blocks(page, "python"):
-        exec(compile("\n" * above + code, str(page), "exec"), namespace)
-    assert namespace.keys() > {"__name__", "__builtins__"}
+    yield names
+    pyplot.close("all")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", WITH_PYTHON.values(), ids=list(WITH_PYTHON))
+def test_python_runs_from_top_to_bottom(page, run):
+    assert run(page).keys() > {"__name__", "__builtins__"}
+
+
+def test_the_readme_shows_the_value_that_its_example_prints(run):
+    def value(text):
+        return float(re.findall(r"That is £([\d,]+) per MW and year", text)[0].replace(",", ""))
+
+    ((_, shown),) = blocks(PAGES[0], "text")
+    # Another version of a library may draw other days.
+    assert value(run(PAGES[0])["study"].answer) == pytest.approx(value(shown), rel=0.12)
 
 
 @pytest.mark.parametrize("line", COMMANDS.values(), ids=list(COMMANDS))

@@ -77,12 +77,12 @@ def test_ride_through(example, capsys):
 @pytest.mark.slow
 def test_paper_study(example):
     example("paper_study")(["--size", "tiny", "--workers", "1", "--output", "out"])
-    shares, times = (pd.read_csv(f"out/{name}-cases.csv") for name in ("shares", "times"))
-    assert shares["secure"].all() and times["secure"].all()
+    shares, times, whole = (pd.read_csv(f"out/{n}-cases.csv") for n in ("shares", "times", "whole"))
+    assert {*shares["status"], *times["status"]} == {"relaxed"} and whole["secure"].all()
     ramps, governors = (
         shares[shares["scenario"] == f"benchmark, {d}"] for d in ("ramps", "governors")
     )
-    assert ramps["cost"].diff().iloc[1] < 0 and len(governors) == 1
+    assert ramps["cost"].diff().iloc[1] < 0 and len(governors) == 2
     assert pd.read_csv("out/shares-methods.csv")["method"].tolist() == ["envelope"]
     assert Path("out/shares.html").is_file() and Path("out/times.html").is_file()
 
@@ -95,4 +95,6 @@ def test_the_notebook_runs_quietly_and_shows_each_plot_once(tmp_path):
     assert [output.text for output in outputs if output.get("name") == "stderr"] == []
     assert any("'campus' flexible saves" in output.get("text", "") for output in outputs)
     page = (tmp_path / "report.html").read_text("utf-8")
-    assert all(words in page for words in ("nadir limit binds", "CO₂ falls", "would be paid"))
+    assert all(
+        words in page for words in ("nadir limit binds", "Value to the system", "Pay at fixed")
+    )

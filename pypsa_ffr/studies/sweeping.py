@@ -141,7 +141,7 @@ def sweep(
     results = {} if store is None else _resume(store, cases, inputs, 1 if is_plain else 2)
 
     resumed, said = len(results), set[str]()
-    say_once(((__name__, text) for each in results.values() for text in each.warnings), said)
+    say_once((("pypsa", text) for each in results.values() for text in each.warnings), said)
     Batches(cases, setups, results, store, said).solve(workers, scheduler, progress)
     return Study(cases, results, inputs, store, resumed)
 

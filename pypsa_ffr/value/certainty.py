@@ -12,7 +12,7 @@ from pypsa_ffr.value.words import amount, share
 def certainty(cases: Comparison) -> Iterator[str]:
     saving = cases.saving
     if np.isinf(saving.sampling):
-        yield "So few sample days give no interval; take 20."
+        yield "One sample day gives no interval; take 20."
     elif saving.sampling or not cases.is_relaxed:
         yield _interval(cases)
     if cases.is_relaxed:

@@ -76,7 +76,8 @@ class Estimate:
     @property
     def error(self) -> float:
         """What decides its digits: half its interval, or the usual error of a relaxation."""
-        return max((self.high - self.low) / 2, TYPICAL_ERROR * self.size * self.is_rough)
+        half = self.size if np.isinf(self.high) else (self.high - self.low) / 2
+        return max(half, TYPICAL_ERROR * self.size * self.is_rough)
 
     @property
     def has_wide_bounds(self) -> bool:

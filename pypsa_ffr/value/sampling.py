@@ -18,6 +18,7 @@ _OWN_ERROR, _COMMON_ERROR = 0.3, 0.3
 # Days that are solved apart differ from the same days in a row by about this share of the saving.
 _APART = 0.03
 _DRAWS = 500
+_LEAST_DRAWN = 4
 
 
 class Sample(NamedTuple):
@@ -76,8 +77,11 @@ def sampling_error(calendar: Calendar | None, by_day: np.ndarray) -> float:
     apart, spread = _APART * abs(weights @ by_day), (weights * (weights - 1)).clip(0)
     if not (drawn := spread > 1e-9).any():
         return float(apart)
-    known = np.column_stack([calendar.hours, forecast])[drawn, : 2 if drawn.sum() > 3 else 1]
-    known, seen = known * spread[drawn, None] ** 0.5, (by_day * spread**0.5)[drawn]
+    known = np.column_stack([calendar.hours, forecast])
+    if drawn.sum() < _LEAST_DRAWN:  # too few for a fit, so all days show the spread
+        known, drawn = known[:, :1], np.ones(len(spread), bool)
+        spread = np.full(len(spread), spread.mean())
+    known, seen = (known * spread[:, None] ** 0.5)[drawn], (by_day * spread**0.5)[drawn]
     if (freedom := len(seen) - np.linalg.matrix_rank(known)) < 1:
         return np.inf
     hat = known @ np.linalg.pinv(known)

@@ -89,7 +89,7 @@ def _holding(cases: Comparison) -> Iterator[str]:
 def exceeds_noise(cases: Comparison, column: str) -> bool:
     """Whether this column of the table differs between the two ends by more than the noise."""
     (less, more), saving = cases.ends, cases.saving
-    noise = _NOISE_FACTOR * saving.solver_noise + saving.sampling
+    noise = min(_NOISE_FACTOR * saving.solver_noise + saving.sampling, saving.cost)
     if column in LIMITS:
         return bool(abs(getattr(less, column) - getattr(more, column)) > _FEW_HOURS)
     if column == "curtailment":  # Its scale is all generation, of which wind has that share.

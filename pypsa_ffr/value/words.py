@@ -36,7 +36,8 @@ def outward(low: float, high: float) -> tuple[float, float]:
     if not (isfinite(high - low) and high > low):
         return low, high
     unit = 10.0 ** _last_place(max(abs(low), abs(high)), (high - low) / 2)
-    return floor(low / unit + 1e-6) * unit, ceil(high / unit - 1e-6) * unit
+    finer = unit / 10 if 0 < low < unit else unit  # so that it does not read as zero
+    return floor(low / finer + 1e-6) * finer, ceil(high / unit - 1e-6) * unit
 
 
 def money(value: float, currency: str, error: float = 0.0) -> str:

@@ -186,11 +186,31 @@ def test_sweep_reports_and_resumes(cli, refusal, grid, monkeypatch):
     assert status == 0 and "Marginal Flexibility Value" in out
     assert pd.read_csv("pypsa-ffr-sweep/report-cases.csv")["cost"].tolist() == approx([3600, 2800])
     assert Path("pypsa-ffr-sweep/report.html").is_file()
-    monkeypatch.setattr("pypsa_ffr.studies.solving.scenario.solve_with", None)
+    monkeypatch.setattr("pypsa_ffr.studies.batches.solve_line", None)
     assert "25 % of 'campus' flexible saves 800 over" in out
     assert cli(line) == (0, out.replace("there.\n", "there.\nResumed 2 finished cases.\n"), "")
     assert "Did you mean 'campus'" in refusal(f"{line} --sites kampus")
     assert "--folder" in refusal(f"{line} --loss 21")
+
+
+def test_sweep_values_a_whole_site_by_product_and_place(cli, refusal):
+    n = short_of_response([60.0] * 4)
+    n.snapshot_weightings.loc[:, :] = 24.0
+    n.export_to_netcdf("days.nc")
+    line = "sweep days.nc --loss 20 --qss-max 0.5 --flexible-share 0 0.25 --workers 1 --bus grid"
+    line += " --response-kind ramp 'ercot ffr' --commitment relaxed --sample-days 3"
+    assert "--data-center" in refusal(f"{line} --ups-p-nom 6")
+    site = "--data-center grid 40 --ups-p-nom 6 --ups-hours 0.125 --time-limit 60 --currency EUR"
+    status, out, _ = cli(f"{line} {site}")
+    assert status == 0 and "ERCOT FFR in 0.25 s" in out and "to save EUR 50,000" in out
+    savings = pd.read_csv("pypsa-ffr-sweep/report-cases.csv")["saving"]
+    assert savings[1] == approx(4 * 24 * 40 * (10 + 3))
+
+
+def test_a_period_gets_its_share_of_a_cap(cli):
+    short_of_response([100.0] * 48, e_sum_max=48 * 50).export_to_netcdf("capped.nc")
+    outcome = cli(f"run capped.nc {COVER} --days 1")
+    assert outcome.cost == approx(24 * 50 * (10 + 50)) and "50 % of the horizon" in outcome.err
 
 
 def test_a_reader_that_leaves_loses_nothing(grid, monkeypatch):

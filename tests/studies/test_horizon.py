@@ -61,6 +61,13 @@ def test_the_interval_covers_the_total(noise, tail):
     assert np.mean(covered) >= 0.9 and np.mean(errors) < 0.05 + 0.6 * noise
 
 
+def test_one_sample_day_gives_no_interval(tmp_path):
+    grid = {"flexible_share": [0, 0.1, 0.25], "response_time": [1, 2], "sample_days": 1}
+    study = ffr.sweep(daily([60, 55, 58]), cover(), **grid, **HERE)
+    assert study.table["saving_high"][1] == np.inf and "gives no interval" in study.answer
+    assert study.to_html(tmp_path / "report.html").is_file()
+
+
 def test_as_many_sample_days_as_there_are_is_no_sample():
     study = ffr.sweep(daily([60, 55]), cover(), flexible_share=[0, 0.25], sample_days=2, **HERE)
     assert study.table.loc[1, ["saving", "saving_low"]].tolist() == approx([2 * 24 * 400] * 2)

@@ -27,6 +27,10 @@ from pypsa_ffr.network.model.topology import bus_columns
 from pypsa_ffr.network.tables import anywhere
 
 RIGID = "flexible_share is 0, so it gives no response; set the share that it can drop."
+EXPORTS = (
+    "ups_p_nom is more than the load that it cannot drop, so its response is counted on to export. "
+    "If it may not, lower ups_p_nom."
+)
 
 
 def idle_flags(area: Area, fleet: Fleet) -> Iterator[str]:
@@ -168,10 +172,7 @@ def exporting_sites(area: Area) -> Iterator[str]:
     size, cap = (tables.read("StorageUnit", a, pd.Index(found)) for a in ("p_nom", FALL.cap))
     size = size * cap * tables.active("StorageUnit", pd.Index(found))
     if (exports := anywhere(size > drawn * (1 - share) + 1e-6)).any():
-        yield (
-            f"Data centre {listing(found.index[exports])}: ups_p_nom is more than the load that it "
-            "cannot drop, so its response is counted on to export. If it may not, lower ups_p_nom."
-        )
+        yield f"Data centre {listing(found.index[exports])}: {EXPORTS}"
 
 
 def undamped(area: Area) -> Iterator[str]:

@@ -13,6 +13,7 @@ from pypsa_ffr.errors import InputError, raise_faults
 from pypsa_ffr.hooks import Chain, Hook, Snapshots, chain
 from pypsa_ffr.network.attributes import KIND, PROVIDERS
 from pypsa_ffr.network.checks.doubts import input_doubts, log_once
+from pypsa_ffr.network.checks.unused import EXPORTS
 from pypsa_ffr.network.model.area import Area
 from pypsa_ffr.network.tables import Tables
 from pypsa_ffr.results.report import Report
@@ -69,7 +70,8 @@ class Scenario:
             self.hooks.check(Tables(part.n))
         areas = tuple(self.hooks_for(self.parts[0].n).areas)
         for part, area in product(self.parts, areas):
-            doubts = input_doubts(Area(Tables(part.n), area, areas))
+            found = input_doubts(Area(Tables(part.n), area, areas))
+            doubts = [d for d in found if not d.endswith(EXPORTS)]  # That depends on the case.
             log_once(self.parts[0].n, [*doubts, *part.doubts])
 
 
