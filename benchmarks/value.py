@@ -24,7 +24,7 @@ import pandas as pd
 from speed import quiet
 
 import pypsa_ffr as ffr
-from pypsa_ffr.studies.solving.line import daily_saving
+from pypsa_ffr.studies.solving.pilot import Pilot
 from pypsa_ffr.studies.solving.sample_days import choose_days
 from pypsa_ffr.studies.solving.scenario import prepare
 from pypsa_ffr.value.cases import Case
@@ -111,7 +111,7 @@ def apart(name):
     n, sites = system(name)
     options = {"snapshots": None, "weeks": None, "gap": 0.005, "extra_functionality": None}
     scenario = replace(prepare(n, ffr.stored_areas(n), **options), relaxed=True)
-    saving = partial(daily_saving, sites=pd.Index(sites), case=Case("", SHARE, 2.0), threads=2)
+    saving = Pilot(pd.Index(sites), [Case("", SHARE, 2.0)], threads=2).saving
     pilot = []
     choose_days(scenario, 20, lambda hours: pilot.append(saving(hours)) or pilot[0])
     (part,) = scenario.parts

@@ -32,6 +32,8 @@ def cards(cases: Comparison) -> list[Card]:
     span *= bool(np.isfinite(saving.high))
     if not saving.is_clear:
         figure = "Too small to tell" if abs(saving.value) > saving.rounding else "Nothing"
+        figure += " on the sample days" * (saving.is_sampled and figure == "Nothing")
+        figure = "Not settled" if saving.is_unsettled else figure
         return [Card(heading, figure, "", span and f"{span[:-2]} {_PER}."), *_pay(cases)]
     megawatts = amount(cases.ends[1].flexible_mw - cases.ends[0].flexible_mw)
     basis = f"For {megawatts} flexible MW on {option_of(cases.ends[1])}{if_typical(cases)}."

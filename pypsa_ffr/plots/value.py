@@ -121,7 +121,7 @@ def _annotate(ax: Axes, value: np.ndarray, low: np.ndarray, high: np.ndarray) ->
         if np.isnan(saving):
             ax.text(column, row, "no value", va="center", fontsize=7, **style)
             continue
-        ends = low[row, column], high[row, column]
+        ends = float(low[row, column]), float(high[row, column])
         shown = (rounded(saving, (ends[1] - ends[0]) / 2), *outward(*ends))
         middle, *texts = (f"{round(each, digits):zg}" for each in shown)
         interval = " to ".join(texts) * (texts[0] != texts[1])

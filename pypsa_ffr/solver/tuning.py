@@ -141,8 +141,10 @@ class Tuning:
     #: Trial dispatches that start from a rival's commitment.
     rival_trials: int = 4
     #: A horizon of up to this many days also gets a sub-MIP for each day, with so many nodes.
-    paired_branching_days: int = 4
+    paired_branching_days: int = 8
     paired_nodes: int = 100
+    #: The first turn also raises the lower bound, in parts of so many days.
+    paired_bound_days: int = 6
 
     # Caps, energy budgets and long storage (`long_horizon`, `commitment.horizon`).
 

@@ -16,8 +16,8 @@ from pypsa_ffr.hooks import Hook, Snapshots
 from pypsa_ffr.studies.axes import Axes, option_faults, scenario_faults
 from pypsa_ffr.studies.batches import Batches, Setup
 from pypsa_ffr.studies.sites import check_buses, choose_products, choose_sites, level, swept_kinds
-from pypsa_ffr.studies.solving.line import daily_saving
 from pypsa_ffr.studies.solving.overheard import say_once
+from pypsa_ffr.studies.solving.pilot import Pilot
 from pypsa_ffr.studies.solving.sample_days import calendar_of, choose_days, day_faults, on_days
 from pypsa_ffr.studies.solving.scenario import Scenario, prepare
 from pypsa_ffr.studies.solving.workers import runner_faults, threads_for
@@ -134,8 +134,10 @@ def sweep(
     if sample_days is not None:
         threads = threads_for(1, workers, None)
         for name, setup in setups.items():
-            pilot = max((c for c in cases if c.scenario == name), key=lambda c: c.flexible_share)
-            setups[name] = _sampled(setup, sample_days, pilot, stored.get(name), threads)
+            largest = [
+                c for c in cases if (c.scenario, c.flexible_share) == (name, axes.shares[-1])
+            ]
+            setups[name] = _sampled(setup, sample_days, largest, stored.get(name), threads)
     inputs = _inputs(setups)
     is_plain = axes[3:] == ([None], [None]) and commitment == "whole" and sample_days is None
     results = {} if store is None else _resume(store, cases, inputs, 1 if is_plain else 2)
@@ -173,13 +175,21 @@ def _cases(name: str, axes: Axes, inputs: Inputs) -> list[Case]:
     return [Case(name, share, time, trip, kind, bus) for bus, trip, (kind, time), share in grid]
 
 
-def _sampled(setup: Setup, size: int, pilot: Case, stored: Inputs | None, threads: int) -> Setup:
-    """The setup on its sample days: those of the folder, or else days that suit the `pilot`."""
+def _sampled(
+    setup: Setup, size: int, cases: list[Case], stored: Inputs | None, threads: int
+) -> Setup:
+    """The setup on its sample days: those of the folder, or else days that suit the `cases`."""
     scenario, sites, inputs = setup
-    saving = partial(daily_saving, sites=sites, case=pilot, threads=threads)
-    calendar = stored.calendar if stored else choose_days(scenario, size, saving)
+    pilot = Pilot(sites, cases, threads)
+    calendar = stored.calendar if stored else choose_days(scenario, size, pilot.saving)
+    if calendar is not None and calendar.chosen:
+        doubts = stored.doubts if stored else pilot.doubts(scenario)
+        inputs = replace(inputs, doubts=[*inputs.doubts, *doubts])
     scenario = on_days(scenario, calendar)
-    return Setup(scenario, sites, with_days(inputs, calendar, scenario))
+    for doubt in (inputs := with_days(inputs, calendar, scenario)).doubts:
+        if doubt not in setup.inputs.doubts:
+            logger.warning("%s", doubt)
+    return Setup(scenario, sites, inputs)
 
 
 def _inputs(setups: Mapping[str, Setup]) -> dict[str, Inputs]:

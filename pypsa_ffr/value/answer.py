@@ -91,6 +91,10 @@ def _worth(cases: Comparison, in_full: bool) -> Iterator[str]:
         if shedding > max(_SOME * saving.value, saving.solver_noise):
             yield _without_shedding(cases, saving.value - shedding)
         yield from _smaller_shares(cases)
+    elif saving.is_unsettled:
+        yield f"{_step(cases)} has no settled saving over {cases.period}."
+        yield from certainty(cases)
+        yield from why_none(cases)
     else:
         yield f"{_step(cases)} brings no saving{_or_worse(cases)}."
         yield from certainty(cases)

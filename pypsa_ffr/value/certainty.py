@@ -13,8 +13,12 @@ def certainty(cases: Comparison) -> Iterator[str]:
     saving = cases.saving
     if np.isinf(saving.sampling):
         yield "One sample day gives no interval; take 20."
+    elif saving.is_sampled and not saving.sampling:
+        yield "That holds for the sample days. Rare hours that they miss could still carry a value."
     elif saving.sampling or not cases.is_relaxed:
         yield _interval(cases)
+    if saving.is_sampled and not cases.is_relaxed:
+        yield "Only the sample days were scheduled and audited."
     if cases.is_relaxed:
         yield (
             "The estimate is the difference of two relaxations, in which units may be partly on. "
@@ -32,7 +36,7 @@ def certainty(cases: Comparison) -> Iterator[str]:
 
 def _interval(cases: Comparison) -> str:
     saving, per = cases.saving, cases.megawatt_years
-    if amount(saving.low) == amount(saving.high):
+    if amount(saving.low) == amount(saving.high) and not saving.sampling:
         return "The solver's bounds allow no other figure."
     sample = f"error of sampling, at {share(CONFIDENCE)} confidence,"
     if not saving.sampling:

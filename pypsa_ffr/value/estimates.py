@@ -107,6 +107,16 @@ class Estimate:
         return is_proven or abs(self.value) > self.solver_noise + self.sampling + self.rounding
 
     @property
+    def is_unsettled(self) -> bool:
+        """Whether it is within the noise, but the bounds and the relaxations both allow more."""
+        least = max(_SEARCH_NOISE * self.cost, 2 * self.value)
+        return not self.is_clear and self.relaxed > least and self.most > least
+
+    @property
+    def is_sampled(self) -> bool:
+        return self.calendar is not None and bool(self.calendar.chosen)
+
+    @property
     def rounding(self) -> float:
         return _ROUNDING * self.cost
 

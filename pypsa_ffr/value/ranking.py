@@ -27,7 +27,9 @@ class Ranked(NamedTuple):
 
 def ranking(cases: Comparison) -> list[Ranked]:
     """The options, best first; none if there is only one, or no saving at all."""
-    options = list(_options(cases)) if len(cases.ends) == 2 else []
+    lines = _options(cases) if len(cases.ends) == 2 else ()
+    # A folder may hold the sites' own product, and the same one by name.
+    options = list({option_of(row): (row, saving) for row, saving in lines}.values())
     rated = [(row, saving) for row, saving in options if saving and not row.overloads > 0]
     found: list[Ranked] = []
     rank, leader = 0, None

@@ -87,4 +87,7 @@ def sampling_error(calendar: Calendar | None, by_day: np.ndarray) -> float:
     hat = known @ np.linalg.pinv(known)
     # A day that the fit follows closely shows too little of its error (MacKinnon and White's HC2).
     variance = ((seen - hat @ seen) ** 2 / (1 - hat.diagonal()).clip(0.1)).sum()
+    if variance <= 1e-12 * (forecast @ weights) ** 2:
+        # The days are all alike. If the pilot saw otherwise, the sample has missed something.
+        variance = (spread * (by_day - forecast) ** 2).sum() * (np.ptp(forecast[drawn]) > 0)
     return float(student.ppf((1 + CONFIDENCE) / 2, freedom) * variance**0.5 + apart)

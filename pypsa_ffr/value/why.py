@@ -42,7 +42,13 @@ def why_none(cases: Comparison) -> Iterator[str]:
     binding = {column for column in LIMITS if getattr(less, column) > 0}
     if np.isnan(more.site_response) or cases.saving.is_clear:
         return
-    if less.security_cost <= cases.saving.rounding or not (binding or less.security_cost > 0):
+    if cases.saving.is_unsettled:
+        relaxed = cases.money(cases.saving.relaxed, cases.saving.relaxed)
+        yield (
+            f"The relaxations save about {relaxed}, but the schedules that were found do not. "
+            "Search for longer, with a smaller gap or without time_limit."
+        )
+    elif less.security_cost <= cases.saving.rounding or not (binding or less.security_cost > 0):
         yield "The frequency limits cost nothing here, so there is nothing to save."
     elif binding == {"rocof_binds"}:
         yield "Only the RoCoF limit binds. It needs inertia, and no response can stand in for that."

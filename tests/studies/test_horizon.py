@@ -45,6 +45,39 @@ def test_sample_days_find_the_few_days_that_carry_the_value(cause, tmp_path):
     assert wider.report(1).table.index.equals(study.report(0.25).table.index)
 
 
+def test_sample_days_find_the_outages_of_the_one_plant_that_matters():
+    """While `cheap` is derated, the campus saves 400 an hour. Other plants fail too."""
+    rng, n = np.random.default_rng(0), daily([30.0] * 365)
+    names = ["cheap", *(f"idle {i}" for i in range(20))]
+    n.add("Generator", names[1:], bus="grid", p_nom=100, marginal_cost=60)
+    is_out = pd.DataFrame(rng.random((365, 21)) < 0.03, n.snapshots, names)
+    n.generators_t.p_max_pu = 1 - 0.3 * is_out
+    row = ffr.sweep(n, cover(), flexible_share=[0, 0.25], sample_days=10, **HERE).table.iloc[1]
+    assert row["saving"] == approx(is_out["cheap"].sum() * 24 * 400, rel=0.1)
+
+
+def test_a_sample_says_what_it_cannot_vouch_for():
+    n = daily([20.0] * 30)
+    n.add("StorageUnit", "dam", bus="grid", p_nom=1, max_hours=500, cyclic_state_of_charge=True)
+    loss = [500] + [20] * 29
+    answer = ffr.sweep(n, cover(loss), flexible_share=[0, 0.25], sample_days=2, **HERE).answer
+    assert "'dam' moves energy from day to day" in answer
+    assert "Some hours of the horizon have no secure schedule" in answer
+
+
+def test_a_sampled_zero_is_no_proof():
+    study = ffr.sweep(daily([20.0] * 9), cover(), flexible_share=[0, 1], sample_days=2, **HERE)
+    assert "Rare hours" in study.answer and "no other figure" not in study.answer
+
+
+def test_a_place_with_no_schedule_does_not_spoil_the_sample():
+    n = daily([20.0] * 50 + [60.0])
+    n.add("Bus", "weak")
+    n.add("Line", "thin", bus0="grid", bus1="weak", x=0.1, s_nom=1)
+    grid = {"flexible_share": [0, 0.25], "bus": ["weak", "grid"], "sample_days": 3}
+    assert ffr.sweep(n, cover(), **grid, **HERE).table["saving"][3] == approx(24 * 400)
+
+
 @pytest.mark.parametrize("noise", [0.1, 0.5])
 @pytest.mark.parametrize("tail", [0.3, 1.5])
 def test_the_interval_covers_the_total(noise, tail):

@@ -115,13 +115,20 @@ def test_a_place_that_cannot_take_the_site_says_what_would_fit(shedding, commitm
     options = {"flexible_share": [0, 0.25], "bus": ["far", "near"], "commitment": commitment}
     study = ffr.sweep(n, cover(), **options, **HERE)
     said = " ".join(study.doubts if shedding else study.failed["error"])
-    assert "Bus 'far' cannot take the 40 MW of 'campus': 25 MW would fit" in said
+    assert "Bus 'far' cannot take the 40 MW of 'campus': at most 25 MW would fit" in said
     assert "Line 'narrow'" in said and "wide" not in said
     near = study.table.query("bus == 'near'")
     assert near["cost"].tolist() == approx([1800 + 800, 1800 - 12 * 40 + 800])
     assert "on 2 s response at bus 'near'" in study.answer.splitlines()[0]
     assert "room at the place: 2 s response at bus 'far'" in study.answer
     assert n.loads.bus["campus"] == "grid"
+
+
+def test_such_a_place_is_found_without_share_0_too():
+    study = ffr.sweep(
+        two_places(True), cover(), flexible_share=[0.1, 0.25], bus=["far", "near"], **HERE
+    )
+    assert "at bus 'near'" in study.answer.splitlines()[0] and "25 MW would fit" in study.answer
 
 
 def test_deferred_work_moves_with_the_site():

@@ -249,6 +249,12 @@ def test_a_saving_that_the_relaxations_do_not_bear_out_is_noise():
     assert "units online" not in why(study)
 
 
+def test_a_search_that_found_nothing_is_not_taken_for_no_value():
+    answer = wide(0, 4000, site_response=0.0).answer
+    assert "no settled saving" in answer and "relaxations save about 4,000" in answer
+    assert "holds none" not in answer
+
+
 def test_a_reason_is_given_only_above_the_noise():
     changes = {
         "units_online": 19.0,

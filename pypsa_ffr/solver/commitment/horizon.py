@@ -105,7 +105,9 @@ class Horizon:
     def exchange(self, control: Control, rivals: list[np.ndarray], turn: int) -> None:
         """Improve a finished schedule with the commitments of `rivals`, and dispatch it again."""
         before = self.x.copy()
-        Improvement(self.relaxed, control, self.day, self.x, self.basis, rivals).exchange(turn)
+        improvement = Improvement(self.relaxed, control, self.day, self.x, self.basis, rivals)
+        improvement.exchange(turn)
+        self.bound = max(self.bound, improvement.bound)
         if (before != self.x).any():
             self._dispatch(control)
 

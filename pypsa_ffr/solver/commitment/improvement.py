@@ -88,6 +88,8 @@ class Improvement:
         parts = split(steps, days * self.day, shifted=turn % 2 == 0 and not self.is_short)
         for batch in batches(parts, len(parts)):
             self._move(batch)
+        for shifted in (True, False) if turn == 0 and not self.relaxed.is_exact else ():
+            self._tighten(split(steps, self.tuning.paired_bound_days * self.day, shifted))
         if steps <= self.tuning.paired_branching_days * self.day:
             self.nodes = self.tuning.paired_nodes
             for batch in batches(split(steps, self.day, turn % 2 == 1 and steps > self.day), steps):

@@ -9,22 +9,27 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pypsa
 from sklearn.ensemble import ExtraTreesRegressor
 
+from pypsa_ffr.network.attributes import CREDITS
 from pypsa_ffr.network.model.area import Area
 from pypsa_ffr.network.model.shedding import sheds_load
-from pypsa_ffr.network.tables import Tables, as_numbers
+from pypsa_ffr.network.tables import Tables, anywhere, as_numbers
 from pypsa_ffr.studies.solving.sample_weeks import Part, unsolved
 from pypsa_ffr.studies.solving.scenario import Scenario
 
 PILOT_SNAPSHOTS = 120
-# Net load, demand, variable supply and the loss count this much more than any other series.
-_MAIN_WEIGHT = 3.0
+# A series with no more values than this is a state, such as an outage, and is looked at on its own.
+_FEW_VALUES = 4
 
 
 def conditions(scenario: Scenario) -> np.ndarray:
-    """By snapshot, in standard deviations: net load, demand, variable supply, and other series."""
+    """By snapshot, in standard deviations: net load, demand, variable supply, and the loss.
+
+    The other series follow. Together they count as much as one of those.
+    """
     n = scenario.parts[0].n
     tables = Tables(n)
     loads, units = tables.names("Load"), tables.names("Generator")[~sheds_load(tables)]
@@ -35,22 +40,34 @@ def conditions(scenario: Scenario) -> np.ndarray:
     supply = (available - available.min(axis=1, keepdims=True)).sum(axis=-1).mean(axis=0)
     ways = (way for area in scenario.hooks.areas for way in Area(tables, area).both_ways)
     main = [demand - supply, demand, supply, *(way.loss[0, :, 0] for way in ways)]
-    series = np.nan_to_num(np.column_stack([*main, *_sums_by_carrier(n)]), posinf=0, neginf=0)
+    others = _standard(np.column_stack([np.zeros(len(demand)), *_other_series(n)]))
+    others = np.unique(others[:, others.any(axis=0)].round(9), axis=1)
+    return np.hstack([_standard(np.column_stack(main)), others / max(others.shape[1], 9) ** 0.5])
+
+
+def _standard(series: np.ndarray) -> np.ndarray:
+    series = np.nan_to_num(series, posinf=0, neginf=0)
     spread = series.std(axis=0)
     spread[spread <= 1e-9 * abs(series).max(axis=0)] = np.inf
-    spread[len(main) :] *= _MAIN_WEIGHT
     return np.asarray((series - series.mean(axis=0)) / spread)
 
 
-def _sums_by_carrier(n: pypsa.Network) -> Iterator[np.ndarray]:
-    for component in n.components:
-        carriers = component.static.get("carrier")
+def _other_series(n: pypsa.Network) -> Iterator[np.ndarray]:
+    """The sums of each table by carrier, and the single series of providers and of states."""
+    tables = Tables(n)
+    for component in (c for c in n.components if any(t.size for t in c.dynamic.values())):
+        names = tables.names(component.name)
+        credits = [anywhere(tables.read(component.name, attr, names) > 0) for attr in CREDITS]
+        providers = names[np.any(credits, axis=0)]
+        carriers = tables.text(component.name, "carrier", names)
         for table in (table for table in component.dynamic.values() if table.size):
             values = np.nan_to_num(as_numbers(table), posinf=0, neginf=0)
-            group = np.zeros(values.shape[1], str)
-            if carriers is not None:
-                group = carriers.reindex(table.columns).to_numpy().astype(str)
+            own = table.columns.get_level_values(-1)
+            group = carriers.reindex(own).to_numpy().astype(str)
             yield from (values[:, group == each].sum(axis=1) for each in np.unique(group))
+            for name, series in zip(own, values.T, strict=True):
+                if name in providers or len(pd.unique(series)) <= _FEW_VALUES:
+                    yield series
 
 
 def forecast(
@@ -70,11 +87,20 @@ def forecast(
 
 
 def _farthest_first(points: np.ndarray, most: int) -> np.ndarray:
-    """Gonzalez's k-centre heuristic: each next point is the farthest from those before it."""
+    """Gonzalez's k-centre heuristic: each next point is the farthest from those before it.
+
+    The first third are taken from where each series is at its extreme, the most unusual first.
+    """
     chosen, distance = [int(points[:, 0].argmax())], np.full(len(points), np.inf)
+    rare = np.argsort(-abs(points).max(axis=0) / points.std(axis=0).clip(1e-12))[
+        : most // 3
+    ].tolist()
     while len(chosen) < most:
         distance = np.minimum(distance, ((points - points[chosen[-1]]) ** 2).sum(axis=1))
         if not distance.any():
             break
-        chosen.append(int(distance.argmax()))
+        extreme = abs(points[:, rare.pop(0)]) if rare else np.ones(len(points))
+        if not (open_ := distance * (extreme == extreme.max())).any():
+            continue
+        chosen.append(int(open_.argmax()))
     return np.sort(chosen)

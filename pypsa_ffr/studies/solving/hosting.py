@@ -27,7 +27,7 @@ _LEAST = 1e-4  # MW, and likewise of a dual
 def hosting_limit(n: pypsa.Network, sites: pd.Index, shed: np.ndarray | None = None) -> str:
     """Sentences on those of the `sites` that the branches cannot serve; empty if there is none.
 
-    A linear programme with no commitment and no frequency limits cuts their load as little as it
+    A linear programme with no commitment, caps or frequency limits cuts their load as little as it
     can. It covers the snapshots that `shed` the most, or without that a spread of all.
     """
     with suppress(InputError, SolveError), overheard(apart=True):
@@ -39,7 +39,7 @@ def hosting_limit(n: pypsa.Network, sites: pd.Index, shed: np.ndarray | None = N
             buses = tables.static("Load").loc[sites, "bus"]
             places = [
                 f"Bus {bus!r} cannot take the {mw:,.6g} MW of {site!r}: "
-                f"{np.floor(most + 1e-3):,.0f} MW would fit."
+                f"at most {np.floor(most + 1e-3):,.0f} MW would fit."
                 for (site, bus), mw, most in zip(buses.items(), size, fits, strict=True)
                 if most < mw * (1 - _LEAST)
             ]

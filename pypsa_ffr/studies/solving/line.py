@@ -49,14 +49,6 @@ def solve_line(
     return _against_baseline(results, line.is_shared)
 
 
-def daily_saving(scenario: Scenario, sites: pd.Index, case: Case, threads: int) -> np.ndarray:
-    """What `case` saves on each day; empty if that cannot be found."""
-    with overheard(apart=True):
-        results = solve_line(scenario, sites, [case.baseline, case], threads, is_first=False)
-    less, more = (result.days for result in results.values())
-    return np.subtract(less, more) if less and more else np.zeros(0)
-
-
 @dataclass
 class _Line:
     scenario: Scenario
@@ -79,10 +71,14 @@ class _Line:
         for case, each in solved.items():
             with self._for(case) as tally:
                 close(models[case], case.flexible_share, each, part, tally)
-        baseline = next(iter(self.tallies))
-        if self.is_first and not baseline.flexible_share and not self.tallies[baseline].error:
-            with self._for(baseline) as tally:
-                self._explain(part, models[baseline], solved[baseline], tally)
+        first = next((case for case in solved if not self.tallies[case].error), None)
+        if first is not None and (self.is_first or first.flexible_share):
+            with self._for(first) as tally:
+                self._check_place(part, first, tally)
+                if not first.flexible_share:
+                    tally.sums[-1]["unlimited_cost"] = self._unlimited(
+                        part, models[first], solved[first]
+                    )
 
     @contextmanager
     def _for(self, *cases: Case) -> Iterator[Tally]:
@@ -147,18 +143,19 @@ class _Line:
                 for case in solved:
                     self.tallies[case].doubts.append(_OUT_OF_TIME)
 
-    def _explain(self, part: Part, model: CaseModel, solved: PairedCase, tally: Tally) -> None:
-        """Add what the baseline costs with no limits, and whether the sites make it shed load."""
-        with model.showing(0.0):
-            if tally.shed.any() and (
-                limit := hosting_limit(model.tables.n, self.sites, tally.shed)
-            ):
+    def _check_place(self, part: Part, case: Case, tally: Tally) -> None:
+        """Note it if the case sheds load because its place cannot take the sites."""
+        if tally.shed.any():
+            n = network_of(self.scenario, part.n, self.sites, case)[0]
+            if limit := hosting_limit(n, self.sites, tally.shed):
                 tally.doubts.append(f"Load is shed. {limit}")
                 tally.sums[-1]["overloads"] = 1.0
-        tally.sums[-1]["unlimited_cost"] = np.nan
+
+    def _unlimited(self, part: Part, model: CaseModel, solved: PairedCase) -> float:
         with suppress(Infeasible, Unbounded, Undecided):
             control = self._control(time.perf_counter() + self.allowed)
-            tally.sums[-1]["unlimited_cost"] = cost_without_limits(model, solved, part, control)
+            return cost_without_limits(model, solved, part, control)
+        return np.nan
 
 
 def _against_baseline(results: dict[Case, Result], is_shared: bool) -> dict[Case, Result]:

@@ -13,7 +13,7 @@ from pypsa_ffr.network.tables import Tables
 from pypsa_ffr.studies.solving.forecast import conditions, forecast
 from pypsa_ffr.studies.solving.sample_weeks import Part, day_numbers, unsolved
 from pypsa_ffr.studies.solving.scenario import Scenario
-from pypsa_ffr.studies.solving.whole_horizon import stored_energy, ties
+from pypsa_ffr.studies.solving.whole_horizon import carried_between_days, ties
 from pypsa_ffr.value.cases import SEASONS, Calendar
 from pypsa_ffr.value.sampling import draw
 
@@ -75,7 +75,7 @@ def on_days(scenario: Scenario, calendar: Calendar | None) -> Scenario:
     n = unsolved(whole.n, whole.n.snapshots[kept])
     day = np.searchsorted(calendar.chosen, whole.days[kept])
     _lift_ramp_limits(n, np.diff(day, prepend=0) > 0)
-    part = Part(n, 1.0, (*whole.doubts, *stored_energy(n)), day, np.array(calendar.weights))
+    part = Part(n, 1.0, (*whole.doubts, *carried_between_days(n)), day, np.array(calendar.weights))
     return replace(scenario, parts=[part])
 
 

@@ -73,6 +73,20 @@ def stored_energy(n: pypsa.Network) -> Iterator[str]:
         )
 
 
+def carried_between_days(n: pypsa.Network) -> Iterator[str]:
+    """A doubt about what moves energy over days, which sample days cannot show."""
+    tables = Tables(n)
+    units, stores, links = (tables.static(c) for c in ("StorageUnit", "Store", "Link"))
+    power = links["p_nom"].groupby(links["bus0"]).sum().reindex(stores["bus"], fill_value=0)
+    is_long = (stores["e_nom"] > _LONG_STORAGE * power.to_numpy()) | (stores["carrier"] == DEFERRAL)
+    is_deep = (units["max_hours"] > _LONG_STORAGE) & (units["carrier"] != UPS)
+    if names := [*units.index[is_deep], *stores.index[is_long]]:
+        yield (
+            f"The storage {listing(names)} moves energy from day to day, which sample days cannot "
+            "show. The saving may lie far outside its interval; check it without sample_days."
+        )
+
+
 def _shares(part: pypsa.Network, whole: pypsa.Network) -> np.ndarray:
     """The part's share of the weight of each period that it has, or of the one horizon."""
     own, every = (n.snapshot_weightings["objective"] for n in (part, whole))

@@ -81,9 +81,10 @@ def with_days(inputs: Inputs, calendar: Calendar | None, sampled: Scenario) -> I
     """`inputs` once the sample days of `calendar` are drawn."""
     if calendar is None or not calendar.chosen or inputs.subject is None:
         return inputs
+    size = len(calendar.chosen)
     days = zip(calendar.labels, calendar.weights, strict=True)
     listed = "; ".join(f"{label} (× {weight:.3g})" for label, weight in days)
-    period = f"{inputs.subject.period}, judged by {len(calendar.chosen)} sample days"
+    period = f"{inputs.subject.period}, judged by {size} sample day{'s' * (size > 1)}"
     return replace(
         inputs,
         assumptions=inputs.assumptions | {"sample days": listed},
