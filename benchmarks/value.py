@@ -1,8 +1,8 @@
 """How right, and how quick, the value of a site is.
 
-    python benchmarks/value.py days            # against fully searched schedules; 12 minutes
+    python benchmarks/value.py days            # against fully searched schedules; 10 minutes
     python benchmarks/value.py useless         # a response at a prohibitive price; 1 minute
-    python benchmarks/value.py sampling        # sample days against the relaxed year; 15 minutes
+    python benchmarks/value.py sampling        # sample days against the relaxed year; 12 minutes
     python benchmarks/value.py speed 48bdccb   # against one year at that commit; 6 minutes
 
 `sampling` needs the `networks` extra. Run `speed` with nothing else on the machine.

@@ -4,11 +4,12 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from pypsa_ffr.html.tables import ShownTable
 from pypsa_ffr.value.answer import if_typical
 from pypsa_ffr.value.comparison import Comparison, option_of
-from pypsa_ffr.value.estimates import TYPICAL_ERROR
+from pypsa_ffr.value.estimates import TYPICAL_ERROR, Estimate
 from pypsa_ffr.value.ranking import Ranked, ranking
 from pypsa_ffr.value.spread import seasons
 from pypsa_ffr.value.words import amount, per_cent
@@ -28,20 +29,22 @@ def cards(cases: Comparison) -> list[Card]:
     if len(cases.ends) < 2 or np.isnan(per := cases.megawatt_years):
         return []
     saving, heading = cases.saving, "Value to the system"
-    span = "" if amount(saving.low) == amount(saving.high) else f"From {cases.span(saving, per)}. "
-    span *= bool(np.isfinite(saving.high))
+    span = f"From {cases.span(saving, per)}" * saving.has_interval
     if not saving.is_clear:
-        figure = "Too small to tell" if abs(saving.value) > saving.rounding else "Nothing"
-        figure += " on the sample days" * (saving.is_sampled and figure == "Nothing")
-        figure = "Not settled" if saving.is_unsettled else figure
-        return [Card(heading, figure, "", span and f"{span[:-2]} {_PER}."), *_pay(cases)]
+        return [Card(heading, _no_value(saving), "", span and f"{span} {_PER}."), *_pay(cases)]
     megawatts = amount(cases.ends[1].flexible_mw - cases.ends[0].flexible_mw)
     basis = f"For {megawatts} flexible MW on {option_of(cases.ends[1])}{if_typical(cases)}."
     figure = cases.money(saving.value, saving.error, per)
-    return [
-        Card(heading + ", estimated" * cases.is_relaxed, figure, _PER, span + basis),
-        *_pay(cases),
-    ]
+    heading += ", estimated" * cases.is_relaxed
+    return [Card(heading, figure, _PER, f"{span}. {basis}" if span else basis), *_pay(cases)]
+
+
+def _no_value(saving: Estimate) -> str:
+    if saving.is_unsettled:
+        return "Not settled"
+    if abs(saving.value) > saving.rounding:
+        return "Too small to tell"
+    return "Nothing" + " on the sample days" * saving.is_sampled
 
 
 def _pay(cases: Comparison) -> Iterator[Card]:
@@ -86,16 +89,11 @@ def ranking_table(cases: Comparison) -> ShownTable:
         for each in ranked
     ]
     unit = "Saving" if not ranked or np.isnan(cases.megawatt_years) else f"Value {_PER}"
-    headings, numeric = (
-        ["Rank", "Option", unit, "Interval", "Note"],
-        [False, False, True, True, False],
-    )
-    used = [i for i in range(len(headings)) if any(row[i] not in ("", "–") for row in rows)]
-    return ShownTable(
-        [headings[i] for i in used],
-        [numeric[i] for i in used],
-        [tuple(row[i] for i in used) for row in rows],
-    )
+    columns = {"Rank": False, "Option": False, unit: True, "Interval": True, "Note": False}
+    table = pd.DataFrame(rows, columns=[*columns])
+    table = table.loc[:, ~table.isin(["", "–"]).all()]
+    cells = list(table.itertuples(index=False, name=None))
+    return ShownTable([*table], [columns[name] for name in table], cells)
 
 
 def _worth(cases: Comparison, option: Ranked) -> tuple[str, str, str]:
@@ -103,7 +101,7 @@ def _worth(cases: Comparison, option: Ranked) -> tuple[str, str, str]:
     if saving is None:
         return "–", "–", "no secure schedule"
     note = "the place cannot take the site" * bool(option.row.overloads > 0)
-    span = "–" if amount(saving.low) == amount(saving.high) else cases.span(saving, per)
+    span = cases.span(saving, per) if saving.has_interval else "–"
     value = cases.money(saving.value, saving.error, per) if saving.is_clear else "no clear effect"
     return value, span, note
 

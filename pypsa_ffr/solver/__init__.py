@@ -44,6 +44,7 @@ The other modules surround these steps:
 - `api` checks the arguments and runs a solve from start to end.
 - `build` makes the linopy model, and `assign` writes the answer into PyPSA's tables.
 - `routing` chooses between windows and `one_piece`.
+- `pairs` searches the cases of a sweep side by side.
 - `control` holds the threads, the deadline, the progress and Ctrl-C.
 - `outcomes` names the ways to fail, and `failure` explains them.
 - `premises` says what the lower bound rests on.

@@ -199,13 +199,6 @@ def solve_with(n: pypsa.Network, hooks: Chain, options: Options) -> Solution:
     return solution
 
 
-def cost_of_model(n: pypsa.Network, hooks: Chain, options: Options) -> float:
-    """Solve `n.model` as it stands, with no audit."""
-    tables = Tables(n, select_snapshots(n, options.snapshots))
-    _schedule(Built(n.model), tables, hooks, options, time.perf_counter())
-    return _exact_cost(n.model)
-
-
 def _exact_cost(model: linopy.Model) -> float:
     """The objective at the model's solution, with quadratic costs in place of their tangents."""
     return (model.objective.value or 0.0) + understated_cost(model)

@@ -6,7 +6,7 @@ import numpy as np
 
 from pypsa_ffr.value.comparison import Comparison
 from pypsa_ffr.value.sampling import CONFIDENCE
-from pypsa_ffr.value.words import amount, share
+from pypsa_ffr.value.words import share
 
 
 def certainty(cases: Comparison) -> Iterator[str]:
@@ -36,7 +36,7 @@ def certainty(cases: Comparison) -> Iterator[str]:
 
 def _interval(cases: Comparison) -> str:
     saving, per = cases.saving, cases.megawatt_years
-    if amount(saving.low) == amount(saving.high) and not saving.sampling:
+    if not (saving.has_interval or saving.sampling):
         return "The solver's bounds allow no other figure."
     sample = f"error of sampling, at {share(CONFIDENCE)} confidence,"
     if not saving.sampling:

@@ -7,6 +7,7 @@ import numpy as np
 
 from pypsa_ffr.value.cases import Calendar, Inputs
 from pypsa_ffr.value.sampling import sampling_error
+from pypsa_ffr.value.words import amount
 
 # With units that come whole, a paired or a relaxed saving is good to about this share.
 TYPICAL_ERROR = 0.1
@@ -78,6 +79,11 @@ class Estimate:
         """What decides its digits: half its interval, or the usual error of a relaxation."""
         half = self.size if np.isinf(self.high) else (self.high - self.low) / 2
         return max(half, TYPICAL_ERROR * self.size * self.is_rough)
+
+    @property
+    def has_interval(self) -> bool:
+        """Whether its ends are known, and differ in the digits that are shown."""
+        return bool(np.isfinite(self.high)) and amount(self.low) != amount(self.high)
 
     @property
     def has_wide_bounds(self) -> bool:

@@ -5,6 +5,7 @@ package. All but `clustering` change the network in place.
 
 - `data_centers`: `add_data_center`, and finding and changing the data centres of a network.
 - `deferral`: the Link, Bus and Store through which a data centre postpones batch work.
+- `ups`: a data centre's battery.
 - `retiming`: a new response time for data centres that respond as a `Block`, as a sweep needs.
 - `typical`: `set_typical_attributes`, with the table of typical values by technology.
 - `attribute_table`: `load_attributes`, which sets columns from the user's CSV or xlsx file.

@@ -11,6 +11,7 @@ from each other's bases, and take line ratings and slack rows as lazy constraint
 - `tangents` are the nadir cuts for kinds, on the operating `points`; `kelley` is their loop.
 - `duals` holds prices on the rows, and computes the bound that they prove by weak duality.
 - `lower_bound` finds good prices, window by window.
+- `blocks` relaxes a long horizon in independent blocks, for the difference between two cases.
 - `parts` changes a complete schedule in several windows at once, on threads.
 - `dispatch` solves for a fixed commitment, which gives the prices that the user sees.
 

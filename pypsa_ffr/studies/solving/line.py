@@ -28,7 +28,6 @@ _OUT_OF_TIME = (
     "time_limit stopped the search before the saving had settled; allow more time, or use "
     "commitment='relaxed'."
 )
-
 # What a case keeps when it takes another's schedule.
 _OWN_FIGURES = {"seconds", "relaxed_cost", "unlimited_cost", "overloads"}
 
@@ -76,9 +75,8 @@ class _Line:
             with self._for(first) as tally:
                 self._check_place(part, first, tally)
                 if not first.flexible_share:
-                    tally.sums[-1]["unlimited_cost"] = self._unlimited(
-                        part, models[first], solved[first]
-                    )
+                    cost = self._unlimited(part, models[first], solved[first])
+                    tally.sums[-1]["unlimited_cost"] = cost
 
     @contextmanager
     def _for(self, *cases: Case) -> Iterator[Tally]:
@@ -174,9 +172,8 @@ def _against_baseline(results: dict[Case, Result], is_shared: bool) -> dict[Case
         saved = rigid["relaxed_cost"] - own["relaxed_cost"] if is_used else 0.0
         if case in (baseline, *idle):
             kept = {name: own[name] for name in own.keys() & _OWN_FIGURES}
-            own = (
-                best.figures | kept | {"lower_bound": min(own["lower_bound"], best.figures["cost"])}
-            )
+            kept["lower_bound"] = min(own["lower_bound"], best.figures["cost"])
+            own = best.figures | kept
             result = replace(result, reports=best.reports, days=best.days)
         found[case] = replace(result, figures=own | {"saving_relaxed": saved})
     return found
