@@ -45,6 +45,7 @@ def test_sample_days_find_the_few_days_that_carry_the_value(cause, tmp_path):
     assert wider.report(1).table.index.equals(study.report(0.25).table.index)
 
 
+@pytest.mark.slow
 def test_sample_days_find_the_outages_of_the_one_plant_that_matters():
     """While `cheap` is derated, the campus saves 400 an hour. Other plants fail too."""
     rng, n = np.random.default_rng(0), daily([30.0] * 365)
@@ -70,6 +71,7 @@ def test_a_sampled_zero_is_no_proof():
     assert "Rare hours" in study.answer and "no other figure" not in study.answer
 
 
+@pytest.mark.slow
 def test_a_place_with_no_schedule_does_not_spoil_the_sample():
     n = daily([20.0] * 50 + [60.0])
     n.add("Bus", "weak")
@@ -80,6 +82,7 @@ def test_a_place_with_no_schedule_does_not_spoil_the_sample():
 
 @pytest.mark.parametrize("noise", [0.1, 0.5])
 @pytest.mark.parametrize("tail", [0.3, 1.5])
+@pytest.mark.slow
 def test_the_interval_covers_the_total(noise, tail):
     rng, covered, errors = np.random.default_rng(0), [], []
     for seed in range(60):
@@ -94,6 +97,7 @@ def test_the_interval_covers_the_total(noise, tail):
     assert np.mean(covered) >= 0.9 and np.mean(errors) < 0.05 + 0.6 * noise
 
 
+@pytest.mark.slow
 def test_one_sample_day_gives_no_interval(tmp_path):
     grid = {"flexible_share": [0, 0.1, 0.25], "response_time": [1, 2], "sample_days": 1}
     study = ffr.sweep(daily([60, 55, 58]), cover(), **grid, **HERE)

@@ -40,6 +40,7 @@ def paired(n, megawatts, security, control, **options):
     return cases
 
 
+@pytest.mark.slow
 def test_a_wide_gap_does_not_decide_the_saving():
     n, security = windy(4), SECURITY
     true = optimum(n, 0, security) - optimum(n, 0.2, security)
@@ -108,6 +109,7 @@ def test_pay_is_that_of_the_prices():
 
 
 @pytest.mark.parametrize("tie", ["none", "storage", "budget"])
+@pytest.mark.slow
 def test_blocks_give_nearly_the_saving_of_the_whole_relaxation(tie):
     n, security = windy(96), SECURITY
     if tie == "storage":

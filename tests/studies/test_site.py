@@ -110,6 +110,7 @@ def two_places(shedding=False):
 
 @pytest.mark.parametrize("shedding", [False, True])
 @pytest.mark.parametrize("commitment", ["whole", "relaxed"])
+@pytest.mark.slow
 def test_a_place_that_cannot_take_the_site_says_what_would_fit(shedding, commitment):
     n = two_places(shedding)
     options = {"flexible_share": [0, 0.25], "bus": ["far", "near"], "commitment": commitment}
@@ -124,6 +125,7 @@ def test_a_place_that_cannot_take_the_site_says_what_would_fit(shedding, commitm
     assert n.loads.bus["campus"] == "grid"
 
 
+@pytest.mark.slow
 def test_such_a_place_is_found_without_share_0_too():
     study = ffr.sweep(
         two_places(True), cover(), flexible_share=[0.1, 0.25], bus=["far", "near"], **HERE
@@ -131,6 +133,7 @@ def test_such_a_place_is_found_without_share_0_too():
     assert "at bus 'near'" in study.answer.splitlines()[0] and "25 MW would fit" in study.answer
 
 
+@pytest.mark.slow
 def test_deferred_work_moves_with_the_site():
     n = two_places()
     ffr.add_data_center(n, "batch", "grid", 30, profile=[1, 0.5], deadline=1)
