@@ -130,7 +130,7 @@ _HOMES = {
     "solver.window": "solver.linear.window",
     "solver.windows": "solver.routing",
     "studies.audits": "studies.storage.audits",
-    "studies.case": "studies.solving.one_case",
+    "studies.case": "studies.solving.line",
     "studies.caution": "studies.nadir_methods.caution",
     "studies.comparison": "studies.nadir_methods.comparison",
     "studies.figures": "studies.solving.totals",

@@ -28,6 +28,7 @@ from pypsa_ffr.results.audit.validity import breaches
 from pypsa_ffr.results.audit.verify import audited, is_current, read_holdings, verify
 from pypsa_ffr.results.prices import Prices, price
 from pypsa_ffr.results.report import Report
+from pypsa_ffr.solver.failure import diagnose_on_grid
 from pypsa_ffr.solver.pricing import duals_of_rebuilt, duals_of_solved
 
 
@@ -82,6 +83,13 @@ class FrequencySecurity(Settings):
     load_loss
         A fixed loss of demand in MW, as a number or a series. Loads with a `trip_share`, and
         exporting Links marked `contingency`, are survived too, one event at a time.
+    on_grid
+        Whether the limits hold at every bus with load, for each contingency at its place, and with
+        the losses that it adds in the branches. It needs their impedances. The hook counts those
+        losses, and `solve` also keeps the swings between machines within the limits.
+    loss_buses
+        Where `loss` and `load_loss` may happen, for `on_grid` and `simulate`. By default, at every
+        bus with that many MW of plant, or of load for `load_loss`, and at the largest three.
     """
 
     def __call__(self, n: pypsa.Network, snapshots: Snapshots = None) -> None:
@@ -120,7 +128,10 @@ class FrequencySecurity(Settings):
         """The report of the least insecure schedule: which limits fail, where, and by how much.
 
         It solves a copy of `n` with a high `shortfall_cost`. Further arguments go to `optimize`.
+        With `on_grid` it solves as `solve` does, and takes none.
         """
+        if self.on_grid:
+            return diagnose_on_grid(n, self, snapshots, extra_functionality, optimize_kwargs)
         return diagnose(n, self, snapshots, extra_functionality, **optimize_kwargs)
 
     def prices(

@@ -24,6 +24,7 @@ LAYERS = [
     ("dynamics",),
     ("nadir",),
     ("network", "presets", "examples"),
+    ("grid",),
     ("constraints",),
     ("results",),
     ("hooks",),

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 import pandas as pd
+import pypsa
 from matplotlib.figure import Figure
 
 from pypsa_ffr import plots
@@ -13,10 +14,10 @@ from pypsa_ffr.errors import InputError
 from pypsa_ffr.files import atomic_path
 from pypsa_ffr.files.writing.safe_csv import as_csv
 from pypsa_ffr.plots.frequency import columns_of
-from pypsa_ffr.plots.style import TALL, TWO_PANELS
+from pypsa_ffr.plots.style import SIZE, TALL, TWO_PANELS
 from pypsa_ffr.results.report import CombinedReport, Report
 
-AUDIT_FILES = ("audit.csv", "schedule.png", "load-loss.png")
+AUDIT_FILES = ("audit.csv", "schedule.png", "load-loss.png", "buses.png")
 
 
 def check_folder(args: Namespace, folder: Path, names: Iterable[str] = ()) -> list[Path]:
@@ -44,23 +45,47 @@ def _inputs(args: Namespace) -> list[Path]:
 
 
 def write_audit(
-    report: Report | CombinedReport, table: Path, schedule: Path, load_loss: Path
+    n: pypsa.Network,
+    report: Report | CombinedReport,
+    table: Path,
+    schedule: Path,
+    load_loss: Path,
+    buses: Path,
 ) -> list[Path]:
-    """Return the files that were written. `load_loss` is only for a report with rises."""
+    """Return the files that were written. The last two are only for rises, and for `on_grid`."""
     write_table(report.table, table)
     # A bare Figure needs no backend, and so no screen.
     figure = Figure((TALL[0] * len(columns_of(report)), TALL[1]), layout="constrained")
     save_figure(plots.schedule(report, figure=figure), schedule)
-    if not (rising := [area for area in report.areas.values() if area.rise is not None]):
-        load_loss.unlink(missing_ok=True)  # that of an earlier run
-        return [table, schedule]
+    areas = [*report.areas.values()]
+    optional = {load_loss: _rises(areas), buses: _by_bus(n, areas)}
+    for path, drawn in optional.items():
+        if drawn is None:
+            path.unlink(missing_ok=True)  # that of an earlier run
+        else:
+            save_figure(drawn, path)
+    return [table, schedule, *(path for path, drawn in optional.items() if drawn is not None)]
+
+
+def _by_bus(n: pypsa.Network, areas: list[Report]) -> Figure | None:
+    panels = [(area, name) for area in areas if area.buses is not None for name in area.buses]
+    if not panels:
+        return None
+    figure = Figure((SIZE[0], SIZE[1] * len(panels)), layout="constrained")
+    for (area, name), ax in zip(panels, figure.subplots(len(panels)), strict=True):
+        plots.buses(area, n, name, ax=ax)
+    return figure
+
+
+def _rises(areas: list[Report]) -> Figure | None:
+    if not (rising := [area for area in areas if area.rise is not None]):
+        return None
     figure = Figure((TWO_PANELS[0] * len(rising), TWO_PANELS[1]), layout="constrained")
     for area, part in zip(
         rising, figure.subfigures(1, len(rising), squeeze=False).flat, strict=True
     ):
         plots.survivable_load_loss(area, figure=part)
-    save_figure(figure, load_loss)
-    return [table, schedule, load_loss]
+    return figure
 
 
 def save_figure(figure: Figure, path: Path) -> None:

@@ -1,6 +1,6 @@
 """The commands and their options."""
 
-from argparse import SUPPRESS, Action, ArgumentParser, Namespace
+from argparse import SUPPRESS, Action, ArgumentParser, BooleanOptionalAction, Namespace
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NoReturn
@@ -109,6 +109,7 @@ def _simulate(parser: ArgumentParser) -> None:
     )
     add("--bus", nargs="+", metavar="BUS", help="put the fixed loss at each of these")
     add("--machines", type=Path, metavar="FILE", help="a table of machine data by name or carrier")
+    add("--stabiliser", action="store_true", help="give each machine a power system stabiliser")
     add("--duration", type=positive, default=0, metavar="S", help="the least length of a run")
 
 
@@ -253,6 +254,10 @@ def _add_limits(parser: ArgumentParser) -> None:
         add(f"--{name.replace('_', '-')}", type=kind, default=SUPPRESS, metavar=metavar, help=text)
     area = "the synchronous area (default: the buses of AC electricity)"
     add("--buses", nargs="+", default=SUPPRESS, metavar="BUS", help=area)
+    grid = "keep the limits at every bus with load, and not only at one frequency"
+    add("--on-grid", action=BooleanOptionalAction, default=SUPPRESS, help=grid)
+    places = "where the fixed loss may happen (default: wherever that much plant is connected)"
+    add("--loss-buses", nargs="+", default=SUPPRESS, metavar="BUS", help=places)
 
 
 def _add_reporting(parser: ArgumentParser, default: Any) -> None:

@@ -17,5 +17,5 @@ def execute(args: Namespace) -> bool:
     print(summary.of_solution(n, solution, args.gap))
     with atomic_path(paths[0]) as draft:
         n.export_to_netcdf(draft)
-    output.announce([paths[0], *output.write_audit(solution.report, *paths[1:])])
+    output.announce([paths[0], *output.write_audit(n, solution.report, *paths[1:])])
     return solution.report.secure

@@ -1,6 +1,5 @@
 """`pypsa-ffr simulate`."""
 
-import re
 from argparse import Namespace
 from pathlib import Path
 
@@ -18,12 +17,13 @@ _FILES = ("trips.csv", "trip.png", *CASE_FILES)
 
 
 def execute(args: Namespace) -> bool:
-    """Simulate a file's worst trips. Return whether the limits hold at every machine."""
+    """Simulate a file's worst trips. Return whether the limits hold in all of them."""
     load_andes()
     paths = output.check_folder(args, args.output, _FILES) if args.output else []
     n, security = case.solved_case(args)
     snapshots = named_snapshots(n.snapshots, args.snapshot) if args.snapshot else None
-    options = {name: getattr(args, name) for name in ("hours", "places", "machines", "duration")}
+    names = "hours", "places", "machines", "duration", "stabiliser"
+    options = {name: getattr(args, name) for name in names}
     found = survey(
         n, security, snapshots, buses=args.bus, progress=console.shows_progress(), **options
     )
@@ -37,9 +37,7 @@ def execute(args: Namespace) -> bool:
 
 
 def _with_options(text: str) -> str:
-    """`nadir_max=0.7` becomes `--nadir-max 0.7`."""
-    text = re.sub(r"\b(rocof|nadir|zenith)_max=", r"--\1-max ", text)
-    return re.sub(r"(?<=\d) and (?=--)", " ", text)
+    return text.replace("on_grid=True", "--on-grid")
 
 
 def _write(found: Survey, table: Path, plot: Path, *case_files: Path) -> list[Path]:

@@ -12,5 +12,5 @@ def execute(args: Namespace) -> bool:
     report = security.verify(n)
     print(repr(report))
     if paths:
-        output.announce(output.write_audit(report, *paths))
+        output.announce(output.write_audit(n, report, *paths))
     return report.secure

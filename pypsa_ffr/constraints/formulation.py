@@ -1,5 +1,7 @@
 """The whole formulation for one area, in the order in which it is added."""
 
+from collections.abc import Sequence
+
 import linopy
 import numpy as np
 import pandas as pd
@@ -21,6 +23,7 @@ from pypsa_ffr.constraints.providers import (
 from pypsa_ffr.constraints.quadratic import add_tangents, needs_tangents
 from pypsa_ffr.constraints.regions import Region, is_learned
 from pypsa_ffr.constraints.terms import Terms
+from pypsa_ffr.grid.layout import AreaGrid
 from pypsa_ffr.network import stored
 from pypsa_ffr.network.attributes import FALL, RESULTS, RISE, Direction
 from pypsa_ffr.network.model.area import Area
@@ -47,11 +50,13 @@ def formulate(
     rows: np.ndarray,
     fingerprint: str,
     learn: bool = False,
+    grids: Sequence[AreaGrid] = (),
 ) -> list[OperatingPoints]:
     """Add the area to the model, with its limits in the snapshots where `rows` is true.
 
-    `regions` has the cuts for each of `area.both_ways`. With `learn`, the result has the operating
-    points of each direction, if there are kinds of response.
+    `regions` has the cuts for each of `area.both_ways`, and with `on_grid`, `grids` its network.
+    With `learn`, the result has each direction's points: for kinds of response, and on the grid.
+    The cuts that are learned on the grid then stand in for the rows on the branches' losses.
     """
     if not applied_areas(builder.model):
         _add_shared(builder, area.shedders)
@@ -63,11 +68,16 @@ def formulate(
     ]
     shed, points = add_shed(builder, area), []
     for i, each in enumerate(ways):
-        limits = Limits(builders[i], objective, each, afters[i], shed, rows)
+        grid = grids[i] if grids and not learn else None
+        limits = Limits(builders[i], objective, each, afters[i], shed, rows, grid)
         opposite = (ways[1 - i], afters[1 - i].held) if len(ways) > 1 else (None, [])
         _add_limits(limits, regions[i], *opposite)
         if learn and area.has_kinds and each.contingencies:
             points.append(limits.points(opposite[1], regions[i] is not None and is_learned(each)))
+        if learn and grids and each.contingencies:
+            opposing = afters[-1 - i].by_provider[1]
+            opposing = opposing if len(ways) > 1 else opposing.take(np.zeros(0, int))
+            points.append(limits.grid_points(grids[i], opposing))
     if area.fleets.keys() & {"StorageUnit", "Link"}:
         shedding = shedding_beyond_demand(area.tables, area.shedders, area.buses)
         keep_shedding_within_load(builder, "shed", shedding)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from pypsa_ffr.constraints.builder import PREFIX, Builder, scoped
 from pypsa_ffr.constraints.objective import Objective
+from pypsa_ffr.constraints.on_grid import MISSED, GridPoints, add_line_losses, injections
 from pypsa_ffr.constraints.periods import cost_weights
 from pypsa_ffr.constraints.points import LEARNED, OperatingPoints
 from pypsa_ffr.constraints.providers import Offer
@@ -17,10 +18,14 @@ from pypsa_ffr.constraints.terms import Terms, concatenate
 from pypsa_ffr.dynamics import sustained
 from pypsa_ffr.dynamics.gain_limit import GainLimits, gain_limits
 from pypsa_ffr.dynamics.services import always_helps, is_droop, kinds_of
+from pypsa_ffr.grid.layout import AreaGrid
 from pypsa_ffr.network.model.area import Area
 from pypsa_ffr.network.model.fleet import deferral_links
 from pypsa_ffr.network.model.ranges import reach
 from pypsa_ffr.network.tables import times
+
+# A MW by which a cut on the grid is missed costs so many times the dearest term of the objective.
+PENALTY = 100.0
 
 
 @dataclass(frozen=True)
@@ -31,6 +36,7 @@ class Aftermath:
     inertia: Terms  # MW·s
     response: list[Terms]  # MW, by service
     held: list[Terms]  # the same before the event, with a last axis of length one
+    by_provider: tuple[Terms, Terms]  # each one's inertia and response, before the event
 
 
 def add_totals(builder: Builder, area: Area, offers: dict[str, Offer]) -> Aftermath:
@@ -55,7 +61,8 @@ def add_totals(builder: Builder, area: Area, offers: dict[str, Offer]) -> Afterm
         held = [totals.take(np.array([i])) for i in range(len(by_service))]
     response = [total - lost(own, 0.0) for total, own in zip(held, by_service, strict=True)]
     inertia_lost = lost(inertia, area.settings.loss_inertia_constant)
-    return Aftermath(lost(injection, 1.0), total_inertia - inertia_lost, response, held)
+    own = inertia, concatenate([nothing, *(offer.response for offer in offers.values())])
+    return Aftermath(lost(injection, 1.0), total_inertia - inertia_lost, response, held, own)
 
 
 def add_shed(builder: Builder, area: Area) -> Terms:
@@ -99,6 +106,7 @@ class Limits:
     after: Aftermath
     shed: Terms  # MW of load that no longer damp
     rows: np.ndarray
+    grid: AreaGrid | None = None  # if the model is to count the losses that the branches add
 
     @property
     def axes(self) -> list[pd.Index]:
@@ -110,10 +118,20 @@ class Limits:
         loss = self.after.loss
         return self.rows & (loss.is_variable | (loss.const > 0)) & ~self._outdone()
 
+    @cached_property
+    def _loss(self) -> Terms:
+        """MW that the limits must cover."""
+        if self.grid is None:
+            return self.after.loss
+        return self.after.loss + add_line_losses(
+            self.builder, self.grid, self.after.loss, self.mask
+        )
+
     def _outdone(self) -> np.ndarray:
         """Losses of demand that are known beforehand to be milder than another."""
         area, loss = self.area, self.after.loss
-        if not area.trips.names or not all(map(always_helps, kinds_of(area.services, 0.0))):
+        is_monotone = all(map(always_helps, kinds_of(area.services, 0.0)))
+        if area.settings.on_grid or not (area.trips.names and is_monotone):
             return np.zeros(loss.shape, bool)
         events = np.arange(loss.shape[-1])
         known = ~loss.is_variable & (events < len(events) - len(area.tripping))
@@ -128,15 +146,15 @@ class Limits:
         """
         settings = self.area.settings
         per_mw = settings.f_nom / (2 * (settings.rocof_max or np.inf))
-        margin = self.after.inertia - self.after.loss * per_mw + self._inertia_short
+        margin = self.after.inertia - self._loss * per_mw + self._inertia_short
         self.builder.constrain(f"{PREFIX}-rocof", margin, ">=", self.axes, self.mask)
 
     def add_qss(self, qss_max: float) -> None:
         """Make lasting response and damping cover the loss, in MW, at a drop of `qss_max` Hz."""
-        relief = self._shortfall("qss") + self._damping * qss_max
+        relief = self._response_short + self._damping * qss_max
         shares = sustained(self.area.services, qss_max).tolist()
         lasting = (held * share for held, share in zip(self.after.response, shares, strict=True))
-        margin = sum(lasting, relief - self.after.loss)
+        margin = sum(lasting, relief - self._loss)
         self.builder.constrain(f"{PREFIX}-qss", margin, ">=", self.axes, self.mask)
 
     def add_settling(self, qss_max: float, opposite: Area | None, opposing: list[Terms]) -> None:
@@ -190,12 +208,29 @@ class Limits:
         terms = concatenate([each.broadcast(shape).with_axis() for each in quantities])
         return OperatingPoints(self.builder, self.area, terms, self.mask, is_open)
 
+    def grid_points(self, grid: AreaGrid, opposing: Terms) -> GridPoints:
+        """The points at which `solve` learns its cuts on the grid."""
+        builder, limits = self.builder, self.area.settings.limits
+        one = Terms.constant(np.ones((*builder.tables.shape, 1)))
+        missed = builder.variable(scoped(MISSED, builder.area))
+        self.objective.add(missed * min(PENALTY * abs(self.objective.coeffs).max(initial=1), 1e9))
+        paid = [
+            self._inertia_short if "rocof" in limits else 0 * one,
+            self._loss_paid if "nadir" in limits else 0 * one,
+            self._response_short if "qss" in limits else 0 * one,
+        ]
+        own = [*self.after.by_provider, injections(builder, grid.buses), self.after.loss]
+        flat = concatenate([*own, *paid, missed, one])
+        terms = Terms(flat.coeffs[:, :, None], flat.labels[:, :, None], flat.const[:, :, None])
+        common = builder, self.area, terms, np.asarray(self.mask.any(axis=-1, keepdims=True)), False
+        return GridPoints(*common, grid=grid, opposing=opposing, damping=self._damping)
+
     def _add_cuts(self, name: str, region: Region, slack: Terms) -> None:
         after, cuts = self.after, region.cuts
         margin = slack + self._rows(cuts.constant)
         margin -= self.shed.with_axis() * self._rows(region.per_shed)
         margin += after.inertia.with_axis() * self._rows(cuts.inertia)
-        margin += after.loss.with_axis() * self._rows(cuts.loss)
+        margin += self._loss.with_axis() * self._rows(cuts.loss)
         for i, response in enumerate(after.response):
             margin += response.with_axis() * self._rows(cuts.response[..., i])
         axes = [*self.axes, pd.RangeIndex(margin.shape[-1], name="cut")]
@@ -239,6 +274,11 @@ class Limits:
         """MW of the loss that the nadir limit need not cover."""
         return self._shortfall("nadir")
 
+    @cached_property
+    def _response_short(self) -> Terms:
+        """MW of lasting response that are missing."""
+        return self._shortfall("qss")
+
     def _shortfall(self, limit: str) -> Terms:
         """A priced slack on `limit` if `shortfall_cost` is set; shape (scenario, snapshot, 1)."""
         cost, tables = self.area.settings.shortfall_cost, self.area.tables
@@ -265,7 +305,7 @@ def settling_constraints(model: linopy.Model, area: str) -> list[str]:
 
 def limit_constraints(model: linopy.Model, area: str) -> list[str]:
     """The names of all the constraints that hold an area's limits in one direction."""
-    names = (scoped(f"{PREFIX}-{limit}", area) for limit in ("rocof", "qss"))
+    names = (scoped(f"{PREFIX}-{limit}", area) for limit in ("rocof", "qss", "grid"))
     plain = [name for name in names if name in model.constraints]
     return plain + settling_constraints(model, area) + nadir_constraints(model, area)
 

@@ -36,18 +36,24 @@ class OperatingPoints:
         """Whether the cuts are learned for a limit that is far from convex."""
         return self.is_open and is_rugged(self.area)
 
+    @property
+    def rows(self) -> tuple[str, list[str]]:
+        """The name of the learned cuts in the model, and the labels of their third axis."""
+        return LEARNED, self.area.contingencies
+
     def solution(self, values: np.ndarray, at: Any = ...) -> np.ndarray:
         """The quantities of the events `at`, given the variables' `values` by label."""
         terms = self.terms
-        return np.asarray((terms.coeffs[at] * values[terms.labels[at]]).sum(-1) + terms.const[at])
+        return Terms(terms.coeffs[at], terms.labels[at], terms.const[at]).at(values)
 
     def add_cuts(self, factors: np.ndarray, duals: np.ndarray) -> None:
         """Add the rows ``factors · quantities >= 0`` to the solved model, with these `duals`.
 
         `factors` has an axis for the cut before that of the quantity. A row of zeros is no cut.
         """
+        title, events = self.rows
         axes = [
-            pd.Index(self.area.contingencies, name="contingency", dtype=object),
+            pd.Index(events, name="contingency", dtype=object),
             pd.RangeIndex(factors.shape[-2], name="cut"),
         ]
         coeffs = factors[..., None] * self.terms.coeffs[..., None, :, :]
@@ -55,6 +61,6 @@ class OperatingPoints:
         const = factors * self.terms.const[..., None, :]
         margin = Terms(coeffs, labels, const).total()
         rows = Terms(margin.coeffs[..., 0, :], margin.labels[..., 0, :], margin.const[..., 0])
-        self.builder.constrain(LEARNED, rows, ">=", axes)
-        if (name := scoped(LEARNED, self.builder.area)) in self.builder.model.constraints:
+        self.builder.constrain(title, rows, ">=", axes)
+        if (name := scoped(title, self.builder.area)) in self.builder.model.constraints:
             self.builder.model.constraints[name].dual = self.builder.array(duals, axes)

@@ -41,6 +41,10 @@ class Terms:
         """Where the expression depends on a variable."""
         return (self.coeffs != 0).any(axis=-1)
 
+    def at(self, values: np.ndarray) -> np.ndarray:
+        """The value of each expression, given those of the variables by label."""
+        return np.asarray((self.coeffs * values[self.labels]).sum(axis=-1) + self.const)
+
     def broadcast(self, shape: tuple[int, ...]) -> "Terms":
         full = (*shape, self.coeffs.shape[-1])
         coeffs, labels = np.broadcast_to(self.coeffs, full), np.broadcast_to(self.labels, full)

@@ -16,6 +16,7 @@ from pypsa_ffr.constraints.points import OperatingPoints
 from pypsa_ffr.constraints.providers import check_model
 from pypsa_ffr.constraints.regions import Region, regions_for
 from pypsa_ffr.errors import InputError, collect
+from pypsa_ffr.grid.layout import AreaGrid
 from pypsa_ffr.network import stored
 from pypsa_ffr.network.checks.doubts import input_doubts, log_once
 from pypsa_ffr.network.checks.faults import check_area
@@ -36,6 +37,7 @@ class _Plan(NamedTuple):
     rows: np.ndarray  # true in the snapshots where the limits hold
     fingerprint: str
     standing: str  # whether the cuts are "proven", "tested" or "unchecked"; empty without cuts
+    grids: Sequence[AreaGrid] = ()  # for each direction, with `on_grid`
 
 
 def apply_areas(
@@ -86,10 +88,11 @@ def _plan(
         return _Plan(builder, area, [], rows, stamp, "")
     check_area(area)
     check_model(builder, area)
+    grids = AreaGrid.both_ways(area)
     check_attainable(area, rows)
     regions, standings = zip(*(regions_for(each, learn) for each in area.both_ways), strict=True)
     weakest = max(standings, key=("", "proven", "tested", "unchecked").index)
-    return _Plan(builder, area, list(regions), rows, stamp, weakest)
+    return _Plan(builder, area, list(regions), rows, stamp, weakest, grids)
 
 
 def fingerprint(settings: Settings) -> str:
@@ -103,4 +106,5 @@ def _apply(n: pypsa.Network, plan: _Plan, learn: bool) -> list[OperatingPoints]:
     stored.store(n, area.settings, plan.standing, keep_others=bool(applied_areas(n.model)))
     stored.mark(area.tables, area.buses, plan.rows, len(area.both_ways))
     stored.tidy_flags(area.tables)
-    return formulate(plan.builder, area, plan.regions, plan.rows, plan.fingerprint, learn)
+    how = plan.rows, plan.fingerprint, learn, plan.grids
+    return formulate(plan.builder, area, plan.regions, *how)

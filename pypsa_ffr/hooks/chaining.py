@@ -11,6 +11,7 @@ import pypsa
 
 from pypsa_ffr.constraints.points import OperatingPoints
 from pypsa_ffr.errors import InputError, collect, raise_faults
+from pypsa_ffr.grid.layout import AreaGrid
 from pypsa_ffr.hooks.areas import Snapshots, apply_areas
 from pypsa_ffr.network.checks.faults import check_area
 from pypsa_ffr.network.model.area import Area
@@ -55,6 +56,7 @@ class Chain:
         """Raise one `InputError` with the faults of all areas."""
         areas = tuple(self.areas)
         collect(partial(check_area, Area(tables, area, areas)) for area in areas)
+        collect(partial(AreaGrid.both_ways, Area(tables, area, areas)) for area in areas)
 
     @property
     def areas(self) -> list[Settings]:

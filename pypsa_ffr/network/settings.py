@@ -56,6 +56,8 @@ class Settings:
     kinds: Mapping[str, AnyKind] | None = None
     load_loss: Megawatts | None = None
     zenith_max: float | None = None
+    on_grid: bool = False
+    loss_buses: Sequence[str] | None = None
 
     def __new__(cls, *args: Any, **_: Any) -> Self:
         if len(args) == 2 and isinstance(args[0], pypsa.Network):  # called as a hook
@@ -63,9 +65,10 @@ class Settings:
         return super().__new__(cls)
 
     def __post_init__(self) -> None:
-        if self.buses is not None:
-            buses = [self.buses] if np.isscalar(self.buses) else self.buses
-            object.__setattr__(self, "buses", [str(bus) for bus in buses])
+        for field in ("buses", "loss_buses"):
+            if (given := getattr(self, field)) is not None:
+                buses = [given] if np.isscalar(given) else given
+                object.__setattr__(self, field, [str(bus) for bus in buses])
         if not self.name:
             name = f"area {min(self.buses)}" if self.buses else DEFAULT_NAME
             object.__setattr__(self, "name", name)
@@ -94,6 +97,7 @@ class Settings:
             loss_inertia_constant=0.0,
             load_loss=None,
             zenith_max=None,
+            loss_buses=None if self.load_loss is None else self.loss_buses,
         )
 
 
@@ -135,6 +139,7 @@ def _faults(settings: Settings) -> Iterator[str]:
         yield from _megawatt_faults(field, getattr(settings, field))
     if settings.buses is not None and not len(settings.buses):
         yield "buses is empty; name the area's buses, or leave it out for every AC bus."
+    yield from _grid_faults(settings)
     if not isinstance(settings.name, str):
         yield f"name is {settings.name!r}; use text."
     method = settings.nadir_method
@@ -142,6 +147,20 @@ def _faults(settings: Settings) -> Iterator[str]:
         yield (
             f"nadir_method is {method!r}; use one of {', '.join(METHODS)} or a fitted "
             f"model.{suggestion(method, METHODS)}"
+        )
+
+
+def _grid_faults(settings: Settings) -> Iterator[str]:
+    if not isinstance(settings.on_grid, bool | np.bool_):
+        yield f"on_grid is {settings.on_grid!r}; use True or False."
+    if settings.loss_buses is None:
+        return
+    if not len(settings.loss_buses):
+        yield "loss_buses is empty; name the buses where the loss may happen, or leave it out."
+    elif settings.loss is None and settings.load_loss is None:
+        yield (
+            "loss_buses places a fixed loss, and there is none; give loss= or load_loss= in MW. "
+            "Units and Loads trip where they stand."
         )
 
 

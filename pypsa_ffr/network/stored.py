@@ -3,8 +3,9 @@
 - `n.meta["pypsa_ffr"]` is `{"version": 1, "areas": {name: arguments}}`: plain JSON, with any series
   and fitted nadir model. Kinds of response or a limit on rises make it version 2, which adds
   `kinds`, `load_loss` and `zenith_max`, and under `"cuts"` whether each area's nadir cuts were
-  proven, tested or unchecked. After `solve`, `"learned"` has the nadir models that it learned. A
-  newer version is refused.
+  proven, tested or unchecked. After `solve`, `"learned"` has the nadir models that it learned, and
+  `"on_grid"` the areas for which it learned cuts on the grid. `on_grid` or `loss_buses` make it
+  version 3. A newer version is refused.
 - `n.buses_t.frequency_constrained` is 1 in the snapshots that the hook was applied to, or 2 with
   `zenith_max`.
 - `n.buses_t.frequency_pending` is not 0 until a solution comes back, so that older results cannot
@@ -30,9 +31,9 @@ from pypsa_ffr.network.settings import MEGAWATTS, Settings
 from pypsa_ffr.network.tables import Tables, as_numbers, as_text
 
 META_KEY = "pypsa_ffr"
-# Version 2 adds kinds of response and rises. A network with neither is written as version 1.
-FORMAT_VERSION = 2
-_NEW_IN_2 = {"kinds", "load_loss", "zenith_max"}
+# A network is written in the lowest version that has all the settings which it uses.
+FORMAT_VERSION = 3
+_SINCE = {"kinds": 2, "load_loss": 2, "zenith_max": 2, "on_grid": 3, "loss_buses": 3}
 MARKER = "frequency_constrained"
 PENDING = "frequency_pending"
 
@@ -40,12 +41,10 @@ _DAMAGED = f"n.meta[{META_KEY!r}] is damaged. Give the settings again."
 
 
 def to_json(settings: Settings) -> dict[str, Any]:
-    """The settings, less their name, as plain JSON values."""
-    names = [field.name for field in fields(Settings) if field.name != "name"]
-    plain = {name: _encode(getattr(settings, name)) for name in names}
-    return {
-        name: value for name, value in plain.items() if value is not None or name not in _NEW_IN_2
-    }
+    """The settings, less their name, as plain JSON values. Later ones are left out unless set."""
+    defaults = {field.name: field.default for field in fields(Settings) if field.name != "name"}
+    plain = {name: _encode(getattr(settings, name)) for name in defaults}
+    return {k: value for k, value in plain.items() if k not in _SINCE or value != defaults[k]}
 
 
 def _encode(value: Any) -> Any:
@@ -84,10 +83,11 @@ def store(n: pypsa.Network, settings: Settings, cuts: str, keep_others: bool) ->
     """
     others = _stored_areas(n) if keep_others and META_KEY in n.meta else {}
     areas = {**others, settings.name: to_json(settings)}
-    stored: dict[str, Any] = {"version": 1, "areas": areas}
-    if has_kinds(Tables(n)) or any(_NEW_IN_2 & area.keys() for area in areas.values()):
-        standings = {name: standing_of_cuts(n, name) for name in others} | {settings.name: cuts}
-        stored |= {"version": FORMAT_VERSION, "cuts": standings}
+    used = (_SINCE.get(key, 1) for area in areas.values() for key in area)
+    stored: dict[str, Any] = {"version": max(1 + has_kinds(Tables(n)), *used), "areas": areas}
+    if stored["version"] > 1:
+        standings = {name: standing_of_cuts(n, name) for name in others}
+        stored["cuts"] = standings | {settings.name: cuts}
     n.meta = {**n.meta, META_KEY: stored}
 
 
@@ -103,6 +103,18 @@ def learned(n: pypsa.Network) -> dict[str, dict]:
     stored = n.meta.get(META_KEY)
     found = stored.get("learned") if isinstance(stored, dict) else None
     return found if isinstance(found, dict) else {}
+
+
+def note_grid_cuts(n: pypsa.Network, name: str) -> None:
+    """Store that `solve` learned cuts on the grid, for one direction of an area."""
+    stored = n.meta[META_KEY]
+    n.meta = {**n.meta, META_KEY: {**stored, "on_grid": [*{*stored.get("on_grid", ()), name}]}}
+
+
+def was_learned(n: pypsa.Network) -> bool:
+    """Whether the schedule rests on any cuts that `solve` learned."""
+    stored = n.meta.get(META_KEY)
+    return bool(learned(n) or (isinstance(stored, dict) and stored.get("on_grid")))
 
 
 def standing_of_cuts(n: pypsa.Network, name: str) -> str:
@@ -133,7 +145,7 @@ def _stored_areas(n: pypsa.Network) -> dict[str, dict]:
             f"The network's settings have format version {version}, and this release reads up to "
             f"{FORMAT_VERSION}. Upgrade pypsa_ffr."
         )
-    areas = stored.get("areas") if version in (1, FORMAT_VERSION) else None
+    areas = stored.get("areas") if version in range(1, FORMAT_VERSION + 1) else None
     if not (areas and isinstance(areas, dict) and all(isinstance(a, dict) for a in areas.values())):
         raise InputError(_DAMAGED)
     return areas

@@ -9,6 +9,7 @@ Each returns its matplotlib Axes, or a Figure if it has several. None changes th
 | `event` | `trace`: the frequency and the response after one loss |
 | `survival` | `survivable_load_loss` |
 | `limit` | `boundary`: the nadir cuts against the exact limit |
+| `by_bus` | `buses`: the worst nadir or RoCoF by bus |
 | `simulated` | `simulation`: a trip in ANDES |
 | `value` | `cost`, `mfv` and `wind_share` of a study |
 
@@ -16,6 +17,7 @@ They share `style` (colours, sizes and legends), `providers` (one colour for eac
 `reports` (picking an area). See "Plots" in docs/studies.md.
 """
 
+from pypsa_ffr.plots.by_bus import buses
 from pypsa_ffr.plots.event import trace
 from pypsa_ffr.plots.frequency import schedule
 from pypsa_ffr.plots.limit import boundary
@@ -25,6 +27,7 @@ from pypsa_ffr.plots.value import cost, mfv, wind_share
 
 __all__ = [
     "boundary",
+    "buses",
     "cost",
     "mfv",
     "schedule",

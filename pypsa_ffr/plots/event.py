@@ -80,6 +80,7 @@ def trace(
         + f"{row['loss']:,.0f}"
     )
     title = f"{plain(snapshot_text(row.name))}: loss of {size} MW{' of demand' * rise}"
+    title += ", at one frequency" * only.settings.on_grid
     cause = f" ({plain(row['contingency'], 24)})" * (
         row["contingency"] not in ("", "loss", "load_loss")
     )

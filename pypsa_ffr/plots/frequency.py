@@ -113,6 +113,15 @@ def _draw_response(ax: Axes, x: np.ndarray, report: Report, title: str) -> None:
 def _draw_metric(ax: Axes, x: np.ndarray, report: Report, name: str, word: str, unit: str) -> None:
     values, limit = _values(report, name), report.settings.limits.get(name)
     ax.plot(x, values, color=color(0), label="worst contingency", **_steps(x))
+    if f"bus_{name}" in report.table:
+        ax.plot(
+            x,
+            local := _values(report, f"bus_{name}"),
+            color=color(1),
+            label="worst bus",
+            **_steps(x),
+        )
+        values = np.maximum(values, local)
     top = 1.15 * max(np.nan_to_num(values).max(), limit or 0) or 1.0
     if limit is not None:
         ax.axhline(limit, label=f"limit, {limit:g} {unit.split()[0]}", **LIMIT)

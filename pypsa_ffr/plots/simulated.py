@@ -12,7 +12,8 @@ from pypsa_ffr.simulation import Simulation
 def simulation(result: Simulation, *, ax: Axes | None = None) -> Axes:
     """The frequency of each machine and of the centre of inertia, with the audit's and the limits.
 
-    The machine with the deepest nadir is marked, and that with the highest RoCoF.
+    The machine with the deepest nadir is marked, and that with the highest RoCoF, and the deepest
+    bus with load.
     """
     if not isinstance(result, Simulation):
         raise InputError(f"result is {result!r:.60}; pass the result of ffr.simulate.")
@@ -25,6 +26,10 @@ def simulation(result: Simulation, *, ax: Axes | None = None) -> Axes:
     }
     for label, (machine, shade, line) in marked.items():
         ax.plot(frequency[machine], line, color=shade, linewidth=1.4, label=label)
+    if len(result.bus_frequency.columns):
+        bus = result.buses["nadir"].idxmax()
+        label = f"furthest bus, {result.bus_nadir:.3f} Hz: {plain(bus, 20)}"
+        ax.plot(result.bus_frequency[bus], color="#E07B00", linewidth=1.6, label=label)
     label = f"centre of inertia, {result.nadir:.3f} Hz"
     ax.plot(result.center, color=color(0), linewidth=2.2, label=label)
     ax.plot(result.audit, "k--", linewidth=1.6, label=f"audit, {result.audit_nadir:.3f} Hz")

@@ -36,17 +36,18 @@ def binding(model: linopy.Model, area: Area, report: Report) -> dict[str, np.nda
 
 
 def priced(
-    model: linopy.Model, area: Area, duals: np.ndarray, learned: Mapping[str, np.ndarray]
+    model: linopy.Model, area: Area, duals: np.ndarray, learned: Mapping[tuple, np.ndarray]
 ) -> dict[str, np.ndarray]:
     """As `binding`, for a relaxation: whether a limit has a price.
 
-    `learned` says where the cuts that `solve` learned have one, by the name of each direction.
+    `learned` says where the cuts that `solve` learned have one, by the name of each direction
+    and of the limit.
     """
     found: dict[str, np.ndarray] = {}
     for each in area.both_ways:
         own, shape = each.settings.name, area.tables.shape
         for limit in each.settings.limits:
-            binds = learned.get(own, False) & np.full(shape, limit == "nadir")
+            binds = learned.get((own, limit), False) | np.zeros(shape, bool)
             for name in set(_constraints(model, own)[limit]).intersection(model.constraints):
                 labels = in_order(model.constraints[name].labels).reshape(*shape, -1)
                 binds |= ((labels >= 0) & (abs(duals[labels]) > LEAST_PRICE)).any(axis=-1)
@@ -69,7 +70,7 @@ def _one_way(
     table, constraints = report.table, {**_constraints(model, report.settings.name), "rocof": []}
     for name, limit in report.settings.limits.items():
         binds = is_tight(slacks_of(model, constraints[name], len(table)), table)
-        binds |= table[name].to_numpy() > (1 - NEAR) * limit
+        binds |= table.filter([name, f"bus_{name}"]).to_numpy().max(axis=1) > (1 - NEAR) * limit
         if name == "rocof":
             needed = table["loss"].to_numpy() * report.settings.f_nom / (2 * limit)
             binds |= table["inertia"].to_numpy() - lightest < needed

@@ -8,9 +8,12 @@ import pandas as pd
 
 from pypsa_ffr.constraints.builder import PREFIX, in_order, scoped
 from pypsa_ffr.constraints.formulation import TIE_BREAK
+from pypsa_ffr.constraints.on_grid import local_values
 from pypsa_ffr.constraints.periods import weights_periods
+from pypsa_ffr.grid.layout import of_fleets, providers_of
+from pypsa_ffr.network.attributes import RISE
 from pypsa_ffr.network.model.area import Area
-from pypsa_ffr.network.tables import Tables, divide
+from pypsa_ffr.network.tables import Tables, anywhere, divide
 from pypsa_ffr.results.audit.holdings import Holding
 
 
@@ -27,11 +30,16 @@ class Prices(pd.DataFrame):
         its `response` (and `response_down`), and the `total`, weighted like the objective.
     marginal_price
         By snapshot and bus: the price of energy per MWh that goes with these prices.
+    by_bus
+        With `on_grid`, by snapshot: the price of inertia and of each service at each bus where it
+        is on offer. The columns are by product and bus. `revenue` is at these prices, and the
+        plain ones then cover only the limits at one frequency. Otherwise None.
     """
 
-    _metadata: ClassVar[list[str]] = ["revenue", "marginal_price"]
+    _metadata: ClassVar[list[str]] = ["revenue", "marginal_price", "by_bus"]
     revenue: pd.DataFrame
     marginal_price: pd.DataFrame
+    by_bus: pd.DataFrame | None
 
 
 def price(
@@ -46,18 +54,36 @@ def price(
             return np.zeros((*area.tables.shape, 0))
         return divide(_duals_of(model, constraint, duals, area), weights) + 0.0
 
-    columns, revenue = {"inertia": np.zeros(area.tables.shape)}, []
+    columns, revenue, by_bus = {"inertia": np.zeros(area.tables.shape)}, [], []
     for each, held in zip(area.both_ways, holdings, strict=True):
         inertia, response = of_balance("inertia", each), of_balance("response", each)
         columns["inertia"] = columns["inertia"] + inertia[..., 0]
         for i, service in enumerate(each.services):
             columns[service.label + " down" * (each is not area)] = response[..., i]
-        revenue.append(_revenue(each, held, inertia * weights, response * weights))
+        members = np.vstack([np.zeros((0, len(each.services))), *each.members.values()])
+        for_inertia, for_response = local_values(model, each, duals)
+        pay = inertia * weights + for_inertia, (response * weights) @ members.T + for_response
+        revenue.append(_revenue(each, held, *pay))
+        if area.settings.on_grid:
+            by_bus.append(_by_bus(each, *(divide(own, weights) for own in pay)))
     prices = Prices({name: values.ravel() for name, values in columns.items()}, area.tables.index)
     earned = pd.concat(revenue).groupby(level=[0, 1], sort=False).sum()
     prices.revenue = earned.assign(total=earned.sum(axis=1))
     prices.marginal_price = _nodal(model, duals, area.tables, weights)
+    prices.by_bus = pd.concat(by_bus).groupby(level=[0, 1], sort=False).sum().T if by_bus else None
     return prices
+
+
+def _by_bus(area: Area, inertia: np.ndarray, response: np.ndarray) -> pd.DataFrame:
+    """From prices by provider. One that may trip earns less, so each bus has the highest."""
+    table, down = providers_of(area), " down" * (area.direction is RISE)
+    labels = np.array([*(service.label + down for service in area.services), ""])
+    spins = np.where(anywhere(of_fleets(area, "inertia_max") > 0), "inertia", "")
+    keys = [np.r_[spins, labels[table["service"]]], np.tile(table["bus"], 2)]
+    rows = np.concatenate([inertia, response], axis=-1).reshape(len(area.tables.index), -1).T
+    index = pd.MultiIndex.from_arrays(keys, names=["product", "bus"])
+    found = pd.DataFrame(rows, index, area.tables.index)[keys[0] != ""]
+    return found.groupby(level=[0, 1], sort=False).max()
 
 
 def response_pay(
@@ -106,10 +132,14 @@ def _nodal(
 def _revenue(
     area: Area, holdings: list[Holding], inertia_pay: np.ndarray, response_pay: np.ndarray
 ) -> pd.DataFrame:
-    earned, paid = {}, area.direction.response
+    """The pay is by provider."""
+    earned, paid, first = {}, area.direction.response, 0
     for fleet, held in zip(area.fleets.values(), holdings, strict=True):
-        pay = response_pay @ area.members[fleet.component].T
-        parts = {"inertia": held.inertia * inertia_pay, paid: held.response * pay}
+        own = ..., slice(first, first := first + len(fleet.names))
+        parts = {
+            "inertia": held.inertia * inertia_pay[own],
+            paid: held.response * response_pay[own],
+        }
         sums = {part: values.sum(axis=(0, 1)) for part, values in parts.items()}
         earned[fleet.component] = pd.DataFrame(sums, fleet.names)
     nobody = {"": pd.DataFrame(columns=["inertia", paid], dtype=float)}

@@ -53,7 +53,7 @@ def as_fall(providers: pd.DataFrame) -> pd.DataFrame:
 
 def _left(audit: Audit) -> list[np.ndarray]:
     """The response of each fleet, without that of the unit that trips in the worst event."""
-    area, holdings, events = audit
+    area, holdings, events, _ = audit
     outright = events.loss.shape[-1] - len(area.tripping)
     tripped = np.concatenate([np.full(outright, -1), area.tripping])[events.worst]
     left, first = [], 0

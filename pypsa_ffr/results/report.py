@@ -23,6 +23,7 @@ _RISE_NAMES = {
     "nadir_time": "zenith_time",
     "worst_loss": "worst_load_loss",
     "nadir_shortfall": "zenith_shortfall",
+    "bus_nadir": "bus_zenith",
 }
 _STANDINGS = {
     "proven": "proven safe",
@@ -48,6 +49,11 @@ class Report:
         With `zenith_max`, also the worst `load_loss` (MW) and its `zenith` (Hz above nominal),
         `survivable_load_loss` (MW), `overshoot` and `undershoot` (Hz); `rocof`, `qss` and
         `settles` then cover both ways.
+        With `on_grid`, `nadir` is that of the centre of inertia, and it and `qss` count the losses
+        that the branches add. `line_losses` are those MW, on average over the first dip, at the
+        place where they are largest. `bus_nadir`, `bus_zenith` (Hz) and `bus_rocof` (Hz/s over
+        500 ms) are the worst at any bus with load. `worst_bus` is the bus that comes nearest to a
+        limit or furthest past it, after the trip at `loss_bus`.
     settings
         The limits and assumptions of the audit.
     services
@@ -66,6 +72,9 @@ class Report:
     providers
         By snapshot, the MW of response that are left after the worst contingency. The columns
         are by direction, component, provider and service; None in a study that did not keep it.
+    buses
+        With `on_grid`, the worst `nadir`, `rocof` and `zenith` of each bus with load, over all
+        snapshots. Otherwise None, as it is in a study's folder.
     """
 
     table: pd.DataFrame
@@ -77,6 +86,7 @@ class Report:
     cuts: str = ""
     services_down: tuple[AnyService, ...] = ()
     providers: pd.DataFrame | None = None
+    buses: pd.DataFrame | None = None
 
     @property
     def secure(self) -> bool:
@@ -95,6 +105,7 @@ class Report:
             return None
         own = ["inertia", "damping", "rocof", "qss", "rocof_shortfall", "qss_shortfall", "response"]
         own += [*_RISE_NAMES, *(f"response {service.label}" for service in self.services_down)]
+        own += ["line_losses", "bus_rocof", "worst_bus", "loss_bus"]
         own += ["settles", *(f"opposing {service.label}" for service in self.services)]
         table = pd.DataFrame(
             {c: self.table[name] for c in own if (name := _rise_name(c)) in self.table}
@@ -112,7 +123,8 @@ class Report:
     def __repr__(self) -> str:
         passed, total = int(self.table["secure"].sum()), len(self.table)
         verdict = "secure" if self.secure else "NOT secure"
-        lines = [f"{self.settings.name}: {verdict}; {passed} of {total} snapshots pass"]
+        scope = "at every bus with load" if self.settings.on_grid else "for one frequency"
+        lines = [f"{self.settings.name}: {verdict}; {passed} of {total} snapshots pass, {scope}"]
         solved = self.table[self.table["solved"]]
         for name, (title, unit) in _METRICS.items():
             limit = self.settings.limits.get(name)
@@ -122,6 +134,8 @@ class Report:
             lines.append(f"worst zenith{solved['zenith'].max():7.3f} Hz    (limit {limit:g} Hz)")
             least = _amount(solved["survivable_load_loss"].min())
             lines.append(f"at least {least} MW of load may trip at once")
+        if self.settings.on_grid:
+            lines.append(f"at the worst bus: {', '.join(_at_worst_bus(solved))}")
         lines.append(f"assumed: {'; '.join(self._assumptions())}")
         if self.cuts:
             lines.append(f"nadir cuts: {_STANDINGS.get(self.cuts, self.cuts)}")
@@ -173,6 +187,16 @@ class CombinedReport:
 
     def __repr__(self) -> str:
         return "\n".join(map(repr, self.areas.values()))
+
+
+def _at_worst_bus(table: pd.DataFrame) -> Iterator[str]:
+    texts = {
+        "bus_rocof": "RoCoF {:.3f} Hz/s over 500 ms",
+        "bus_nadir": "nadir {:.3f} Hz",
+        "bus_zenith": "zenith {:.3f} Hz",
+        "line_losses": "with up to {:,.1f} MW of added line losses",
+    }
+    return (text.format(table[name].max()) for name, text in texts.items() if name in table)
 
 
 def _amount(value: float) -> str:

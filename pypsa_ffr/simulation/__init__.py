@@ -1,8 +1,8 @@
 """Checking a scheduled hour on its whole AC network, in the dynamic simulator ANDES.
 
-The schedule and its audit assume one frequency for the whole area. This package runs a time-domain
-simulation of a trip with a model of every machine, and reports whether the limits also hold
-locally. It needs the extra `andes`, which is loaded only when a trip is simulated.
+The audit assumes one frequency for the whole area, or with `on_grid` a linear network. This package
+simulates a trip with a model of every machine and its voltage, and reports whether the limits hold
+there too. It needs the extra `andes`, which is loaded only when a trip is simulated.
 
 - `api`: `simulate` for one trip, and `survey` for the worst few of a schedule.
 - `trip`: one contingency of one snapshot, with the audit's figures for it.

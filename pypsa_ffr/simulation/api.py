@@ -42,6 +42,7 @@ def simulate(
     scenario: str | None = None,
     machines: MachineData = None,
     duration: float = 0.0,
+    stabiliser: bool = False,
 ) -> Simulation:
     """Simulate the worst contingency of a solved snapshot on its AC network, in ANDES.
 
@@ -59,7 +60,7 @@ def simulate(
         One of `n.snapshots`.
     bus
         Put the fixed `loss` here, whichever contingency is the worst. By default a fixed loss
-        goes to the worst of the buses that have at least that many MW of plant.
+        goes to the worst of `loss_buses`, or of the buses that have at least that many MW of plant.
     contingency
         Trip this one instead, by its name in the audit: ``"loss"``, ``"load_loss"``, a unit, a
         Load or a `trip_group`.
@@ -71,6 +72,8 @@ def simulate(
     duration
         The least seconds to simulate, unless the frequency overshoots nominal by 10 %. A run
         always lasts until the frequency has turned or settled.
+    stabiliser
+        Whether each machine has a standard power system stabiliser (IEEEST).
 
     Raises
     ------
@@ -87,7 +90,7 @@ def simulate(
     if snapshot is None or is_several:
         raise InputError(f"snapshot is {snapshot!r:.60}; give one of n.snapshots.")
     trip = choose_trip(read_audits(n, security, [snapshot]), contingency, bus, scenario)
-    (point,) = read_points([trip], machines)
+    (point,) = read_points([trip], machines, stabiliser)
     (place,) = _places(point, None if bus is None else [str(bus)], 1)
     return _run(point, place, duration)
 
@@ -102,6 +105,7 @@ def survey(
     buses: Sequence[str] | None = None,
     machines: MachineData = None,
     duration: float = 0.0,
+    stabiliser: bool = False,
     progress: bool = True,
 ) -> Survey:
     """Simulate the trips with the least margin, in each area and direction, as `simulate` does.
@@ -130,7 +134,7 @@ def survey(
     trips = [alone(trip, security) for trip in choose_trips(audits, count, given)]
     if given is None:
         trips = [rival for trip in trips for rival in with_rivals(trip, places)]
-    points = read_points(trips, machines)
+    points = read_points(trips, machines, stabiliser)
     runs = [(point, bus) for point in points for bus in _places(point, given, places)]
     simulations, failures = [], []
     for point, bus in tqdm(runs, "Simulating", unit="trip", disable=not progress):
@@ -195,6 +199,8 @@ def _run(point: OperatingPoint, bus: str | None, duration: float) -> Simulation:
         f_nom=settings.f_nom,
         limits={name: limit for name, limit in settings.limits.items() if name != "qss"},
         notes=(*point.notes, *ending_notes(frequency, point)),
+        bus_frequency=point.at_load_buses(frequency),
+        on_grid=settings.on_grid,
         _case=saved.getvalue(),
         _controls=controls,
     )

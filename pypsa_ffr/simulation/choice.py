@@ -8,12 +8,12 @@ import numpy as np
 import pypsa
 
 from pypsa_ffr.errors import InputError, listing, suggestion
+from pypsa_ffr.grid.places import connected, possible_places
 from pypsa_ffr.hooks import Chain, Snapshots, chain
 from pypsa_ffr.results.audit.contingencies import Audit
 from pypsa_ffr.results.audit.validity import breaches
 from pypsa_ffr.results.audit.verify import audited, is_current, read_holdings
 from pypsa_ffr.security import FrequencySecurity
-from pypsa_ffr.simulation.operating_point.assets import connected_capacity
 from pypsa_ffr.simulation.operating_point.point import OperatingPoint
 from pypsa_ffr.simulation.trip import Trip
 
@@ -88,14 +88,16 @@ def with_rivals(trip: Trip, count: int) -> list[Trip]:
 def worst_places(point: OperatingPoint, count: int) -> list[str]:
     """The `count` buses where the fixed loss could happen that are worst for some machine.
 
-    It could happen where at least that much plant, or for a rise that much load, is connected. If
-    too few buses have that much, the largest stand in. The worst comes first.
+    It could happen at `loss_buses`, or else where at least that much plant, or for a rise that much
+    load, is connected. If too few buses have that much, the largest stand in. The worst is first.
     """
-    size = connected_capacity(point.trip).reindex(point.grid.buses.index).dropna()
-    large = size.index[size >= point.trip.audited.loss]
-    candidates = large if len(large) >= count else size[size > 0].nlargest(count).index
-    if candidates.empty:
-        candidates = point.grid.buses.index
+    area, buses = point.trip.area, point.grid.buses.index
+    possible = possible_places(area, buses, connected(area, buses, "p_nom_opt"), count)
+    if (candidates := buses[point.trip.now(possible)]).empty:
+        raise InputError(
+            f"loss_buses names {listing(area.settings.loss_buses or ())}, to which no Line or "
+            "Transformer leads; use buses that are on the AC network."
+        )
     step = point.trip.area.direction.sign * point.trip.audited.loss
     strain = point.coupling.strain(candidates, step, point.trip.area.settings.f_nom)
     return list(strain.nlargest(count).index)

@@ -46,6 +46,11 @@ class Simulation:
         set for this direction.
     notes
         Where the case differs from the schedule.
+    bus_frequency
+        In Hz, by s after the trip and by bus with load. It is a mean of the machines' frequencies,
+        weighted by their nearness, so it has no spike from the jump in phase at the trip.
+    on_grid
+        Whether the area's limits are judged at those buses. Otherwise they are at the machines.
     """
 
     frequency: pd.DataFrame
@@ -64,6 +69,8 @@ class Simulation:
     f_nom: float
     limits: Mapping[str, float]
     notes: tuple[str, ...]
+    bus_frequency: pd.DataFrame = field(kw_only=True, default_factory=pd.DataFrame)
+    on_grid: bool = field(kw_only=True, default=False)
     _case: str = field(kw_only=True)
     _controls: dict[str, Any] = field(kw_only=True)
 
@@ -80,8 +87,22 @@ class Simulation:
     @property
     def machines(self) -> pd.DataFrame:
         """The `nadir` (Hz) and the `rocof` over 500 ms (Hz/s) of each machine."""
-        drops = self._drop(self.frequency)
-        return pd.DataFrame({"nadir": drops.max(), "rocof": drops.apply(_rocof)})
+        return _extremes(self._drop(self.frequency))
+
+    @property
+    def buses(self) -> pd.DataFrame:
+        """The same for each bus with load."""
+        return _extremes(self._drop(self.bus_frequency))
+
+    @property
+    def bus_nadir(self) -> float:
+        """The largest deviation at any bus with load, in Hz."""
+        return float(self.buses["nadir"].max())
+
+    @property
+    def bus_rocof(self) -> float:
+        """The fastest change at any bus with load over 500 ms, in Hz/s."""
+        return float(self.buses["rocof"].max())
 
     @property
     def local_nadir(self) -> float:
@@ -95,8 +116,8 @@ class Simulation:
 
     @property
     def holds(self) -> bool:
-        """Whether every machine keeps the limits on RoCoF and on the nadir or zenith."""
-        worst = self.machines.max()
+        """Whether every machine, or with `on_grid` every bus with load, keeps the `limits`."""
+        worst = (self.buses if self.on_grid else self.machines).max()
         return all(worst[name] <= limit for name, limit in self.limits.items())
 
     @property
@@ -117,17 +138,18 @@ class Simulation:
     def __repr__(self) -> str:
         verdict = "the limits hold" if self.holds else "the limits do NOT hold"
         head = f"{moment(self.scenario, self.snapshot)}, {self.title}: "
-        head += f"{verdict} locally" if self.limits else "no limit set"
+        head += f"{verdict} {scope(self.on_grid)}" if self.limits else "no limit set"
         return "\n  ".join([head, *self._figures(), *self.notes])
 
     def _figures(self) -> Iterator[str]:
-        yield f"{'':<13} audit  centre   local  limit"
-        extreme, machines = "zenith" if self.rise else "nadir", self.machines
+        yield f"{'':<13} audit  centre     bus   local  limit"
+        extreme, places = "zenith" if self.rise else "nadir", (self.buses, self.machines)
         for name, label in {"nadir": f"{extreme}, Hz", "rocof": "RoCoF, Hz/s"}.items():
-            figures = getattr(self, f"audit_{name}"), getattr(self, name), machines[name].max()
-            cells = "".join(f"{figure:8.3f}" for figure in figures)
+            figures = getattr(self, f"audit_{name}"), getattr(self, name)
+            cells = "".join(f"{v:8.3f}" for v in (*figures, *(each[name].max() for each in places)))
+            bus, machine = (each[name].idxmax() for each in places)
             limit = f"{self.limits[name]:g}" if name in self.limits else "-"
-            yield f"{label:<11}{cells}{limit:>7}  worst at {machines[name].idxmax()}"
+            yield f"{label:<11}{cells}{limit:>7}  worst at {machine}, and at bus {bus}"
         yield f"losses in the branches changed by {round(self.further_losses):+,} MW"
 
     def _drop(self, frequency: Any) -> Any:
@@ -141,6 +163,14 @@ def write_case(simulation: Simulation, folder: Path) -> None:
     for name, text in zip(CASE_FILES, texts, strict=True):
         with atomic_path(folder / name) as draft:
             draft.write_text(text, "utf-8")
+
+
+def scope(on_grid: bool) -> str:
+    return "at the load buses" if on_grid else "locally"
+
+
+def _extremes(drops: pd.DataFrame) -> pd.DataFrame:
+    return pd.DataFrame({"nadir": drops.max(), "rocof": [_rocof(drops[c]) for c in drops]})
 
 
 def _rocof(drop: pd.Series) -> float:

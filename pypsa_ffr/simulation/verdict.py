@@ -1,7 +1,7 @@
-"""Whether the limits hold locally over several trips, and what tighter ones would make them."""
+"""Whether the limits hold locally over several trips, and what to do if they do not."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil, floor, isfinite
 from typing import Any, NamedTuple
 
@@ -10,11 +10,12 @@ import pandas as pd
 from pypsa_ffr.network.attributes import RISE
 from pypsa_ffr.results.audit.contingencies import Audit
 from pypsa_ffr.results.audit.feasibility import at_best
-from pypsa_ffr.simulation.result import Simulation
+from pypsa_ffr.simulation.result import Simulation, scope
 from pypsa_ffr.simulation.trip import area_name, moment
 
 TRIP_COLUMNS = ("area", "scenario", "snapshot", "contingency", "bus")
 _FIGURES = ("audit_nadir", "nadir", "local_nadir", "audit_rocof", "rocof", "local_rocof")
+_SHOWN = {"audit": "audit_", "centre": "", "bus": "bus_", "local": "local_"}
 # A factor on a machine's excess over the audit, which shrinks more slowly than the limit does.
 _ALLOWANCE = 1.25
 _CAUTION_OF_CUTS = 1.03  # Nadir cuts leave a few per cent of the limit unused.
@@ -51,6 +52,7 @@ class Survey:
     def table(self) -> pd.DataFrame:
         """A row for each trip, with the figures of `Simulation`. One that failed has none."""
         columns = [*TRIP_COLUMNS, "loss", "rise", *_FIGURES, "further_losses", "holds"]
+        columns[-1:-1] = "bus_nadir", "bus_rocof"
         rows = [{name: getattr(each, name) for name in columns} for each in self.simulations]
         rows = [row | {"failure": ""} for row in rows]
         rows += [{**failure, "holds": False} for failure in self.failures]
@@ -58,7 +60,7 @@ class Survey:
 
     @property
     def holds(self) -> bool:
-        """Whether every trip ran, and every machine kept the limits."""
+        """Whether every trip ran and `Simulation.holds`."""
         return not self.failures and all(each.holds for each in self.simulations)
 
     @property
@@ -84,7 +86,8 @@ class Survey:
     def tighter(self) -> dict[str, dict[str, float]]:
         """By area, the limits to solve with: those `needed`, or else the tightest within reach.
 
-        A limit is left out if the schedule is already as tight as any can be.
+        `on_grid=True` is the cheaper and surer way. A limit is left out if the schedule is already
+        as tight as any can be.
         """
         tighter: dict[str, dict[str, float]] = {}
         for (area, argument), readings in self._exceeded.items():
@@ -123,8 +126,9 @@ class Survey:
         shown = [c for c in TRIP_COLUMNS if table[c].nunique() > (c in ("area", "scenario"))]
         extreme = "nadir or zenith" if table["rise"].any() else "nadir"
         groups = [f"{extreme}, Hz", "RoCoF, Hz/s"]
-        figures = table[list(_FIGURES)].astype(float).round(3)
-        figures.columns = pd.MultiIndex.from_product([groups, ["audit", "centre", "local"]])
+        names = [whose + name for name in ("nadir", "rocof") for whose in _SHOWN.values()]
+        figures = table[names].astype(float).round(3)
+        figures.columns = pd.MultiIndex.from_product([groups, list(_SHOWN)])
         for position, column in enumerate(shown):
             figures.insert(position, ("", column), table[column].astype(object).fillna("-"))
         figures[" ", "holds"] = table["holds"].map({True: "yes", False: "NO"})
@@ -135,43 +139,37 @@ class Survey:
         if self.holds and not any(each.limits for each in self.simulations):
             yield "No limit on RoCoF, nadir or zenith is set, so none was checked."
             return
+        where = scope(bool(self.simulations) and all(each.on_grid for each in self.simulations))
         if self.holds:
-            yield f"The limits hold locally in {total} of {_trips(total)}."
+            yield f"The limits hold {where} in {total} of {_trips(total)}."
             return
         if failing := sum(not each.holds for each in self.simulations):
-            yield f"The limits do NOT hold locally in {failing} of {_trips(total)}."
+            yield f"The limits do NOT hold {where} in {failing} of {_trips(total)}."
         if self.failures:
             yield f"NOT shown to hold: {len(self.failures)} of {_trips(total)} gave no nadir."
-        for area in dict.fromkeys(area for area, _ in self.needed):
-            yield from self._advice(area)
+        missing = [each for each in self.simulations if not each.holds]
+        for area in dict.fromkeys(each.area for each in missing):
+            yield _advice([each for each in missing if each.area == area])
 
-    def _advice(self, area: str) -> Iterator[str]:
-        needed = {name: limit for (own, name), limit in self.needed.items() if own == area}
-        beyond = [name for name in needed if needed[name] < self._reachable(area, name)]
-        for name in beyond:
-            best = self.tightest[area, name]
-            cuts = ", and the cuts need a margin" * (name != "rocof_max" and best < needed[name])
-            yield (
-                f"{name}={needed[name]:g} might cover the difference, but is out of reach: "
-                f"with every unit online and all response held, the audit has {best:.3f}{cuts}."
-            )
-        remedy = "add inertia near the loss, or lessen the loss."
-        if not (limits := self.tighter.get(area)):
-            yield f"No tighter limit can help in {area!r}; {remedy}"
-            return
-        true = {name: self._exceeded[area, name][0].limit for name in limits}
-        yield (
-            f"To {'come nearest' if beyond else 'cover the difference'}, solve {area!r} with "
-            f"{_arguments(limits)}, and simulate that schedule with {_arguments(true)}."
+
+def _advice(trips: list[Simulation]) -> str:
+    """For the trips of one area that miss a limit."""
+    if trips[0].on_grid:
+        return (
+            f"If the audit on the grid passes {trips[0].area!r}, lower its limits by the excess "
+            "and solve again. If not, solve it with ffr.solve or pypsa-ffr run, and not n.optimize."
         )
-        if beyond:
-            yield f"If that is not enough, {remedy}"
+    kept = sum(replace(each, on_grid=True).holds for each in trips)
+    return (
+        f"Relays measure at buses, and in {kept} of those trips every bus with load keeps the "
+        f"limits. To keep them there in all, solve and simulate {trips[0].area!r} with on_grid=True."
+    )
 
 
 def tightest_limits(audits: Iterable[Audit]) -> dict[tuple[str, str], float]:
     """By area and argument, the limit below which some snapshot has no secure schedule."""
     tightest: dict[tuple[str, str], float] = {}
-    for area, _, _ in audits:
+    for area, *_ in audits:
         best = at_best(area)
         for name in best.settings.limits.keys() - {"qss"}:
             key = area_name(area), _argument(name, area.direction is RISE)
@@ -186,10 +184,6 @@ def _covering(readings: list[_Measurement]) -> float:
     """
     excess = max((each.local / each.audit - 1 for each in readings if each.audit > 0), default=0.0)
     return _two_digits(readings[0].limit / (1 + _ALLOWANCE * max(excess, 0)), floor)
-
-
-def _arguments(limits: Mapping[str, float]) -> str:
-    return " and ".join(f"{name}={value:g}" for name, value in limits.items())
 
 
 def _argument(limit: str, rise: bool) -> str:

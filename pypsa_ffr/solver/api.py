@@ -22,7 +22,7 @@ from pypsa_ffr.results.report import CombinedReport, Report
 from pypsa_ffr.solver.assign import Answer, assign
 from pypsa_ffr.solver.build import Built, build
 from pypsa_ffr.solver.control import DEFAULT_GAP, Control, cores
-from pypsa_ffr.solver.failure import fail
+from pypsa_ffr.solver.failure import fail, require_grid_cuts
 from pypsa_ffr.solver.learning.record import record
 from pypsa_ffr.solver.learning.rounds import pass_audit
 from pypsa_ffr.solver.outcomes import Infeasible, Unbounded, Undecided
@@ -120,7 +120,8 @@ def solve(
 
     Prices and other duals are those of the dispatch with the commitment fixed.
     With kinds of response, the nadir cuts are learned from the simulator at the schedule, unless
-    `nadir_method` names a method or a model.
+    `nadir_method` names a method or a model. With `on_grid`, cuts are added until the limits hold
+    at every bus with load.
 
     Parameters
     ----------
@@ -185,6 +186,7 @@ def solve_with(n: pypsa.Network, hooks: Chain, options: Options) -> Solution:
     if hooks.areas:
         answer, report = pass_audit(built, route, answer, tables, hooks, options.assign_all_duals)
         record(built, answer)
+        require_grid_cuts(built, report)
         if not report.secure:
             logger.warning("%r", report)
     cost, seconds = _exact_cost(built.model), time.perf_counter() - started

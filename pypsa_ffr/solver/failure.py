@@ -1,6 +1,7 @@
 """Errors that say where a solve failed, why, and what is kept."""
 
 import logging
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from typing import Any, NoReturn
@@ -8,18 +9,21 @@ from typing import Any, NoReturn
 import pandas as pd
 import pypsa
 
+from pypsa_ffr.constraints.builder import scoped
+from pypsa_ffr.constraints.on_grid import MISSED, GridPoints
 from pypsa_ffr.constraints.regions import is_learned, is_rugged
-from pypsa_ffr.errors import InputError, SolveError
-from pypsa_ffr.hooks import DIAGNOSIS_COST, Chain
+from pypsa_ffr.errors import InputError, SolveError, listing
+from pypsa_ffr.hooks import DIAGNOSIS_COST, Chain, Hook, Snapshots, chain
 from pypsa_ffr.network.model.area import Area
 from pypsa_ffr.network.settings import Settings
-from pypsa_ffr.network.tables import Tables, copy_network
+from pypsa_ffr.network.tables import Tables, copy_network, select_snapshots
 from pypsa_ffr.results.audit.verify import audited, verify
-from pypsa_ffr.results.report import Report, describe_shortfalls
+from pypsa_ffr.results.report import CombinedReport, Report, describe_shortfalls
 from pypsa_ffr.solver.assign import assign
 from pypsa_ffr.solver.build import Built, build
 from pypsa_ffr.solver.commitment.relax_and_fix import is_hopeless
 from pypsa_ffr.solver.control import Control
+from pypsa_ffr.solver.learning.grid_cuts import ROUNDING
 from pypsa_ffr.solver.one_piece import InOnePiece
 from pypsa_ffr.solver.outcomes import Infeasible, Unbounded, Undecided
 from pypsa_ffr.solver.presolve.extract import extract
@@ -96,10 +100,14 @@ def _missed_limits(n: pypsa.Network, hooks: Chain, snapshots: pd.Index, tuning: 
     if len(snapshots) > tuning.diagnosed_snapshots:
         return hint
     try:
-        reports = [_least_insecure(n, area, snapshots, tuning) for area in hooks.areas]
+        reports = [least_insecure(n, area, snapshots, tuning) for area in hooks.areas]
     except (Infeasible, Unbounded, Undecided, InputError):
         # On their own, these snapshots get the whole horizon's budgets and initial state.
         return hint
+    return _at_best(reports)
+
+
+def _at_best(reports: Iterable[Report]) -> str:
     missed = [line for report in reports for line in describe_shortfalls(report.table)]
     why = "".join(
         f" {note}" for r in reports for note in r.notes if note.startswith("After a loss")
@@ -109,14 +117,49 @@ def _missed_limits(n: pypsa.Network, hooks: Chain, snapshots: pd.Index, tuning: 
     return f" At best, {'; '.join(missed)}. Add inertia or response, or set shortfall_cost.{why}"
 
 
-def _least_insecure(
-    n: pypsa.Network, area: Settings, snapshots: pd.Index, tuning: Tuning
+def require_grid_cuts(built: Built, report: Report | CombinedReport) -> None:
+    """Raise if the schedule fails since it could not meet its cuts on the grid at any price."""
+    for points in built.points:
+        if isinstance(points, GridPoints) and points.area.settings.shortfall_cost is None:
+            missed = built.model.variables[scoped(MISSED, points.builder.area)].solution
+            if not report.secure and missed.max() > ROUNDING:
+                built.model.status, built.model.termination_condition = "warning", "infeasible"
+                raise SolveError(
+                    f"No schedule was found that keeps the limits on the grid."
+                    f"{_at_best(report.areas.values())} That least insecure schedule is kept."
+                )
+
+
+def least_insecure(
+    n: pypsa.Network,
+    area: Settings,
+    snapshots: pd.Index,
+    tuning: Tuning,
+    extra_functionality: Hook | None = None,
 ) -> Report:
     """As `FrequencySecurity.diagnose`, but by the solver's own means, whatever PyPSA's options."""
     soft: Any = replace(area, shortfall_cost=DIAGNOSIS_COST)
     tables = Tables(copy_network(n), snapshots)
-    routing = Routing(
-        build(tables, Chain((soft,)), {}), tables, partial(Control, 0.01, tuning=tuning)
-    )
-    assign(tables, routing.solve())
+    built = build(tables, chain(soft, extra_functionality), {})
+    assign(tables, Routing(built, tables, partial(Control, 0.01, tuning=tuning)).solve())
     return verify(*audited(tables.n, soft, snapshots))
+
+
+def diagnose_on_grid(
+    n: pypsa.Network,
+    area: Settings,
+    snapshots: Snapshots,
+    extra_functionality: Hook | None,
+    optimize_kwargs: dict[str, Any],
+) -> Report:
+    """`FrequencySecurity.diagnose`, for which the hook alone would not do."""
+    if optimize_kwargs:
+        logger.warning("With on_grid, diagnose does not use %s.", listing(optimize_kwargs))
+    try:
+        snapshots = select_snapshots(n, snapshots)
+        return least_insecure(n, area, snapshots, Tuning(), extra_functionality)
+    except (Infeasible, Unbounded, Undecided):
+        raise SolveError(
+            "The network has no optimum even without frequency limits; check its capacities, "
+            "commitment and other constraints."
+        ) from None

@@ -22,6 +22,7 @@ from pypsa_ffr.solver.control import (
     set_options,
     undecided,
 )
+from pypsa_ffr.solver.learning.grid_rounds import GridRounds
 from pypsa_ffr.solver.linear.kelley import count_cuts, cutting_planes, rescue
 from pypsa_ffr.solver.linear.parts import Part
 from pypsa_ffr.solver.linear.points import PointCuts, Points
@@ -49,6 +50,8 @@ class InOnePiece:
 
     def __post_init__(self) -> None:
         model = self.model = self.built.model
+        self.pinned: list[list[PointCuts]] = []
+        self.grid = GridRounds(self.built.points, self.control)
         if len(model.variables.sos) or any(c.is_indicator for _, c in model.constraints.items()):
             raise InputError(
                 "The model has special ordered sets or indicator constraints, which HiGHS cannot "
@@ -73,13 +76,20 @@ class InOnePiece:
         return self.best
 
     def relaxation(self, blocks: list[Part]) -> Answer:
-        found = InOnePiece(self.built, self.steps, self.control, relaxed=True).solve()
+        twin = InOnePiece(self.built, self.steps, self.control, relaxed=True)
+        twin.pinned = self.pinned
+        found = twin.solve()
         return found._replace(bound=Objective(self.model).value(found.values))
+
+    def pin(self, cuts: list[PointCuts]) -> None:
+        self.pinned.append(cuts)
 
     def solve_again(self, cuts: list[PointCuts]) -> Answer:
         """Solve from scratch. After the deadline, the first schedule will do."""
+        self.pin(cuts)
         self.points: list[Points] = list(map(Points.with_pinned, self.points, cuts))
-        return self.control.supervise(self._solve)
+        self.best = self.control.supervise(self._solve)
+        return self.best
 
     def so_far(self) -> None:
         return None
@@ -102,6 +112,8 @@ class InOnePiece:
             most[caps.labels] = caps.upper
         self.upper = np.minimum(m.ub, most[m.vlabels] * m.var_scaling)
         self.points = [Points.of(p, width).substituted(self.to_labels) for p in self.built.points]
+        for cuts in self.pinned:
+            self.points = list(map(Points.with_pinned, self.points, cuts))
 
     def _load(self, whole: bool = False) -> highspy.Highs:
         """Put the model into a new HiGHS, with its integers if `whole`."""

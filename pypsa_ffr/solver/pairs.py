@@ -99,7 +99,8 @@ def _exchange(cases: Sequence[PairedCase], chosen: list[int], control: Control, 
     own = replace(control, workers=-(-control.workers // len(chosen)))
 
     def search(i: int) -> None:
-        found = cases[i].route.exchange(own, rivals[i], turn)
+        route = cases[i].route
+        found = route.grid.mend(route, route.exchange(own, rivals[i], turn))
         cases[i].answer = found._replace(bound=max(found.bound, cases[i].answer.bound))
 
     control.supervise(partial(control.map, search, chosen))

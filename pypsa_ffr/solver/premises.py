@@ -8,12 +8,14 @@ TANGENTS = "tangents to the simulated nadir limit, which is not quite convex"
 LOCAL = "a local optimum, as a block that ends makes that limit far from convex"
 CUTS = "the nadir cuts, which may refuse a secure schedule"
 GAIN = "the gain limit, which is cautious"
+GRID = "cuts from the model of the grid, which touch a limit that is not convex"
 
 
 def premises(built: Built, hooks: Chain) -> tuple[str, ...]:
     """Phrases for `Solution.bound_rests_on`."""
     learned = {points.builder.area for points in built.points if points.is_open}
     found = {LOCAL for points in built.points if points.is_rugged}
+    found |= {GRID for area in hooks.areas if area.on_grid}
     for area in hooks.areas:
         for way in (area, area.mirrored()):
             if way.name in learned:
@@ -22,4 +24,4 @@ def premises(built: Built, hooks: Chain) -> tuple[str, ...]:
                 found.add(CUTS)
             if settling_constraints(built.model, way.name):
                 found.add(GAIN)
-    return tuple(phrase for phrase in (TANGENTS, LOCAL, CUTS, GAIN) if phrase in found)
+    return tuple(phrase for phrase in (TANGENTS, LOCAL, CUTS, GAIN, GRID) if phrase in found)

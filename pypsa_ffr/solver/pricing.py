@@ -13,9 +13,10 @@ from pypsa_ffr.errors import InputError, SolveError
 from pypsa_ffr.hooks import Hook, chain
 from pypsa_ffr.network import stored
 from pypsa_ffr.network.tables import Tables, copy_network
-from pypsa_ffr.solver.assign import has_dispatch_duals
+from pypsa_ffr.solver.assign import Answer, fill_model, has_dispatch_duals
 from pypsa_ffr.solver.build import Built, build
 from pypsa_ffr.solver.control import DEFAULT_GAP, Control, cores
+from pypsa_ffr.solver.learning.record import record
 from pypsa_ffr.solver.outcomes import Infeasible, Unbounded, Undecided
 from pypsa_ffr.solver.presolve.linopy_arrays import by_label
 from pypsa_ffr.solver.routing import Routing
@@ -33,7 +34,7 @@ def duals_of_solved(model: linopy.Model, tables: Tables, fixed: bool) -> np.ndar
     if has_dispatch_duals(model) and (fixed or not has_integers(model)):
         return by_label(model.constraints, "dual")
     held = by_label(model.variables, "solution") if fixed else None
-    return _answer(Built(model), tables, held, relaxed=not fixed)[1]
+    return np.asarray(_answer(Built(model), tables, held, relaxed=not fixed).duals)
 
 
 def duals_of_rebuilt(
@@ -44,13 +45,15 @@ def duals_of_rebuilt(
     options = {"linearized_unit_commitment": has_fractional_status(tables)}
     if has_losses := (losses := _losses(tables)) > 0:
         options["transmission_losses"] = True
-    built = build(tables, chain(*hooks), options, learn=bool(stored.learned(n)))
+    built = build(tables, chain(*hooks), options, learn=stored.was_learned(n))
     if fixed:
         hold_commitment(Builder(tables.n))
-    values, duals = _answer(built, tables, None, relaxed=not fixed)
+    answer = _answer(built, tables, None, relaxed=not fixed)
     if has_losses and fixed:
-        _require_losses(built.model, values, losses)
-    return built.model, duals
+        _require_losses(built.model, answer.values, losses)
+    fill_model(built.model, answer)
+    record(built, answer)
+    return built.model, by_label(built.model.constraints, "dual")
 
 
 def _losses(tables: Tables) -> float:
@@ -71,20 +74,18 @@ def _require_losses(model: linopy.Model, values: np.ndarray, losses: float) -> N
         )
 
 
-def _answer(
-    built: Built, tables: Tables, held: np.ndarray | None, relaxed: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """The values and the duals, by label."""
+def _answer(built: Built, tables: Tables, held: np.ndarray | None, relaxed: bool) -> Answer:
+    """An answer that has duals."""
     control = partial(Control, DEFAULT_GAP, cores())
     try:
-        values, duals = Routing(built, tables, control, held, relaxed).solve()[:2]
+        answer = Routing(built, tables, control, held, relaxed).solve()
     except Infeasible:
         raise SolveError(
             "The schedule is infeasible in the model that is to price it. Price it straight after "
             "the solve, with the same settings and initial storage levels."
         ) from None
     except (Unbounded, Undecided):
-        duals = None
-    if duals is None:
+        answer = None
+    if answer is None or answer.duals is None:
         raise SolveError("HiGHS found no optimum of the dispatch, so there are no prices.")
-    return values, duals
+    return answer

@@ -22,6 +22,7 @@ from pypsa_ffr.solver.assign import Answer
 from pypsa_ffr.solver.build import Built
 from pypsa_ffr.solver.commitment.horizon import Horizon
 from pypsa_ffr.solver.control import Control
+from pypsa_ffr.solver.learning.grid_rounds import GridRounds
 from pypsa_ffr.solver.linear.parts import Part
 from pypsa_ffr.solver.linear.points import PointCuts
 from pypsa_ffr.solver.linear.problem import TOLERANCE
@@ -37,10 +38,15 @@ logger = logging.getLogger(__name__)
 class Route(Protocol):
     """A way to solve a model: `InWindows` or `InOnePiece`."""
 
+    built: Built
     control: Control
+    grid: GridRounds
 
     def solve(self) -> Answer:
         """Solve the model, or raise `Infeasible`, `Unbounded` or `Undecided`."""
+
+    def pin(self, cuts: list[PointCuts]) -> None:
+        """Let `cuts` hold from now on, one set for each of the model's points."""
 
     def solve_again(self, cuts: list[PointCuts]) -> Answer:
         """Solve again with `cuts` too, one set for each of the model's points."""
@@ -108,7 +114,12 @@ class Routing:
         return self._run(self.route)
 
     def _run(self, route: Route) -> Answer:
-        return route.solve() if self.blocks is None else route.relaxation(self.blocks)
+        if self.neighbour is not None and self.neighbour.built.is_like(route.built):
+            route.grid.start_from(self.neighbour.grid, route)
+        if self.blocks is not None:
+            return route.grid.relax(route, self.blocks)
+        route.grid.prepare(route)
+        return route.grid.mend(route, route.solve())
 
     def so_far(self) -> Answer | None:
         return None if self.route is None else self.route.so_far()
@@ -135,6 +146,7 @@ class InWindows:
         self.extract = self.uncapped.capped(self.built.caps)
         day, has_memory = snapshots_a_day(tables), has_long_storage(tables, self.control.tuning)
         self.horizon: Horizon = Horizon(self.extract.problem, self.control, day, has_memory)
+        self.grid = GridRounds(self.built.points, self.control)
         if twin:
             self.horizon.start_from(twin.horizon)
 
@@ -156,6 +168,9 @@ class InWindows:
     def solve(self) -> Answer:
         self.control.supervise(self.horizon.solve)
         return self._answer()
+
+    def pin(self, cuts: list[PointCuts]) -> None:
+        self.horizon.pin(cuts)
 
     def solve_again(self, cuts: list[PointCuts]) -> Answer:
         self.horizon.control = self.control.part(0.0)

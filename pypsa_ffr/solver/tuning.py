@@ -184,3 +184,20 @@ class Tuning:
     kept_cuts: int = 6
     #: How often snapshots that fail the audit get cuts for that, and are solved again.
     audit_rounds: int = 8
+
+    # Cuts on the grid (`learning.grid_cuts`, `learning.grid_rounds`).
+
+    #: Rounds on the relaxation before the first schedule, and the share of its loss by which a
+    #: trip may fail in those.
+    rough_grid_rounds: int = 4
+    rough_grid_slack: float = 0.01
+    #: Rounds in which a schedule, or a relaxation that is the result, is solved again.
+    grid_rounds: int = 20
+    #: In a snapshot that fails, so many places get a cut for each limit, if they have less than
+    #: this share of the loss to spare.
+    grid_places: int = 3
+    grid_near: float = 0.03
+    #: A cut lies this share of the loss inside its limit. For a snapshot that fails again and
+    #: again, that is doubled up to so many times.
+    grid_margin: float = 0.002
+    doublings: int = 5

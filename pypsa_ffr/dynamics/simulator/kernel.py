@@ -14,16 +14,14 @@ All compiled functions are in this one file, as numba's cache sees no change in 
 
 import cmath
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple
 
-import numba
 import numpy as np
 
+from pypsa_ffr.dynamics.simulator.compiling import compiled
 from pypsa_ffr.dynamics.simulator.tables import KindTables
 from pypsa_ffr.physics import ROUNDING, Array
 
-_F = TypeVar("_F", bound=Callable[..., Any])
 Parabola = tuple[float, float, float]
 
 # An event is over when no block has changed its power for so many s, or for so many times the s in
@@ -45,14 +43,7 @@ AT_REST, SWINGING, CUT_SHORT, OUT_OF_STEPS = 0, 1, 2, 3
 DEPTH, TIME, RISE, NET_LOSS, SETTLED, CELL, STABLE, ENDING = range(8)
 FIRING, NEAR_MISS, OPPOSED, LAST_CORNER, STEPS, COLUMNS = range(8, 14)
 
-
-def _compiled(function: _F) -> _F:
-    # Nothing here allocates, so arrays need no reference counts, which would take most of the time.
-    options: Any = {"nogil": True, "error_model": "numpy", "_nrt": False, "forceinline": True}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # no folder can be written, so it is compiled in each process
-        return numba.njit(**options)(function)
+_compiled = compiled()
 
 
 class Workspace(NamedTuple):

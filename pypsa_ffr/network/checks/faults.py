@@ -50,6 +50,12 @@ def _bus_faults(area: Area) -> Iterator[str]:
             f"No bus has a carrier for AC electricity (there are "
             f"{listing(buses['carrier'].unique())}); name the electricity buses with buses=."
         )
+    elif outside := [bus for bus in area.settings.loss_buses or () if bus not in area.buses]:
+        where = "in the area" if outside[0] in buses.index else "in the network"
+        yield (
+            f"loss_buses names {listing(outside)}, not {where}; use buses such as "
+            f"{listing(area.buses)}.{suggestion(outside[0], area.buses)}"
+        )
 
 
 def _series_faults(area: Area) -> Iterator[str]:

@@ -10,6 +10,8 @@ from pypsa_ffr.network.model.fleet import Fleet
 
 # Ranges are widened to powers of this, so that small edits to a network keep the same cuts.
 RANGE_STEP = 1.03
+# With `on_grid`, the range of the loss has room for the branches to add this share of it.
+LINE_LOSSES = 0.5
 
 
 @dataclass(frozen=True)
@@ -26,8 +28,9 @@ class Reach:
     response_max: np.ndarray  # with a last axis for the service
 
 
-def reach(area: Area) -> Reach:
+def reach(area: Area, line_losses: bool = True) -> Reach:
     """Bounds that hold for every schedule. They need not be attained."""
+    room = 1 + LINE_LOSSES * (line_losses and area.settings.on_grid)
     fleets, shape = list(area.fleets.values()), area.tables.shape
 
     def joined(arrays: list[np.ndarray]) -> np.ndarray:
@@ -57,7 +60,7 @@ def reach(area: Area) -> Reach:
         inertia_min=left([_firm(f) * f.inertia_constant * _spins(f) for f in fleets], taken),
         inertia_max=inertia_max,
         loss_min=lost(least, [_firm(fleet) * fleet.lower_pu for fleet in fleets]),
-        loss_max=lost(most, [fleet.injection_max for fleet in fleets]),
+        loss_max=room * lost(most, [fleet.injection_max for fleet in fleets]),
         response_max=np.stack(response, -1) if response else np.zeros((*inertia_max.shape, 0)),
     )
 

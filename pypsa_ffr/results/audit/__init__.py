@@ -15,6 +15,7 @@ leaves unchecked. In the order of the work:
 - `metrics`: RoCoF, nadir, QSS deviation and settling, the shortfalls and their tolerances. With
   kinds of response, it has `dynamics.simulator` follow each event.
 - `rise`: the further columns for losses of demand.
+- `on_grid`: the figures at each bus, from `pypsa_ffr.grid`. `grid_findings` puts them in words.
 - `findings`: sentences on why an event fails, or why it could not be judged.
 - `doubts`: warnings about the schedule itself.
 

@@ -19,15 +19,16 @@ class Audit(NamedTuple):
     area: Area
     holdings: list[Holding]
     events: Contingencies
+    opposite: Side | None = None
 
     @classmethod
     def of(cls, area: Area, holdings: list[Holding], opposite: Side | None = None) -> "Audit":
         """`opposite` is the other direction, with what is held in it."""
         opposing = nothing_opposes() if opposite is None else _opposing(area, *opposite)
-        return cls(area, holdings, _read_events(area, holdings, opposing))
+        return cls(area, holdings, _read_events(area, holdings, opposing), opposite)
 
 
-def _by_asset(area: Area, holdings: list[Holding]) -> Iterator[np.ndarray]:
+def by_asset(area: Area, holdings: list[Holding]) -> Iterator[np.ndarray]:
     """The injection, inertia and response of all providers, and their services."""
     for part in ("injection", "inertia", "response"):
         nothing = np.zeros((*area.tables.shape, 0))
@@ -37,13 +38,13 @@ def _by_asset(area: Area, holdings: list[Holding]) -> Iterator[np.ndarray]:
 
 def totals(area: Area, holdings: list[Holding]) -> tuple[np.ndarray, np.ndarray]:
     """The MW·s of inertia, and the MW of each service, before any event."""
-    _, inertia, response, member = _by_asset(area, holdings)
+    _, inertia, response, member = by_asset(area, holdings)
     return inertia.sum(axis=-1), response @ member
 
 
 def _read_events(area: Area, holdings: list[Holding], opposing: Opposing) -> Contingencies:
     """Apply each contingency: a unit's own inertia and response leave with it."""
-    injection, inertia, response, member = _by_asset(area, holdings)
+    injection, inertia, response, member = by_asset(area, holdings)
     trips = area.tripping
     outright = area.with_fixed_loss(load_lost(area)) if area.contingencies else area.loss
     loss = np.concatenate([outright, injection[..., trips].clip(0)], axis=2)
@@ -64,7 +65,7 @@ def _opposing(area: Area, opposite: Area, holdings: list[Holding]) -> Opposing:
         [(c, name) for c, fleet in opposite.fleets.items() for name in fleet.names],
         tupleize_cols=False,
     )
-    _, _, response, member = _by_asset(opposite, holdings)
+    _, _, response, member = by_asset(opposite, holdings)
     held, left = response @ member, []
 
     def without(component: str, names: pd.Index, share: np.ndarray | float) -> np.ndarray:
@@ -110,8 +111,14 @@ def tabulate(area: Area, events: Contingencies) -> pd.DataFrame:
         "settles": metrics["settles"].all(axis=2).ravel(),
     }
     table = pd.DataFrame(columns, area.tables.index)
-    secure = table["settles"].to_numpy() | (area.settings.qss_max is None)
     for name, shortfall in events.shortfalls.items():
         table[f"{name}_shortfall"] = shortfall.max(axis=2).ravel()
+    return table.assign(secure=passes(area, table))
+
+
+def passes(area: Area, table: pd.DataFrame) -> np.ndarray:
+    """Whether each row of a table keeps all the area's limits."""
+    secure = table["settles"].to_numpy() | (area.settings.qss_max is None)
+    for name in area.settings.limits:
         secure &= (table[f"{name}_shortfall"].to_numpy() == 0) & table[name].notna().to_numpy()
-    return table.assign(secure=secure)
+    return np.asarray(secure)

@@ -119,6 +119,12 @@ class Reading:
             buses = pd.Index(static[f"bus{port}"], object)
             yield port, buses, gain * self.active * buses.isin(self.tables.names("Bus"))
 
+    def injection(self, port: str, gain: np.ndarray) -> np.ndarray:
+        """The MW that each asset puts into the bus of one of its `ports`."""
+        if port:
+            return -self.column(f"p{port}") * self.active
+        return gain * (self.known("p_set") if self.component == "Load" else self.p)
+
     def gain_into(self, buses: pd.Index) -> np.ndarray:
         return np.sum([gain * own.isin(buses) for _, own, gain in self.ports()], axis=0)
 

@@ -13,7 +13,7 @@ from pypsa_ffr.errors import listing, named
 from pypsa_ffr.network.attributes import FALL
 from pypsa_ffr.network.model.area import Area
 from pypsa_ffr.network.tables import anywhere
-from pypsa_ffr.results.audit.contingencies import Audit, tabulate, totals
+from pypsa_ffr.results.audit.contingencies import Audit, totals
 from pypsa_ffr.results.audit.holdings import damping_shed
 from pypsa_ffr.results.audit.metrics import Opposing
 from pypsa_ffr.results.report import as_rise
@@ -23,22 +23,24 @@ from pypsa_ffr.results.report import as_rise
 _ROUNDS = {"ramps": 7, "kinds": 3}
 
 
-def add_rise(table: pd.DataFrame, fall: Audit, rise: Audit) -> tuple[pd.DataFrame, list[str]]:
-    """The table of the `fall` with the columns of the `rise`, and the doubts that those raise."""
+def add_rise(
+    table: pd.DataFrame, mirrored: pd.DataFrame, fall: Audit, rise: Audit
+) -> tuple[pd.DataFrame, list[str]]:
+    """The `table` of the fall joined with that of the rise, and the doubts that the two raise."""
     above, below = (each.events.overshoot().max(axis=2) for each in (fall, rise))
     survivable = survivable_load_loss(rise, fall).ravel()
     table = table.assign(
         survivable_load_loss=survivable, overshoot=above.ravel(), undershoot=below.ravel()
     )
     doubts = [*rebound_doubts(fall, rise.area, above), *rebound_doubts(rise, fall.area, below)]
-    return _joined(table, tabulate(rise.area, rise.events)), doubts
+    return _joined(table, mirrored), doubts
 
 
 def _joined(fall: pd.DataFrame, rise: pd.DataFrame) -> pd.DataFrame:
     """One table for both directions. RoCoF, QSS and `settles` are the worse of the two."""
     table = fall.drop(columns="secure").join(as_rise(rise.drop(columns="secure")))
-    for column in ("rocof", "qss", "rocof_shortfall", "qss_shortfall"):
-        if column in fall:
+    for column in ("rocof", "qss", "rocof_shortfall", "qss_shortfall", "bus_rocof"):
+        if column in fall and column in rise:
             table[column] = np.maximum(fall[column], rise[column])
     return table.assign(**{name: fall[name] & rise[name] for name in ("settles", "secure")})
 
@@ -75,7 +77,7 @@ def survivable_load_loss(rise: Audit, fall: Audit) -> np.ndarray:
 
 def rebound_doubts(audit: Audit, opposite: Area, swing: np.ndarray) -> Iterator[str]:
     """A doubt if the `swing` past nominal, in Hz, is beyond the `opposite` direction's limit."""
-    area, holdings, _ = audit
+    area, holdings = audit.area, audit.holdings
     if not (over := swing > (opposite.settings.nadir_max or np.inf)).any():
         return
     rigid = [not is_droop(service) for service in area.services]

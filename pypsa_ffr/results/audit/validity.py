@@ -125,10 +125,7 @@ def _imbalances(tables: Tables, readings: list[Reading]) -> Iterator[Breach]:
     for assets in readings:
         for port, buses, gain in assets.ports():
             at = island.reindex(buses, fill_value=-1).to_numpy()
-            if port:
-                flow = -assets.column(f"p{port}") * assets.active
-            else:
-                flow = gain * (assets.known("p_set") if assets.component == "Load" else assets.p)
+            flow = assets.injection(port, gain)
             np.add.at(net, at, np.moveaxis(flow, -1, 0))
             np.add.at(gross, at, np.moveaxis(abs(flow), -1, 0))
             # PyPSA's rolling horizon keeps transmission losses in its last window's flows only.

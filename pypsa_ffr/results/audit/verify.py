@@ -20,7 +20,9 @@ from pypsa_ffr.results.audit.contingencies import Audit, tabulate
 from pypsa_ffr.results.audit.coverage import Coverage
 from pypsa_ffr.results.audit.doubts import schedule_doubts
 from pypsa_ffr.results.audit.findings import event_doubts, event_notes
+from pypsa_ffr.results.audit.grid_findings import grid_doubts, grid_notes
 from pypsa_ffr.results.audit.holdings import Holding, read_holding
+from pypsa_ffr.results.audit.on_grid import GridAudit
 from pypsa_ffr.results.audit.rise import add_rise
 from pypsa_ffr.results.audit.validity import Breach, breaches
 from pypsa_ffr.results.providers import by_provider
@@ -64,11 +66,15 @@ def verify(area: Area, coverage: Coverage) -> Report:
     """Audit the area in each direction that is secured, and assemble the report."""
     found = breaches(area.tables)
     fall, *rises = audits = audits_of(area, coverage)
-    table = tabulate(area, fall.events)
+    on_grid = _on_grid(audits)
+    table, *mirrored = [a.table() for a in on_grid] or [tabulate(a.area, a.events) for a in audits]
     doubts = [*input_doubts(area), *schedule_doubts(area, fall.holdings)]
     doubts += [doubt for each in audits for doubt in event_doubts(each)]
+    doubts += [doubt for each in on_grid for doubt in grid_doubts(each)]
+    notes = [note for each in audits for note in event_notes(each)]
+    notes += [note for each in on_grid for note in grid_notes(each)]
     if rises:
-        table, swings = add_rise(table, fall, rises[0])
+        table, swings = add_rise(table, mirrored[0], fall, rises[0])
         doubts += swings
     solved = is_current(area, coverage, found).ravel()
     table.insert(table.columns.get_loc("secure"), "solved", solved)
@@ -77,13 +83,28 @@ def verify(area: Area, coverage: Coverage) -> Report:
         table,
         area.settings,
         area.services,
-        (*(note for each in audits for note in event_notes(each)), *_notes(area, coverage, found)),
+        (*notes, *_notes(area, coverage, found)),
         doubts,
         _flexible_load(area),
         _standing_of_cuts(area, coverage),
         fall.events.opposing.services,
         by_provider(audits),
+        _by_bus(on_grid),
     )
+
+
+def _on_grid(audits: list[Audit]) -> list[GridAudit]:
+    if not audits[0].area.settings.on_grid:
+        return []
+    fall = GridAudit.of(audits[0])
+    return [fall, *(GridAudit.of(rise, fall) for rise in audits[1:])]
+
+
+def _by_bus(audits: list[GridAudit]) -> pd.DataFrame | None:
+    if len(audits) < 2:
+        return audits[0].by_bus if audits else None
+    fall, rise = (each.by_bus for each in audits)
+    return fall.assign(rocof=np.maximum(fall["rocof"], rise["rocof"]), zenith=rise["nadir"])
 
 
 def audits_of(area: Area, coverage: Coverage) -> list[Audit]:
@@ -136,5 +157,7 @@ def _notes(area: Area, coverage: Coverage, found: list[Breach]) -> Iterator[str]
         yield f"{count} snapshots were solved without the hook: all headroom counts as response"
     if area.mirror is not None and (count := int((solved & ~coverage.holds(area.mirror)).sum())):
         yield f"{count} snapshots were solved without zenith_max: all footroom counts as response"
+    if area.settings.on_grid and area.mirror is not None:
+        yield "survivable_load_loss, overshoot and undershoot are for one frequency"
     if has_fractional_status(tables):
         yield "commitment is fractional, and is counted as it stands"

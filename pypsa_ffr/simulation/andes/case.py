@@ -3,7 +3,7 @@
 | In the schedule | In ANDES |
 |---|---|
 | Lines, transformers, shunts | the same, in AC. A branch with no reactance is refused |
-| A unit with inertia | GENROU and SEXS, with no stabiliser. A shunt takes its reactive power |
+| A unit with inertia | GENROU, SEXS and any stabiliser (IEEEST). A shunt takes its Mvar |
 | Grid-forming inertia | the same machine, with no current limit |
 | Other plant | constant power. If running, it supports voltage: rated current at a 0.3 pu sag |
 | Links | constant power at each port. A provider that only a Link joins is refused |
@@ -22,7 +22,7 @@ import pandas as pd
 from pypsa_ffr.network.attributes import PLANTS
 from pypsa_ffr.simulation.andes.response import Row, build_response
 from pypsa_ffr.simulation.operating_point.ac_grid import BASE_MVA
-from pypsa_ffr.simulation.operating_point.machines import GENROU, SEXS
+from pypsa_ffr.simulation.operating_point.machines import GENROU, IEEEST, SEXS
 from pypsa_ffr.simulation.operating_point.point import OperatingPoint
 
 TRIP_TIME = 0.125  # s
@@ -55,6 +55,7 @@ def build_case(point: OperatingPoint, bus: str | None) -> tuple[dict[str, list[R
     for model, rows in _voltage_control(point).items():
         case[model] += rows
     _name_and_rate(case, point)
+    _start_in_phase(case, point)
     hertz = -trip.area.direction.sign * settings.f_nom
     controls = {"start": TRIP_TIME, "hertz": hertz, "machines": list(point.inertia.index)}
     return case, controls | {"controls": response.controls}
@@ -103,6 +104,8 @@ def _plants(point: OperatingPoint) -> dict[str, list[Row]]:
         "Slack": _rows(sources.loc[[slack]]),
         "GENROU": _rows(rotors),
         "SEXS": _rows(exciters),
+        "IEEEST": [{"idx": name, "avr": name, **IEEEST} for name in machines.index]
+        * point.stabiliser,
     }
 
 
@@ -165,6 +168,21 @@ def _name_and_rate(case: dict[str, list[Row]], point: OperatingPoint) -> None:
                 row["fn"] = f_nom
             if "bus" in row and model != "BusFreq":
                 row["Vn"] = kilovolts[row["bus"]]
+
+
+def _start_in_phase(case: dict[str, list[Row]], point: OperatingPoint) -> None:
+    """Start the power flow with the transformers' phase shifts, which are often 150°.
+
+    From equal angles, Newton's method finds the solution at almost no voltage.
+    """
+    angles = point.grid.phase_shifts().to_dict()
+    angles |= {
+        row["bus2"]: angles[row["bus1"]] for row in case["Line"] if row["bus2"] not in angles
+    }
+    for row in case["Bus"]:
+        row["a0"] = angles[row["idx"]]
+    for row in case["Slack"]:
+        row["a0"] = angles[row["bus"]]
 
 
 def _rows(table: pd.DataFrame) -> list[dict[str, Any]]:

@@ -12,8 +12,8 @@ from pypsa_ffr.simulation.andes.pert import Controls
 from pypsa_ffr.simulation.andes.response import Row
 from pypsa_ffr.simulation.operating_point.ac_grid import BASE_MVA
 from pypsa_ffr.simulation.operating_point.point import OperatingPoint
+from pypsa_ffr.simulation.operating_point.power_flow import LEAST_VOLTAGE
 
-_LEAST_VOLTAGE = 0.7  # per unit; below it, constant power is no credible load
 _MOST_DEVIATION = 0.2  # per unit of speed
 
 
@@ -61,7 +61,7 @@ def _collapse(system: Any, point: OperatingPoint, finished: bool) -> str:
     """What went wrong so far; empty if nothing did."""
     series, machines = system.TDS.get_timeseries, point.inertia.index
     volts = series(system.Bus.v).min()
-    if volts.min() < _LEAST_VOLTAGE:
+    if volts.min() < LEAST_VOLTAGE:
         return f"the voltage at the bus {volts.idxmin()!r} fell to {volts.min():.2f} pu"
     angles = series(system.GENROU.delta)[machines]
     turned = angles - angles.iloc[0]

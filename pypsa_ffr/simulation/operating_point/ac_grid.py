@@ -7,18 +7,11 @@ import pandas as pd
 import pypsa
 
 from pypsa_ffr.errors import InputError, listing, named, raise_faults
+from pypsa_ffr.grid.wiring import Wiring, require_impedances
 from pypsa_ffr.network.model.topology import PASSIVE_BRANCHES, islands
-from pypsa_ffr.network.tables import Tables
 from pypsa_ffr.simulation.trip import Trip, area_name
 
 BASE_MVA = 100.0
-
-_ELECTRICAL = ("bus0", "bus1", "type", "num_parallel", "r", "x", "g", "b")
-_INPUTS = {
-    "Line": (*_ELECTRICAL, "length"),
-    "Transformer": (*_ELECTRICAL, "model", "s_nom", "tap_ratio", "tap_side", "tap_position"),
-    "ShuntImpedance": ("bus", "g", "b"),
-}
 
 
 @dataclass(frozen=True)
@@ -29,6 +22,14 @@ class Grid:
     branches: pd.DataFrame  # bus0, bus1, r, x, g, b, tap (at bus0), shift (rad), flow (MW)
     shunts: pd.DataFrame  # bus, g, b
 
+    def phase_shifts(self) -> pd.Series:
+        """The angle in rad at which the transformers alone put each bus, with no load."""
+        branches, buses = self.branches, self.buses.index
+        ends = np.column_stack([buses.get_indexer(branches[f"bus{i}"]) for i in "01"])
+        x, r, shift = branches[["x", "r", "shift"]].to_numpy(float).T
+        wiring = Wiring(ends, 1 / x, r, len(buses))
+        return pd.Series(wiring.angles(shift / x @ wiring.incidence), buses)
+
 
 def read_grid(trip: Trip, assets: pd.DataFrame, passive: pypsa.Network) -> Grid:
     """Of the `passive_part`, the sub-network that holds the `assets` which matter to the trip."""
@@ -36,7 +37,7 @@ def read_grid(trip: Trip, assets: pd.DataFrame, passive: pypsa.Network) -> Grid:
 
     def in_service(component: str) -> pd.DataFrame:
         static = passive.components[component].static
-        inside = static[_INPUTS[component][0]].isin(buses)
+        inside = static["bus0" if component in PASSIVE_BRANCHES else "bus"].isin(buses)
         return static[inside & trip.now(tables.active(component, static.index))]
 
     shunts = in_service("ShuntImpedance")
@@ -46,18 +47,6 @@ def read_grid(trip: Trip, assets: pd.DataFrame, passive: pypsa.Network) -> Grid:
         pd.concat(_branches(trip, c, in_service(c)) for c in PASSIVE_BRANCHES),
         shunts[["bus"]].assign(g=shunts["g_pu"] / BASE_MVA, b=shunts["b_pu"] / BASE_MVA),
     )
-
-
-def passive_part(tables: Tables, scenario: str | None) -> pypsa.Network:
-    """The branches and shunts in per unit. PyPSA writes that in place, so this is a copy."""
-    n = pypsa.Network()
-    for component, columns in {"Bus": ("v_nom",), **_INPUTS}.items():
-        if not (static := tables.n.components[component].static).empty:
-            static = static if scenario is None else static.xs(scenario, level="scenario")
-            _add_types(n, tables, component, static)
-            n.add(component, static.index, **static[list(columns)])
-    n.calculate_dependent_values()
-    return n
 
 
 def _sub_network(trip: Trip, assets: pd.DataFrame) -> pd.Index:
@@ -87,25 +76,16 @@ def _sub_network(trip: Trip, assets: pd.DataFrame) -> pd.Index:
     return main
 
 
-def _add_types(n: pypsa.Network, tables: Tables, component: str, static: pd.DataFrame) -> None:
-    """Copy the line or transformer types to `n`, since the user may have changed them."""
-    if component in PASSIVE_BRANCHES and static["type"].any():
-        types = tables.static(f"{component}Type")
-        n.add(f"{component}Type", types.index, overwrite=True, **types)
-
-
 def _branches(trip: Trip, component: str, static: pd.DataFrame) -> pd.DataFrame:
     tables = trip.area.tables
+    require_impedances(component, static)
     values = static[["r_pu", "x_pu", "g_pu", "b_pu"]].astype(float)
-    if (bad := (values["x_pu"] == 0) | ~np.isfinite(values).all(axis=1)).any():
-        raise InputError(
-            f"{named(component, static.index[bad])}: x is {static['x'][bad].iloc[0]:g}, which "
-            "gives no impedance. Set a reactance x or a type, and the buses' v_nom."
-        )
     # ANDES has the tap at the first bus.
     turned = np.asarray(static.get("tap_side", 0) == 1)
     shift = "phase_shift_opt" if tables.has_series(component, "phase_shift_opt") else "phase_shift"
     degrees, flow = (trip.now(tables.read(component, a, static.index)) for a in (shift, "p0"))
+    if component == "Transformer":  # Until a solve, only the `passive_part` has a type's shift.
+        degrees = np.where(static["type"] != "", static["phase_shift"], degrees)
     columns = {
         "bus0": np.where(turned, static["bus1"], static["bus0"]),
         "bus1": np.where(turned, static["bus0"], static["bus1"]),

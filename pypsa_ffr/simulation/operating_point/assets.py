@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from pypsa_ffr.network.attributes import PLANTS, deferral_name
+from pypsa_ffr.network.attributes import deferral_name
 from pypsa_ffr.network.tables import times
 from pypsa_ffr.results.audit.reading import Reading
 from pypsa_ffr.simulation.trip import Trip
@@ -35,32 +35,13 @@ def read_assets(trip: Trip) -> pd.DataFrame:
     return assets.set_axis(pd.Index(label, name="asset"))
 
 
-def connected_capacity(trip: Trip) -> pd.Series:
-    """By bus, the MW of plant that are connected; for a rise, the MW that Loads draw."""
-    parts = [pd.Series(0.0, trip.area.buses)]
-    for component in ("Load",) if trip.rise else PLANTS:
-        names = trip.area.tables.names(component)
-        if component == "Generator":
-            names = names.difference(trip.area.shedders)
-        assets = Reading(trip.area.tables, component, names)
-        size = -assets.known("p_set") if trip.rise else assets.capacity
-        for _, buses, gain in assets.ports():
-            with np.errstate(invalid="ignore"):
-                parts.append(pd.Series(trip.now(gain * size), buses).clip(0))
-    return pd.concat(parts).groupby(level=0).sum()
-
-
 def _ports(trip: Trip, component: str) -> Iterator[pd.DataFrame]:
     if trip.area.tables.names(component).empty:
         return
     assets, is_load = Reading(trip.area.tables, component), component == "Load"
     carriers = trip.area.tables.text(component, "carrier", assets.names).to_numpy()
     for port, buses, gain in assets.ports():
-        if port:
-            p = -assets.column(f"p{port}") * assets.active
-        else:
-            p = gain * (assets.known("p_set") if is_load else assets.p)
-        q = gain * assets.known("q_set") * is_load
+        p, q = assets.injection(port, gain), gain * assets.known("q_set") * is_load
         rows = pd.DataFrame({"name": assets.names, "carrier": carriers, "bus": buses})
         rows = rows.assign(component=component, p=trip.now(p), q=trip.now(q), gain=trip.now(gain))
         rows["available"] = trip.now(_available(assets, gain))

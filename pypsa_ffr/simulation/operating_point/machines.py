@@ -20,6 +20,12 @@ GENROU = {
     **{"Td10": 8.0, "Tq10": 0.4, "Td20": 0.03, "Tq20": 0.05},
 }
 SEXS = {"K": 100.0, "TATB": 0.1, "TB": 10.0, "TE": 0.1, "EMAX": 5.0}
+# The stabiliser acts on speed, through a washout and two leads for the exciter's lag near 1 Hz.
+IEEEST = {
+    **{"MODE": 1, "KS": 10.0, "T5": 1.5, "T6": 1.5, "LSMAX": 0.05, "LSMIN": -0.05},
+    **{"T1": 0.3, "T2": 0.04, "T3": 0.3, "T4": 0.04},
+    **dict.fromkeys(("A1", "A2", "A3", "A4", "A5", "A6"), 0.0),
+}
 PARAMETERS = ("Sn", *GENROU, *SEXS)
 
 _FALLING = (("xd", "xd1", "xd2", "xl"), ("xq", "xq1", "xd2", "xl"))

@@ -1,13 +1,15 @@
 """All that a trip needs from the network, wherever the fixed loss is put."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 import pypsa
 
 from pypsa_ffr.errors import InputError, listing
-from pypsa_ffr.simulation.operating_point.ac_grid import Grid, passive_part, read_grid
+from pypsa_ffr.grid.places import has_load
+from pypsa_ffr.grid.wiring import passive_part
+from pypsa_ffr.simulation.operating_point.ac_grid import Grid, read_grid
 from pypsa_ffr.simulation.operating_point.assets import NOTHING, read_assets
 from pypsa_ffr.simulation.operating_point.coupling import Coupling
 from pypsa_ffr.simulation.operating_point.machines import MachineData, machine_data, read_overrides
@@ -25,6 +27,7 @@ class OperatingPoint:
     coupling: Coupling  # of the machines that survive
     damping: float  # MW/Hz
     notes: tuple[str, ...]
+    stabiliser: bool = False  # whether each machine has one
 
     @property
     def inertia(self) -> pd.Series:
@@ -35,13 +38,21 @@ class OperatingPoint:
         """The mean of each row over the surviving machines, weighted by their inertia."""
         return by_machine @ self.inertia / self.inertia.sum()
 
+    def at_load_buses(self, by_machine: pd.DataFrame) -> pd.DataFrame:
+        """The frequency at each bus with load, by the frequency divider formula."""
+        loaded = self.trip.now(has_load(self.trip.area.tables, self.grid.buses.index))
+        return (by_machine @ self.coupling.shares[loaded].T).rename_axis(columns="bus")
 
-def read_points(trips: Sequence[Trip], machines: MachineData) -> list[OperatingPoint]:
+
+def read_points(
+    trips: Sequence[Trip], machines: MachineData, stabiliser: bool = False
+) -> list[OperatingPoint]:
     """The operating point of each of `trips`, which must all belong to one network."""
     tables = trips[0].area.tables.whole
     overrides = read_overrides(tables, machines)
     passive = {scenario: passive_part(tables, scenario) for scenario in {t.scenario for t in trips}}
-    return [_read_point(trip, overrides, passive[trip.scenario]) for trip in trips]
+    points = (_read_point(trip, overrides, passive[trip.scenario]) for trip in trips)
+    return [replace(point, stabiliser=stabiliser) for point in points]
 
 
 def _read_point(trip: Trip, overrides: pd.DataFrame, passive: pypsa.Network) -> OperatingPoint:

@@ -10,6 +10,7 @@ from pypsa_ffr.simulation.operating_point.point import OperatingPoint
 
 _MOST_ROUNDS = 20
 _SLACK_TOLERANCE = 1e-5  # per unit
+LEAST_VOLTAGE = 0.7  # per unit; below it, constant power is no credible load
 
 
 def settle(system: Any, point: OperatingPoint) -> None:
@@ -58,6 +59,8 @@ def _solve(system: Any, point: OperatingPoint) -> None:
     if not system.PFlow.run():
         raise _failure(point, "does not converge")
     buses, volts, angles = system.Bus.idx.v, system.Bus.v.v.copy(), system.Bus.a.v.copy()
+    if volts.min() < LEAST_VOLTAGE:
+        raise _failure(point, f"has {volts.min():.2f} pu at the bus {buses[volts.argmin()]!r}")
     _set(system.Bus, "v0", buses, volts)
     _set(system.Bus, "a0", buses, angles)
     system.PV.busv0.v[:] = system.Bus.get("v0", system.PV.bus.v)

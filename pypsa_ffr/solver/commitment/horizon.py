@@ -120,6 +120,13 @@ class Horizon:
             for i, points in enumerate(self.problem.points)
         ]
 
+    def pin(self, cuts: list[PointCuts]) -> None:
+        """Let `cuts` hold in all that is solved from now on, one set for each of the `points`."""
+        points = tuple(map(Points.with_pinned, self.problem.points, cuts))
+        self.problem = problem = replace(self.problem, points=points)
+        relaxed = replace(LagrangianBound.unsolved(problem, self.tuning), basis=self.relaxed.basis)
+        self.relaxed, self.budgets, self.bound = relaxed, Budgets.of(problem), -np.inf
+
     def solve_again(self, cuts: list[PointCuts]) -> None:
         """Change the schedule so that it also meets `cuts`, one set for each of the `points`."""
         points = tuple(map(Points.with_pinned, self.problem.points, cuts))
@@ -130,6 +137,7 @@ class Horizon:
         rolling.solve_again(np.unique(np.concatenate([each.step for each in cuts])))
         problem.derive_starts(rolling.x, 0, problem.steps)
         self.problem, self.budgets, self.x = problem, Budgets.of(problem), rolling.x
+        self.relaxed = replace(self.relaxed, problem=problem)
         self._dispatch(self.control)
 
     def _solve_exactly_guided(self, control: Control) -> None:

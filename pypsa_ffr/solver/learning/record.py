@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pypsa_ffr.constraints.on_grid import GridPoints
 from pypsa_ffr.constraints.points import OperatingPoints
 from pypsa_ffr.nadir.fitted import FittedModel
 from pypsa_ffr.nadir.store import MOST_CUTS
@@ -33,6 +34,8 @@ def record(built: Built, answer: Answer) -> None:
         kept = np.flatnonzero(slack > -TOLERANCE)
         cuts = cuts.take(kept[np.lexsort((slack[kept], ~cuts.binds[kept]))])
         _add_rows(points, cuts, answer.cut_prices[i] if answer.cut_prices else 0 * state)
+        if isinstance(points, GridPoints):
+            stored.note_grid_cuts(points.area.tables.n, points.area.settings.name)
         if points.is_open:
             area = points.area
             stored.keep_learned(area.tables.n, area.settings.name, _model(points, cuts, state))

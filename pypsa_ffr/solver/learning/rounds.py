@@ -4,6 +4,7 @@ import logging
 
 import numpy as np
 
+from pypsa_ffr.constraints.on_grid import GridPoints
 from pypsa_ffr.errors import listing
 from pypsa_ffr.hooks import Chain
 from pypsa_ffr.network.tables import Tables
@@ -44,7 +45,7 @@ def _rounds(
         when = listing(tables.snapshots[steps], 3)
         logger.info("The audit fails in %s; solving again with cuts for that.", when)
         try:
-            answer = route.solve_again(cuts)
+            answer = route.grid.mend(route, route.solve_again(cuts))
         except (Infeasible, Undecided):
             break
         assign(tables, answer, all_duals)
@@ -67,6 +68,8 @@ def _cuts(
         for audit in audits_of(*audited(tables.n, area, tables.snapshots, tuple(hooks.areas))):
             found[audit.area.settings.name] = audit.events, failing
     return [
-        audit_cuts(points, answer.values, *found[points.builder.area], round_)
+        PointCuts.none(points.terms.shape[-1])
+        if isinstance(points, GridPoints)
+        else audit_cuts(points, answer.values, *found[points.builder.area], round_)
         for points in built.points
     ]

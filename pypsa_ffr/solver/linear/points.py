@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 from scipy.sparse import csr_array
 
+from pypsa_ffr.constraints.on_grid import GridPoints
 from pypsa_ffr.constraints.points import OperatingPoints
 from pypsa_ffr.constraints.regions import hook_slopes
 from pypsa_ffr.dynamics.services import kinds_of
@@ -41,6 +42,7 @@ class Points:
     surface: Surface | None  # the nadir limit, if its cuts are to be learned
     pinned: PointCuts  # cuts that hold from the start
     first_slopes: np.ndarray  # of cuts that hold on every point, until the simulator refutes them
+    renews: bool = False  # whether a snapshot's new pinned cuts take the place of its old ones
 
     @classmethod
     def of(cls, points: OperatingPoints, width: int) -> Self:
@@ -60,7 +62,8 @@ class Points:
             surface = Surface(kinds_of(points.area.services, settings.deadband), settings.nadir_max)
             slopes = hook_slopes(points.area) if points.starts_from_hook else slopes
         matters = by_time(np.broadcast_to(points.mask, terms.shape[:-1]))
-        return cls(matrix, const, matters, surface, PointCuts.none(const.shape[-1]), slopes)
+        pinned, renews = PointCuts.none(const.shape[-1]), isinstance(points, GridPoints)
+        return cls(matrix, const, matters, surface, pinned, slopes, renews)
 
     def at(self, x: np.ndarray) -> np.ndarray:
         return (self.matrix @ x).reshape(self.const.shape) + self.const
@@ -95,4 +98,5 @@ class Points:
         return matrix, -(cuts.factors * self.const[cuts.step, cuts.event]).sum(axis=1)
 
     def with_pinned(self, cuts: PointCuts) -> Self:
-        return replace(self, pinned=PointCuts.join([self.pinned, cuts]))
+        old = self.pinned.take(~(np.isin(self.pinned.step, cuts.step) & self.renews))
+        return replace(self, pinned=PointCuts.join([old, cuts]))

@@ -11,6 +11,7 @@ import pypsa
 from pypsa_ffr.constraints.builder import PREFIX
 from pypsa_ffr.constraints.limits import limit_constraints
 from pypsa_ffr.constraints.objective import Objective
+from pypsa_ffr.constraints.on_grid import GRID_CUTS
 from pypsa_ffr.constraints.points import LEARNED
 from pypsa_ffr.errors import InputError
 from pypsa_ffr.network.checks.doubts import input_doubts
@@ -116,7 +117,8 @@ def _nadir(n: pypsa.Network, area: FrequencySecurity) -> dict[str, Any] | None:
 def _forget_cuts(model: CaseModel) -> None:
     """Remove the rows that `record` wrote for another case."""
     linear = model.built.model
-    linear.remove_constraints([name for name in linear.constraints if name.startswith(LEARNED)])
+    written = LEARNED, GRID_CUTS
+    linear.remove_constraints([name for name in linear.constraints if name.startswith(written)])
 
 
 def cost_without_limits(

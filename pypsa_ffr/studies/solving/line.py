@@ -48,6 +48,11 @@ def solve_line(
     return _against_baseline(results, line.is_shared)
 
 
+def solve_case(scenario: Scenario, centers: pd.Index, case: Case) -> Result:
+    """One case on its own, with no partner."""
+    return solve_line(scenario, centers, [case], threads=1)[case]
+
+
 @dataclass
 class _Line:
     scenario: Scenario

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from pypsa_ffr.constraints.commitment import COMMITTABLE
+from pypsa_ffr.constraints.on_grid import GridPoints
+from pypsa_ffr.constraints.points import OperatingPoints
 from pypsa_ffr.hooks import Chain
 from pypsa_ffr.network.attributes import FALL
 from pypsa_ffr.network.edit.ups import batteries
@@ -17,6 +19,7 @@ from pypsa_ffr.results.binding import LEAST_PRICE, binding, priced
 from pypsa_ffr.results.emissions import emissions
 from pypsa_ffr.results.prices import response_pay
 from pypsa_ffr.results.report import Report
+from pypsa_ffr.solver.assign import Answer
 from pypsa_ffr.solver.pairs import PairedCase
 from pypsa_ffr.studies.solving.charges import paid
 from pypsa_ffr.studies.solving.totals import over_hours
@@ -41,8 +44,8 @@ def reasons(
     return {
         **{name: over_hours(tables, np.asarray(rate)) for name, rate in rates.items()},
         "site_response_cost": np.sum([*spent], axis=0),
-        "site_revenue": _revenue(tables, hooks, own, None if not reports else solved.answer.duals),
-        "site_revenue_relaxed": _revenue(tables, hooks, own, solved.relaxation.duals),
+        "site_revenue": _revenue(solved, hooks, own, solved.answer if reports else None),
+        "site_revenue_relaxed": _revenue(solved, hooks, own, solved.relaxation),
     }
 
 
@@ -55,19 +58,28 @@ def _binding(
     solved: PairedCase, hooks: Chain, reports: Mapping[str, Report]
 ) -> Iterator[tuple[str, np.ndarray]]:
     model, answer = solved.built.model, solved.answer
-    learned: dict[str, Any] = {
-        points.builder.area: (abs(prices) > LEAST_PRICE)
-        .reshape(len(prices), len(points.mask), -1)
-        .any(axis=-1)
-        .T
-        for points, prices in zip(solved.built.points, answer.cut_prices, strict=False)
-    }
+    learned: dict[tuple, Any] = {}
+    for points, prices in _cut_prices(solved, answer):
+        spans = points.spans if isinstance(points, GridPoints) else {"nadir": slice(None)}
+        for limit in points.area.settings.limits.keys() & spans.keys():
+            key, is_priced = (
+                (points.builder.area, limit),
+                abs(prices[..., spans[limit]]) > LEAST_PRICE,
+            )
+            learned[key] = learned.get(key, False) | is_priced.any(axis=(2, 3))
     for settings in hooks.areas:
         area = Area(solved.tables, settings)
         if reports:
             yield from binding(model, area, reports[settings.name]).items()
         elif answer.duals is not None:
             yield from priced(model, area, answer.duals, learned).items()
+
+
+def _cut_prices(solved: PairedCase, answer: Answer) -> Iterator[tuple[OperatingPoints, np.ndarray]]:
+    """For each of the model's points, prices by scenario, snapshot, event and quantity."""
+    for points, prices in zip(solved.built.points, answer.cut_prices, strict=False):
+        shape = len(prices), len(points.mask), -1, prices.shape[-1]
+        yield points, prices.reshape(shape).swapaxes(0, 1)
 
 
 def _units_online(tables: Tables) -> np.ndarray:
@@ -83,15 +95,18 @@ def _units_online(tables: Tables) -> np.ndarray:
 
 
 def _revenue(
-    tables: Tables, hooks: Chain, own: Mapping[str, pd.Index], duals: np.ndarray | None
+    solved: PairedCase, hooks: Chain, own: Mapping[str, pd.Index], answer: Answer | None
 ) -> np.ndarray:
-    """What these assets earn for the response that they hold; NaN without `duals`."""
-    if duals is None:
+    """What these assets earn for the response that they hold; NaN without an answer's duals."""
+    tables = solved.tables
+    if answer is None or (duals := answer.duals) is None:
         return np.full(len(tables.snapshots), np.nan)
-    earned = (
-        response_pay(Area(tables, settings), tables.n.model, duals, component, names)
-        * tables.read(component, FALL.response, names)
-        for settings in hooks.areas
-        for component, names in own.items()
-    )
+    earned = []
+    for component, names in own.items():
+        areas = (Area(tables, settings) for settings in hooks.areas)
+        pay = sum(response_pay(area, tables.n.model, duals, component, names) for area in areas)
+        for points, prices in _cut_prices(solved, answer):
+            if isinstance(points, GridPoints) and points.area.direction is FALL:
+                pay = pay + points.response_pay(prices[:, :, 0], component, names)
+        earned.append(pay * tables.read(component, FALL.response, names))
     return np.sum([each.sum(axis=(0, 2)) for each in earned], axis=0)
