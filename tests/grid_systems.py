@@ -43,3 +43,18 @@ def scheduled(n: pypsa.Network, response: dict[str, float] | None = None) -> pyp
     if response is not None:
         n.generators_t["response"] = table(response)
     return n
+
+
+def two_regions(r: float = 0.0, x: float = 1e-3, hours: int = 1) -> pypsa.Network:
+    """Cheap plant in the north, and 600 MW of load and dear plant in the south.
+
+    The line loses `r` × flow² MW, and its flow is the angle in rad over `x`. Nothing responds yet.
+    """
+    n = pypsa.Network(snapshots=pd.date_range("2030-01-01", periods=hours, freq="h"))
+    buses = ["north", "south"]
+    n.add("Bus", buses, v_nom=1.0)
+    n.add("Line", "corridor", bus0="north", bus1="south", r=r, x=x, s_nom=1000)
+    n.add("Load", "city", bus="south", p_set=600)
+    plant = {"always_online": True, "inertia_constant": [5.0, 1.0]}
+    n.add("Generator", buses, bus=buses, p_nom=[500, 1000], marginal_cost=[10, 50], **plant)
+    return n

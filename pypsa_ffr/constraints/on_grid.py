@@ -1,7 +1,8 @@
 """What `on_grid` adds to the model: the losses that each event adds, or points for `solve`'s cuts.
 
 A trip moves the flow in a branch from f to f + Δ, which loses r (2 f Δ + Δ²) more. For a given Δ
-that is linear in f. The hook takes Δ as if every provider took its usual share of the loss.
+that is linear in f. The hook takes Δ as if all providers covered the loss, each in proportion to
+the most response that it offers.
 """
 
 from dataclasses import dataclass

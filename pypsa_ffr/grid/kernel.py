@@ -30,7 +30,7 @@ _compiled = compiled(fastmath={"reassoc", "contract"})
 
 
 class Swinging(NamedTuple):
-    """Sets of machines, which are merged by bus, on the network that is reduced to them."""
+    """Sets of machines, on the network that is reduced to them."""
 
     buses: np.ndarray  # (machine,)
     mass: Array  # (set, machine), MW·s/Hz; zero if it is off

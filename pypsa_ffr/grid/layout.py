@@ -38,7 +38,7 @@ class Sites(NamedTuple):
     """The places of the contingencies. The fixed loss has a *site* at each bus where it may be."""
 
     contingency: np.ndarray  # (site,)
-    bus: np.ndarray  # (site,); -1 for Loads, which may stand at several
+    bus: np.ndarray  # (site,); -1 for a group of Loads that stand at several
     applies: np.ndarray  # (scenario, snapshot, site)
 
 
@@ -113,22 +113,31 @@ class AreaGrid:
         return of_fleets(self.area, "inertia_constant")
 
     @cached_property
-    def machine_of(self) -> csr_array:
-        """Shape (asset, machine): 1 for the bus at which an asset's inertia stands."""
-        at = np.where(self._spins, self.providers["at"], -1)
-        return _one_hot(
-            pd.Index(self.frame.machine_buses).get_indexer(at), self.frame.machine_buses
+    def _machines(self) -> pd.DataFrame:
+        """For each asset with inertia: its bus `at`, its `constant`, and its merged `machine`.
+
+        Those at one bus swing as one if their inertia constants round to the same power of two.
+        """
+        spins = anywhere(of_fleets(self.area, "inertia_max") > 0) & (self.providers["at"] >= 0)
+        table = self.providers.assign(constant=self._constants.max(axis=(0, 1)))[spins]
+        groups = table.groupby([table["at"], np.log2(table["constant"]).round()])
+        return table.assign(machine=groups.ngroup()).set_index(["component", "name"])
+
+    def _machine_at(self, assets: pd.DataFrame) -> np.ndarray:
+        at = self._machines.index.get_indexer(
+            pd.MultiIndex.from_frame(assets[["component", "name"]])
         )
+        return np.r_[self._machines["machine"], -1].astype(int)[at]
 
     @cached_property
-    def _spins(self) -> np.ndarray:
-        return anywhere(of_fleets(self.area, "inertia_max") > 0) & (self.providers["at"] >= 0).array
+    def machine_of(self) -> csr_array:
+        """Shape (asset, machine): 1 for the machine that an asset's inertia is part of."""
+        return _one_hot(self._machine_at(self.providers), self.frame.machine_buses)
 
     @cached_property
     def _holders(self) -> tuple[np.ndarray, csr_array]:
         assets = pd.concat([self.providers, self._opposers])
-        buses = pd.Index(np.unique(self.providers["at"][self._spins]))
-        machine = np.where(assets["turns"], buses.get_indexer(assets["at"]), -1)
+        machine = np.where(assets["turns"], self._machine_at(assets), -1)
         keys = np.column_stack([assets["service"], assets["at"], machine]).astype(int)
         holds = (keys[:, :2] >= 0).all(axis=1)
         holders, inverse = np.unique(keys[holds], axis=0, return_inverse=True)
@@ -143,15 +152,12 @@ class AreaGrid:
 
     @cached_property
     def frame(self) -> Frame:
-        area, spinning = self.area, self.providers["at"][self._spins].to_numpy()
-        constants = (
-            pd.Series(self._constants.max(axis=(0, 1))[self._spins]).groupby(spinning).mean()
-        )
+        area, machines = self.area, self._machines.groupby("machine")[["at", "constant"]].mean()
         others = [s for s in self.opposite.services if not is_ramp(s)] if self.opposite else []
         return Frame(
             self.branches.wirings,
-            constants.index.to_numpy(int),
-            constants.to_numpy(),
+            machines["at"].to_numpy(int),
+            machines["constant"].to_numpy(float),
             kinds_of([*area.services, *others], area.settings.deadband),
             len(others),
             self._holders[0],
@@ -172,7 +178,9 @@ class AreaGrid:
     @cached_property
     def sites(self) -> Sites:
         area, shape = self.area, self.area.tables.shape
-        bus = np.r_[[-1] * len(area.trips.names), self.providers["at"].to_numpy()[area.tripping]]
+        at = self.buses.get_indexer(area.tables.static("Load").loc[area.trips.loads, "bus"])
+        groups = [at[own][0] if len({*at[own]}) == 1 else -1 for own in area.trips.member]
+        bus = np.r_[groups, self.providers["at"].to_numpy()[area.tripping]]
         is_fixed = area.settings.loss is not None
         contingency, applies = np.arange(len(bus)) + is_fixed, np.ones((*shape, len(bus)), bool)
         if is_fixed:
@@ -262,14 +270,11 @@ class AreaGrid:
 
     @cached_property
     def usual_pickup(self) -> Array:
-        """Shape (scenario, snapshot, asset): what each could give, as a share of all.
-
-        It is the mean of its shares in the most inertia and in the most response.
-        """
+        """Shape (scenario, snapshot, asset): the most response of each; with none, its inertia."""
         inside = np.pad(self.is_joined, [(0, 0), (0, 0), (0, 1)])[..., self.providers["at"]]
-        sizes = (of_fleets(self.area, attr) for attr in ("inertia_max", "response_max"))
-        sizes = (np.where(np.isinf(size), _LARGE, size) * inside for size in sizes)
-        return np.asarray(sum(divide(size, size.sum(axis=-1, keepdims=True)) for size in sizes) / 2)
+        sizes = (of_fleets(self.area, attr) for attr in ("response_max", "inertia_max"))
+        response, inertia = (np.where(np.isinf(size), _LARGE, size) * inside for size in sizes)
+        return np.where(response.any(axis=-1, keepdims=True), response, inertia)
 
     def _faults(self) -> Iterator[str]:
         area, table = self.area, self.providers

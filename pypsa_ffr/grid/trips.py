@@ -24,8 +24,8 @@ WEAKENING, STRESSES = 6.0, (0.07, 0.25)
 class Frame(NamedTuple):
     """What the trips of one direction of an area have in common.
 
-    The machines of a bus swing as one. A *holder* is all response of one kind at one bus, from
-    machines or from anything else.
+    A *machine* is all units at one bus with about the same inertia constant. A *holder* is all
+    response of one kind from one machine, or from everything else at one bus.
     """
 
     wirings: list[Wiring]
@@ -129,5 +129,5 @@ def _pickup(trips: GridTrips) -> Array:
     shares = np.pad(lasting_shares(kinds, drop), [(0, 0), (0, frame.opposing)])
     given = trips.damping * drop[:, None]
     np.add.at(given.T, bus, (trips.held * shares[:, kind]).T)
-    given[:, frame.machine_buses] += trips.inertia * ~given.any(axis=1, keepdims=True)
+    np.add.at(given.T, frame.machine_buses, trips.inertia.T * ~given.any(axis=1))
     return divide(given, given.sum(axis=1, keepdims=True))

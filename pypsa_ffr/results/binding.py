@@ -36,12 +36,12 @@ def binding(model: linopy.Model, area: Area, report: Report) -> dict[str, np.nda
 
 
 def priced(
-    model: linopy.Model, area: Area, duals: np.ndarray, learned: Mapping[tuple, np.ndarray]
+    model: linopy.Model, area: Area, duals: np.ndarray | None, learned: Mapping[tuple, np.ndarray]
 ) -> dict[str, np.ndarray]:
     """As `binding`, for a relaxation: whether a limit has a price.
 
     `learned` says where the cuts that `solve` learned have one, by the name of each direction
-    and of the limit.
+    and of the limit. Without `duals`, only those count.
     """
     found: dict[str, np.ndarray] = {}
     for each in area.both_ways:
@@ -49,8 +49,9 @@ def priced(
         for limit in each.settings.limits:
             binds = learned.get((own, limit), False) | np.zeros(shape, bool)
             for name in set(_constraints(model, own)[limit]).intersection(model.constraints):
-                labels = in_order(model.constraints[name].labels).reshape(*shape, -1)
-                binds |= ((labels >= 0) & (abs(duals[labels]) > LEAST_PRICE)).any(axis=-1)
+                if duals is not None:
+                    labels = in_order(model.constraints[name].labels).reshape(*shape, -1)
+                    binds |= ((labels >= 0) & (abs(duals[labels]) > LEAST_PRICE)).any(axis=-1)
             limit = "zenith" if each is not area and limit == "nadir" else limit
             found[limit] = binds.ravel() | found.get(limit, False)
     return found

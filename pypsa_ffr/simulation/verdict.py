@@ -162,7 +162,7 @@ def _advice(trips: list[Simulation]) -> str:
     kept = sum(replace(each, on_grid=True).holds for each in trips)
     return (
         f"Relays measure at buses, and in {kept} of those trips every bus with load keeps the "
-        f"limits. To keep them there in all, solve and simulate {trips[0].area!r} with on_grid=True."
+        f"limits. To keep them in all, solve and simulate {trips[0].area!r} with on_grid=True."
     )
 
 

@@ -27,6 +27,11 @@ how far the schedule can be from the optimum.
    audit gets a further cut, and is solved again with its neighbours. The lower bound does not rest
    on those further cuts.
 
+With `on_grid`, step 2 is repeated a few times, and the model of the grid gives cuts where the
+relaxation misses a limit at some bus (`learning.grid_cuts`). Where the schedule then still does, it
+gets further cuts and is dispatched again, with more units on if that is cheaper
+(`commitment.mending`).
+
 Storage of more than 12 h, and budgets such as a CO₂ cap, tie a long horizon together
 (`long_horizon`). A relaxation that is aggregated into blocks of several snapshots plans the storage
 levels and prices the budgets. Windows follow those levels and pay those prices. Dantzig-Wolfe

@@ -126,7 +126,7 @@ def require_grid_cuts(built: Built, report: Report | CombinedReport) -> None:
                 built.model.status, built.model.termination_condition = "warning", "infeasible"
                 raise SolveError(
                     f"No schedule was found that keeps the limits on the grid."
-                    f"{_at_best(report.areas.values())} That least insecure schedule is kept."
+                    f"{_at_best(report.areas.values())} security.diagnose(n) has the report."
                 )
 
 

@@ -91,6 +91,11 @@ class InOnePiece:
         self.best = self.control.supervise(self._solve)
         return self.best
 
+    mend = solve_again
+
+    def estimate(self) -> np.ndarray:
+        return self.relaxation([]).values
+
     def so_far(self) -> None:
         return None
 
@@ -294,7 +299,9 @@ class InOnePiece:
             duals[slice(*constraint.range)] *= constraint.scaling.to_numpy().ravel()
         bound -= sum(each.cost_of_margin(row_duals, x) for each in self.tangents)
         cuts = [
-            PointCuts.join([points.pinned, own, *self.relaxed_cuts[i : i + 1]])
+            PointCuts.join(
+                [points.pinned, *[own, *self.relaxed_cuts[i : i + 1]] * (not points.renews)]
+            )
             for i, (points, own) in enumerate(zip(self.points, self._cuts(highs), strict=True))
         ]
         prices = [each.prices(row_duals) / scale for each in self.tangents]

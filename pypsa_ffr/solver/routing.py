@@ -51,6 +51,12 @@ class Route(Protocol):
     def solve_again(self, cuts: list[PointCuts]) -> Answer:
         """Solve again with `cuts` too, one set for each of the model's points."""
 
+    def mend(self, cuts: list[PointCuts]) -> Answer:
+        """As `solve_again`, for cuts on the grid. It may keep all units on that are."""
+
+    def estimate(self) -> np.ndarray:
+        """The values by label of a quick, rough relaxation; NaN where it has none."""
+
     def so_far(self) -> Answer | None:
         """The snapshots that were solved before a failure or Ctrl-C; None if there are none."""
 
@@ -176,6 +182,14 @@ class InWindows:
         self.horizon.control = self.control.part(0.0)
         self.control.supervise(partial(self.horizon.solve_again, cuts))
         return self._answer()
+
+    def mend(self, cuts: list[PointCuts]) -> Answer:
+        self.horizon.control = self.control.part(0.0)
+        self.control.supervise(partial(self.horizon.mend, cuts))
+        return self._answer()
+
+    def estimate(self) -> np.ndarray:
+        return self.extract.variables(self.control.supervise(self.horizon.estimate))
 
     def so_far(self) -> Answer | None:
         return self._answer() if self.horizon.done else None

@@ -191,13 +191,21 @@ class Tuning:
     #: trip may fail in those.
     rough_grid_rounds: int = 4
     rough_grid_slack: float = 0.01
+    #: A trip that had this share of its loss to spare is not simulated again in those rounds.
+    grid_safe: float = 0.08
     #: Rounds in which a schedule, or a relaxation that is the result, is solved again.
     grid_rounds: int = 20
     #: In a snapshot that fails, so many places get a cut for each limit, if they have less than
     #: this share of the loss to spare.
-    grid_places: int = 3
-    grid_near: float = 0.03
+    grid_places: int = 4
+    grid_near: float = 0.06
     #: A cut lies this share of the loss inside its limit. For a snapshot that fails again and
     #: again, that is doubled up to so many times.
-    grid_margin: float = 0.002
-    doublings: int = 5
+    grid_margin: float = 0.001
+    doublings: int = 6
+    #: The most cuts that a snapshot keeps from the rounds on the relaxation.
+    most_grid_cuts: int = 8
+    #: Units are added around a snapshot whose new cuts raise its cost by over this share. Where
+    #: that cannot meet them, the commitment is found anew, up to so many times.
+    mending_rise: float = 0.01
+    fresh_starts: int = 2

@@ -115,7 +115,7 @@ def test_file_of_format_version_1(secure_cost):
 @pytest.mark.parametrize(
     ("stored", "message"),
     [
-        ({"version": 3, "areas": {}}, "Upgrade"),
+        ({"version": 4, "areas": {}}, "Upgrade"),
         ({"version": 1}, "damaged"),
         ("text", "damaged"),
         ({"version": 1, "areas": {"system": {"los": 5}}}, "Did you mean 'loss'"),

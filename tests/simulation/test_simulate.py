@@ -263,7 +263,7 @@ def test_run_goes_on_while_a_deeper_dip_may_come():
 
 
 @pytest.mark.slow
-def test_suggested_limits_make_the_trips_hold(tmp_path, monkeypatch, capsys, optimize):
+def test_command_advises_on_grid_and_that_keeps_the_limits(tmp_path, monkeypatch, capsys, optimize):
     monkeypatch.chdir(tmp_path)
     n = triangle("")
     n.lines.loc[["b-c", "c-a"], "x"] = 300.0
@@ -277,17 +277,48 @@ def test_suggested_limits_make_the_trips_hold(tmp_path, monkeypatch, capsys, opt
     assert verdict == "The limits do NOT hold locally in 1 of 1 trip."
     assert {path.name for path in (tmp_path / "out").iterdir()} >= {"trip.png", "case.json"}
     trip = pd.read_csv("out/trips.csv").iloc[0]
-    tighter = float(advice.split("--rocof-max ")[1].split(",")[0])
-    excess = trip["local_rocof"] / trip["audit_rocof"] - 1
-    assert 0 <= 0.25 / (1 + 1.25 * excess) - tighter < 0.01
+    assert trip["local_rocof"] >= trip["bus_rocof"] > 0.25
+    assert advice.endswith("solve and simulate 'system' with --on-grid.")
 
-    optimize(n, replace(security, rocof_max=tighter))
-    n.export_to_netcdf("again.nc")
-    true_limits = advice.split("simulate that schedule with ")[1].removesuffix(".")
-    assert true_limits == "--rocof-max 0.25"
-    line = f"simulate again.nc {true_limits} --bus c --snapshot 2030-01-01"
-    assert main(line.split()) == 0
-    assert capsys.readouterr().out.endswith("The limits hold locally in 1 of 1 trip.\n")
+    assert main(["run", "solved.nc", "--on-grid", "--loss-buses", "c", "-o", "again"]) == 0
+    assert (tmp_path / "again" / "buses.png").stat().st_size
+    assert main(["simulate", "again/solved.nc"]) == 0
+    assert capsys.readouterr().out.endswith("The limits hold at the load buses in 1 of 1 trip.\n")
+
+
+def test_audit_on_the_grid_agrees_with_andes_where_one_frequency_does_not():
+    n, result = weak()
+    security = replace(FALL, on_grid=True, loss_buses=[result.bus])
+    row = security.verify(n).table.iloc[0]
+    assert result.bus_rocof > 1.05 * result.audit_rocof
+    assert row["nadir"] == approx(result.nadir, rel=0.04)
+    assert 0.98 < row["bus_nadir"] / result.bus_nadir < 1.1
+    assert 0.98 < row["bus_rocof"] / result.bus_rocof < 1.1
+    assert result.nadir < result.bus_nadir <= result.local_nadir
+
+
+def test_stabiliser_damps_the_swings_between_machines():
+    n, plain = weak()
+    damped = ffr.simulate(n, FALL, n.snapshots[0], bus=plain.bus, stabiliser=True)
+    swings = [each.frequency.sub(each.center, axis=0).abs().loc[2:3] for each in (plain, damped)]
+    assert swings[1].max(axis=None) < 0.7 * swings[0].max(axis=None)
+    assert damped.nadir == approx(plain.nadir, rel=0.03)
+
+
+@pytest.mark.parametrize("side", ["bus0", "bus1"])
+def test_transformers_that_turn_the_phase_change_no_flow(side):
+    """Two in a row, of a standard type with 150°. A machine and an inverter stand behind them."""
+    n = triangle("gas turbine")
+    n.add("Bus", ["mid", "far"], v_nom=400)
+    ends = dict(
+        zip([side, *{"bus0", "bus1"} - {side}], (["a", "mid"], ["mid", "far"]), strict=True)
+    )
+    n.add("Transformer", ["t1", "t2"], **ends, type="63 MVA 110/20 kV")
+    n.add("Load", "site", bus="far", p_set=20)
+    n.add("Generator", "pv", bus="mid", p_nom=10, p_set=10)
+    n.add("Generator", "chp", bus="far", p_nom=20, p_set=10, always_online=True, inertia_constant=5)
+    result = ffr.simulate(scheduled(n), FALL, n.snapshots[0], bus="a")
+    assert result.nadir == approx(result.audit_nadir, rel=0.02)
 
 
 def test_limit_that_no_schedule_can_meet_is_not_suggested():
@@ -296,9 +327,8 @@ def test_limit_that_no_schedule_can_meet_is_not_suggested():
     found = ffr.simulation.Survey((tight,), (), {("system", "rocof_max"): 0.235})
     nadir = 0.2 * result.audit_nadir / result.local_nadir
     assert found.tighter == {"system": {"rocof_max": 0.24, "nadir_max": approx(nadir, abs=0.01)}}
-    assert "is out of reach" in repr(found) and "To come nearest" in repr(found)
-    close = {("system", "nadir_max"): 0.99 * found.needed["system", "nadir_max"]}
-    assert "the cuts need a margin" in repr(replace(found, tightest=close))
+    excess = result.local_rocof / result.audit_rocof - 1
+    assert 0 <= 0.26 / (1 + 1.25 * excess) - found.needed["system", "rocof_max"] < 0.01
 
 
 @pytest.mark.parametrize(
@@ -312,7 +342,7 @@ def test_limit_that_no_schedule_can_meet_is_not_suggested():
 def test_limit_that_would_change_nothing_or_loosen_is_not_suggested(limits, audit):
     trip = replace(weak()[1], limits=limits, **audit)
     found = ffr.simulation.Survey((trip,), (), {("system", "rocof_max"): 0.245})
-    assert not found.tighter and "No tighter limit can help in 'system'" in repr(found)
+    assert not found.tighter and "with on_grid=True" in repr(found)
 
 
 def test_code_generation_yields_to_a_faster_process(tmp_path, monkeypatch):

@@ -10,6 +10,7 @@ import numpy as np
 
 from pypsa_ffr.solver.commitment.diving import dearest_first
 from pypsa_ffr.solver.commitment.improvement import Improvement
+from pypsa_ffr.solver.commitment.mending import mend
 from pypsa_ffr.solver.commitment.relax_and_fix import RelaxAndFix
 from pypsa_ffr.solver.control import Control
 from pypsa_ffr.solver.linear.basis import Basis
@@ -116,7 +117,9 @@ class Horizon:
         """For each of the problem's `points`, the cuts of the last dispatch and relaxation."""
         bases, steps = [self.basis, self.relaxed.basis], self.problem.steps
         return [
-            PointCuts.join([points.pinned, *(basis.cuts_in(i, 0, steps) for basis in bases)])
+            points.pinned
+            if points.renews
+            else PointCuts.join([points.pinned, *(basis.cuts_in(i, 0, steps) for basis in bases)])
             for i, points in enumerate(self.problem.points)
         ]
 
@@ -124,21 +127,35 @@ class Horizon:
         """Let `cuts` hold in all that is solved from now on, one set for each of the `points`."""
         points = tuple(map(Points.with_pinned, self.problem.points, cuts))
         self.problem = problem = replace(self.problem, points=points)
-        relaxed = replace(LagrangianBound.unsolved(problem, self.tuning), basis=self.relaxed.basis)
-        self.relaxed, self.budgets, self.bound = relaxed, Budgets.of(problem), -np.inf
+        self.relaxed = replace(self.relaxed, problem=problem, guide=None, is_exact=False)
+        self.budgets = Budgets.of(problem)
+
+    def estimate(self) -> np.ndarray:
+        """The relaxation, window by window, with no regard to budgets. NaN where there is none."""
+        control, relaxed = self.control.part(0.0), self.relaxed
+        stretches = _stretches(self.problem.steps, self.day, self.tuning)
+        control.map(lambda part: relaxed.solve_in_windows(control, *part, self.day), stretches)
+        return relaxed.x
 
     def solve_again(self, cuts: list[PointCuts]) -> None:
         """Change the schedule so that it also meets `cuts`, one set for each of the `points`."""
-        points = tuple(map(Points.with_pinned, self.problem.points, cuts))
-        problem = replace(self.problem, points=points)
+        self.pin(cuts)
+        problem = self.problem
         relaxed = replace(LagrangianBound.unsolved(problem, self.tuning), basis=self.relaxed.basis)
         rolling = RelaxAndFix(relaxed, self.control, self.day, 0, self.basis)
         rolling.x = self.x.copy()
         rolling.solve_again(np.unique(np.concatenate([each.step for each in cuts])))
         problem.derive_starts(rolling.x, 0, problem.steps)
-        self.problem, self.budgets, self.x = problem, Budgets.of(problem), rolling.x
-        self.relaxed = replace(self.relaxed, problem=problem)
+        self.x = rolling.x
         self._dispatch(self.control)
+
+    def mend(self, cuts: list[PointCuts]) -> None:
+        """As `solve_again` for cuts that may be missed at a price, with the least change."""
+        self.pin(cuts)
+        before = self.x.copy()
+        self._dispatch(self.control)
+        if mend(self.problem, self.control, self.x, before, self.basis, self.day):
+            self._dispatch(self.control)
 
     def _solve_exactly_guided(self, control: Control) -> None:
         """Relax the whole horizon, and let that solution guide relax-and-fix on one thread."""

@@ -103,9 +103,7 @@ class RelaxAndFix:
 
     def _keep(self, window: Window, keep: int, closeness: Closeness) -> bool:
         """Round the window up to the snapshot `keep` and store that part; False if infeasible."""
-        columns = window.columns
-        is_free = columns.switch & columns.whole & (columns.cost == 0)
-        cost = window.cost + SWITCH_COST * is_free
+        columns, cost = window.columns, with_switch_costs(window)
         lp = Relaxation(window, self.control, self.relaxed.basis, cost, closeness=closeness)
         if not lp.solve():
             return False
@@ -117,6 +115,11 @@ class RelaxAndFix:
         self.problem.derive_starts(self.x, window.start, keep)
         lp.save_basis(self.basis, keep)
         return True
+
+
+def with_switch_costs(window: Window) -> np.ndarray:
+    columns = window.columns
+    return window.cost + SWITCH_COST * (columns.switch & columns.whole & (columns.cost == 0))
 
 
 def is_hopeless(problem: Problem, control: Control, start: int, stop: int) -> bool:

@@ -66,7 +66,7 @@ class GridLearner:
         self.cuts = GridCuts(none, none, none, none, np.zeros((0, size)), np.zeros(0))
         self._seen = np.full((*shape[:2], size), np.nan)
         # By trip: the RoCoF, the nadir, and the MW to spare once it has settled.
-        self._figures = np.zeros((*shape, 3))
+        self._figures, self._is_known = np.zeros((*shape, 3)), np.zeros(shape, bool)
         self._elasticities = np.tile(USUAL_ELASTICITIES, (*shape, 1))
         self._failures = np.zeros((*shape[:2], 1, 1))
         self._limits = np.array([settings.limits.get(name, np.inf) for name in LIMITS[:2]])
@@ -85,8 +85,8 @@ class GridLearner:
         margin each time that it fails, and only snapshots that fail are changed.
         """
         quantities, state = self.points.state(values)
-        self._examine(quantities, state)
         loss = state.loss[..., self.grid.sites.contingency, None]
+        self._examine(quantities, state, loss, is_rough=slack > 0)
         spare = self._spare(loss, self._limits) + self._paid(quantities)
         # The audit's own tolerance is a little wider.
         allowed = self._spare(loss, self._limits * (1 + 0.8 * TOLERANCE)) + self._paid(quantities)
@@ -107,16 +107,37 @@ class GridLearner:
             for limit in np.flatnonzero(wanted.any(axis=(0, 1, 2))).tolist()
         ]
         self.cuts = GridCuts.join([self.cuts, *new])
-        return self.as_points(np.isin(self.cuts.step, np.flatnonzero(wanted.any(axis=(0, 2, 3)))))
+        changed = wanted.any(axis=(0, 2, 3))
+        is_spare = self._ranks() >= self.tuning.most_grid_cuts
+        self.cuts = self.cuts.take(~(is_spare & changed[self.cuts.step] & (not widen)))
+        return self.as_points(changed)
 
-    def as_points(self, chosen: np.ndarray | slice = slice(None)) -> PointCuts:
-        cuts = self.cuts.take(chosen)
-        return PointCuts(cuts.step, cuts.scenario, cuts.factors, np.zeros(len(cuts.step), bool))
+    def missed(self, values: np.ndarray) -> PointCuts:
+        """The cuts of the snapshots in which `values` pay for missing one."""
+        paid = self.points.solution(values)[:, :, 0, self.points.spans["grid"].start]
+        return self.as_points((paid > ROUNDING).any(axis=0))
 
-    def _examine(self, quantities: Array, state: GridState) -> None:
-        """Simulate the snapshots that have changed."""
-        is_new = ~np.isclose(quantities, self._seen, rtol=1e-9, atol=1e-7).all(-1, keepdims=True)
-        is_new &= self.points.mask
+    def as_points(self, steps: np.ndarray | None = None) -> PointCuts:
+        """The cuts in this mask of the snapshots. The tightest of each is guessed to bind."""
+        cuts = PointCuts(self.cuts.step, self.cuts.scenario, self.cuts.factors, self._ranks() == 0)
+        return cuts if steps is None else cuts.take(steps[cuts.step])
+
+    def _ranks(self) -> np.ndarray:
+        """For each cut, how many of its snapshot are tighter at the last solution."""
+        cuts = self.cuts
+        point = cuts.step * len(self._seen) + cuts.scenario
+        order = np.lexsort(((cuts.factors * self._seen[cuts.at[:2]]).sum(axis=1), point))
+        return (np.arange(len(order)) - np.searchsorted(point[order], point[order]))[
+            order.argsort()
+        ]
+
+    def _examine(self, quantities: Array, state: GridState, loss: Array, is_rough: bool) -> None:
+        """Simulate the snapshots that have changed; if it `is_rough`, not their safest trips."""
+        is_same = np.isclose(quantities, self._seen, rtol=1e-9, atol=1e-7).all(-1, keepdims=True)
+        self._is_known = self._is_known & is_same
+        is_safe = (self._spare(loss, self._limits) > self.tuning.grid_safe * loss).all(axis=-1)
+        is_new = ~self._is_known & self.points.mask & ~(is_safe & is_rough)
+        self._is_known |= is_new
         found = examine(self.grid, state, is_new, threads=self.threads)[0]
         at = np.nonzero(found.nadir > 0)
         # A nadir that is only approached is that of the settled drop, which has its own cut.
@@ -169,7 +190,7 @@ class GridLearner:
         claimed = (cuts.factors * now).sum(axis=1) - now[:, self.points.spans["grid"].start]
         size, fails = loss[*cuts.at[:3], 0], ~passes[*cuts.at[:2], 0, 0]
         excess = spare[cuts.at] - claimed - cuts.margin
-        is_wrong = (claimed < ROUNDING) & (excess > (slack + self.tuning.grid_margin) * size)
+        is_wrong = (claimed < ROUNDING) & (excess > (slack + 2 * self.tuning.grid_margin) * size)
         is_missed = claimed < -10 * ROUNDING
         return np.asarray((is_wrong & (fails | (not widen))) | (is_missed & (is_wrong | ~fails)))
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pypsa_ffr.constraints.builder import has_integers
 from pypsa_ffr.constraints.on_grid import GridPoints
 from pypsa_ffr.constraints.points import OperatingPoints
 from pypsa_ffr.solver.assign import Answer
@@ -46,17 +47,19 @@ class GridRounds:
     def prepare(self, route: "Route") -> None:
         """Learn from the relaxation, which is quick, until it nearly keeps the limits."""
         for _ in range(self.tuning.rough_grid_rounds * bool(self.learners)):
-            cuts = self._learn(route.relaxation([]), self.tuning.rough_grid_slack)
-            if cuts is not None:
-                route.pin(cuts)
-            if cuts is None or not self.control.seconds_left:
+            if not self.control.seconds_left or np.isnan(values := route.estimate()).any():
                 return
+            if (cuts := self._learn(values, self.tuning.rough_grid_slack)) is None:
+                return
+            route.pin(cuts)
 
     def relax(self, route: "Route", blocks: list[Part]) -> Answer:
         """The relaxation, once it keeps the limits."""
         answer = route.relaxation(blocks)
         for round_ in range(self.tuning.grid_rounds):
-            if (cuts := self._learn(answer, widen=round_ >= self.tuning.grid_rounds // 2)) is None:
+            if (
+                cuts := self._learn(answer.values, widen=round_ >= self.tuning.grid_rounds // 2)
+            ) is None:
                 break
             route.pin(cuts)
             answer = route.relaxation(blocks)
@@ -64,20 +67,33 @@ class GridRounds:
 
     def mend(self, route: "Route", answer: Answer) -> Answer:
         """Change the schedule `answer` where it fails, until it passes."""
-        for _ in range(self.tuning.grid_rounds):
-            if (cuts := self._learn(answer, widen=True)) is None:
+        bound, fresh_starts = answer.bound, self.tuning.fresh_starts
+        # With no commitment to upset, the first half of the rounds may go on loosening cuts too.
+        exact = 0 if has_integers(route.built.model) else self.tuning.grid_rounds // 2
+        for round_ in range(self.tuning.grid_rounds * bool(self.learners)):
+            if (cuts := self._learn(answer.values, widen=round_ >= exact)) is not None:
+                answer = route.mend(cuts)
+            elif fresh_starts and (cuts := self._missed(answer.values)) is not None:
+                answer, fresh_starts = route.solve_again(cuts), fresh_starts - 1
+            else:
                 break
-            answer = route.solve_again(cuts)._replace(bound=answer.bound)
-        return answer
+        return answer._replace(bound=bound)
+
+    def _missed(self, values: np.ndarray) -> list[PointCuts] | None:
+        return self._if_any({i: each.missed(values) for i, each in self.learners.items()})
 
     def _learn(
-        self, answer: Answer, slack: float = 0.0, widen: bool = False
+        self, values: np.ndarray, slack: float = 0.0, widen: bool = False
     ) -> list[PointCuts] | None:
-        found = {i: each.learn(answer.values, slack, widen) for i, each in self.learners.items()}
+        return self._if_any(
+            {i: own.learn(values, slack, widen) for i, own in self.learners.items()}
+        )
+
+    def _if_any(self, found: dict[int, PointCuts]) -> list[PointCuts] | None:
         steps = np.unique(np.concatenate([[], *(cuts.step for cuts in found.values())]))
         if not len(steps):
             return None
-        logger.info("%d snapshots get new cuts on the grid.", len(steps))
+        logger.info("Solving again for the limits on the grid, in %d snapshots.", len(steps))
         return self._for_all(found)
 
     def _for_all(self, found: dict[int, PointCuts]) -> list[PointCuts]:

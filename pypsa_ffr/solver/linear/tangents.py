@@ -70,7 +70,14 @@ class Tangents:
         self._add(self.points.pinned, is_pinned=True)
 
     def start_with(self, cuts: PointCuts) -> None:
-        """Add cuts that were learned before."""
+        """Add cuts that were learned before. Of pinned ones, only note which bound then."""
+        if self.points.renews:
+            now, then = (each.step + 1j * each.factors[:, -1] for each in (self.cuts, cuts))
+            is_known = np.isin(now, then)
+            # A snapshot none of whose cuts is known keeps the guess that came with them.
+            is_guessed = self.cuts.binds & ~np.isin(self.cuts.step, self.cuts.step[is_known])
+            self.cuts = replace(self.cuts, binds=np.isin(now, then[cuts.binds]) | is_guessed)
+            return
         cuts = cuts.take(self.points.matters[cuts.step, cuts.event])
         self._add(cuts)
         self._share(cuts.factors[:, : self._loss] / self._units)
@@ -256,6 +263,8 @@ class Tangents:
     def worth_keeping(self, x: np.ndarray, is_basic: np.ndarray) -> PointCuts:
         """The learned cuts that bind at `x`, by the mask of HiGHS's basic rows, and the nearest."""
         state, cuts = self.points.at(x), replace(self.cuts, binds=~is_basic[self._rows])
+        if self.points.renews:
+            return cuts.take(np.argsort(cuts.step, kind="stable"))
         slack = np.where(cuts.binds, -np.inf, self._slack(state))
         at = np.flatnonzero(self._is_learned)
         point = (cuts.step * self._events + cuts.event)[at]

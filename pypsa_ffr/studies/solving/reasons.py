@@ -71,8 +71,10 @@ def _binding(
         area = Area(solved.tables, settings)
         if reports:
             yield from binding(model, area, reports[settings.name]).items()
-        elif answer.duals is not None:
+        if not reports and answer.duals is not None:
             yield from priced(model, area, answer.duals, learned).items()
+        elif settings.on_grid:
+            yield from priced(model, area, None, learned).items()
 
 
 def _cut_prices(solved: PairedCase, answer: Answer) -> Iterator[tuple[OperatingPoints, np.ndarray]]:
