@@ -1,164 +1,182 @@
-"""The audit beside ANDES: the tables, the trips and the picture of docs/simulation.md.
+"""The audit beside ANDES, and what `on_grid` costs: the figures of docs/grid.md.
 
-    python benchmarks/validation.py    # about 6 minutes on one core
+    python benchmarks/validation.py          # all three; about 15 minutes
+    python benchmarks/validation.py trips    # it rewrites the two files in docs/validation
+    python benchmarks/validation.py speed    # with nothing else on the machine
+    python benchmarks/validation.py hook     # what n.optimize gains alone
 
-Needs the extras `andes` and `networks`. It rewrites the two files in docs/validation.
+Needs the extras `andes` and `networks`. The constants of the grid's model were set on 11 April,
+20 June, 20 July, 19 August and 28 October of the shipped case, and on no hour that is used here.
 """
 
-import logging
-import warnings
+import argparse
+import time
 from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 import pglib_uc
 from matplotlib.figure import Figure
+from speed import quiet
 
 import pypsa_ffr as ffr
 from pypsa_ffr.plots.style import COLORS, LIMIT, MARKERS
 
 OUTPUT = Path(__file__).parents[1] / "docs" / "validation"
 DAYS, HOURS, PLACES = 2, 3, 9
-CONDENSER_INERTIA = 5.0  # s
+AUGUST = 212
+FIGURES = {
+    "nadir": "Nadir at the centre",
+    "bus_nadir": "Worst bus's nadir",
+    "bus_rocof": "Worst bus's RoCoF",
+}
 
 
-def shipped(dynamics):
+def shipped(dynamics, first=0, days=DAYS):
     n = ffr.examples.ieee118(dynamics=dynamics)
-    n.set_snapshots(n.snapshots[: 24 * DAYS])
+    n.set_snapshots(n.snapshots[24 * first :][: 24 * days])
     return n
 
 
 SYSTEMS = {
     "118-bus, ramps": lambda: shipped("ramps"),
     "118-bus, governors": lambda: shipped("governors"),
+    "118-bus, governors, 1 August": lambda: shipped("governors", AUGUST, 1),
     "RTS-GMLC, ramps": lambda: pglib_uc.network(DAYS, grid=True),
 }
 
 
-def cost(n, security):
-    solution = ffr.solve(n, security, workers=1, progress=False)
+def solve(n, security):
+    solution = ffr.solve(n, security, progress=False)
     assert solution.report.secure, solution
-    print(solution, flush=True)
-    return solution.cost
+    return solution
 
 
-def again(n, security, trips):
-    """The same trips in another schedule, judged by the same limits."""
-    surveys = (
-        ffr.simulation.survey(n, security, [snapshot], buses=own["bus"], progress=False).table
-        for snapshot, own in trips.groupby("snapshot")
-    )
-    return pd.concat(surveys, ignore_index=True)
+def worst_hours(report):
+    """Those in which a bus comes nearest to a limit, each with another amount of inertia."""
+    table, limits = report.table, report.settings.limits
+    used = pd.concat([table[f"bus_{name}"] / limits[name] for name in ("nadir", "rocof")], axis=1)
+    table = table.loc[used.max(axis=1).sort_values(ascending=False).index]
+    return table.index[table["inertia"].round().duplicated().to_numpy().argsort(kind="stable")][
+        :HOURS
+    ]
 
 
-def with_condensers(n, security, rocof_max, buses):
-    """Add the inertia that the fleet lacks for `rocof_max`, in equal parts at `buses`."""
-    needed = security.loss * (security.f_nom / 2 / rocof_max + security.loss_inertia_constant)
-    lacking = needed - (n.generators["p_nom"] * n.generators["inertia_constant"]).sum()
-    size = 1.001 * lacking / CONDENSER_INERTIA / len(buses)
-    spinning = {"p_max_pu": 0.0, "always_online": True, "inertia_constant": CONDENSER_INERTIA}
-    n.add("Generator", buses, suffix=" condenser", bus=buses, p_nom=size, **spinning)
-    return size * len(buses)
-
-
-def stages(build):
-    """Each schedule's name, limits, cost and trips: as it is, and then with what was suggested."""
-    n = build()
-    security = ffr.FrequencySecurity.from_network(n)
-    first = cost(n, security)
-    found = ffr.simulation.survey(n, security, hours=HOURS, places=PLACES, progress=False)
-    print(found, flush=True)
-    yield "as scheduled", security, first, found.table
-    if not found.tighter:
-        return
-    n, tight = build(), replace(security, **found.tighter[security.name])
-    yield "suggested limits", tight, cost(n, tight), (trips := again(n, security, found.table))
-    needed = found.needed.get((security.name, "rocof_max"), tight.rocof_max)
-    failing = sorted(set(trips["bus"][~trips["holds"]]), key=int)
-    if not (failing and needed < tight.rocof_max):
-        return
-    strong = list(trips.groupby("bus")["local_rocof"].max().nsmallest(len(failing)).index)
-    # The same inertia at the strongest buses tells the worth of the limit from that of the place.
-    for buses, repeated in (failing, found.table), (strong, trips[~trips["holds"]]):
-        n, tight = build(), replace(tight, rocof_max=needed)
-        added = with_condensers(n, security, needed, buses)
-        name = f"with {added:.0f} MVA of condensers at {', '.join(buses)}"
-        yield name, tight, cost(n, tight), again(n, security, repeated)
-
-
-def summary(limits, total, trips, security):
-    return {
-        "rocof_max": limits.rocof_max,
-        "nadir_max": limits.nadir_max,
-        "cost": total,
-        "trips": len(trips),
-        "failed": (trips["failure"] != "").sum(),
-        "keep nadir": (trips["local_nadir"] <= security.nadir_max).sum(),
-        "keep rocof": (trips["local_rocof"] <= security.rocof_max).sum(),
-        **trips[["local_nadir", "local_rocof"]].max(),
+def trips_of(n, security):
+    """The worst trips in ANDES, each beside the audit on the grid."""
+    grid = replace(security, on_grid=True)
+    hours = worst_hours(grid.verify(n))
+    found = ffr.simulation.survey(n, grid, hours, places=PLACES, progress=False).table
+    audits = {
+        bus: replace(grid, loss_buses=[bus]).verify(n, hours).table for bus in found["bus"].unique()
     }
+    audited = pd.concat(audits).loc[[*zip(found["bus"], found["snapshot"], strict=True)]]
+    audited = audited[[*FIGURES, "line_losses"]].add_prefix("grid_").reset_index(drop=True)
+    return found.join(audited)
 
 
-def by_bus(trips):
-    """The worst of each figure over the hours, the weakest bus first."""
-    figures = trips.groupby(["system", "bus"], sort=False).max(numeric_only=True)
-    shown = figures.filter(regex="nadir|rocof|further")
-    return shown.sort_values(["system", "local_rocof"], ascending=False)
+def all_trips():
+    tables = []
+    for system, build in SYSTEMS.items():
+        costs = {}
+        for schedule, on_grid in (("one frequency", False), ("on_grid", True)):
+            security = replace(ffr.FrequencySecurity.from_network(n := build()), on_grid=on_grid)
+            costs[on_grid] = solve(n, security).cost
+            more = 100 * (costs[on_grid] / costs[False] - 1)
+            tables.append(trips_of(n, security).assign(system=system, schedule=schedule, cost=more))
+            print(summary(tables[-1]).T.to_string(), flush=True)
+    trips = pd.concat(tables, ignore_index=True).set_index(["system", "schedule"]).reset_index()
+    return trips.drop(columns=["area", "scenario", "contingency", "rise"])
 
 
-def draw(trips, event, path):
+def errors(trips):
+    """The % by which the audit on the grid is harsher than ANDES."""
+    return pd.DataFrame({name: 100 * (trips[f"grid_{name}"] / trips[name] - 1) for name in FIGURES})
+
+
+def summary(trips):
+    rows = {}
+    for key, own in trips.groupby(["system", "schedule"], sort=False):
+        spread = errors(own).agg(["min", "median", "max"]).round(1).unstack()
+        rows[key] = {
+            "more cost, %": round(own["cost"].iloc[0], 1),
+            "trips": len(own),
+            "collapse": (own["failure"] != "").sum(),
+            "collapse at": " ".join(sorted({*own["bus"][own["failure"] != ""]}, key=int)),
+            "keep the nadir": (own["bus_nadir"] <= 0.8).sum(),
+            "keep the RoCoF": (own["bus_rocof"] <= 1).sum(),
+            **own.filter(regex="^(audit_|bus_|local_)|^(nadir|rocof)").max().round(3),
+            **{f"error of {name}, {how} %": value for (name, how), value in spread.items()},
+        }
+    return pd.DataFrame(rows).T
+
+
+def draw(trips, path):
+    n = shipped("governors")
+    solve(n, security := ffr.FrequencySecurity.from_network(n))
+    report = replace(security, on_grid=True).verify(n)
+    worst = report.table.loc[report.table["bus_nadir"].idxmax()]
     figure = Figure((10, 7.4), layout="constrained")
     top, bottom = figure.subfigures(2, 1)
+    event = ffr.simulate(n, security, worst.name, bus=worst["loss_bus"], duration=6)
     ffr.plots.simulation(event, ax=top.subplots())
-    panels = {
-        ("further_losses", "nadir"): ("Further losses in branches (MW)", "Nadir, centre ÷ audit"),
-        ("local_nadir", "local_rocof"): ("Worst machine's nadir (Hz)", "Worst RoCoF (Hz/s)"),
-    }
-    trips = trips.assign(nadir=trips["nadir"] / trips["audit_nadir"])
-    left, right = bottom.subplots(1, 2)
-    for ax, ((x, y), labels) in zip((left, right), panels.items(), strict=True):
+    for ax, (name, title) in zip(bottom.subplots(1, 3), FIGURES.items(), strict=True):
         for i, (system, own) in enumerate(trips.groupby("system", sort=False)):
-            ax.plot(own[x], own[y], MARKERS[i], color=COLORS[i], markersize=4, label=system)
-        ax.set(xlabel=labels[0], ylabel=labels[1])
+            style = {"color": COLORS[i], "markersize": 3, "label": system}
+            ax.plot(own[name], own[f"grid_{name}"], MARKERS[i], **style)
+        ax.axline((trips[name].min(),) * 2, slope=1, **LIMIT)
+        unit = "Hz/s" if "rocof" in name else "Hz"
+        ax.set(xlabel=f"ANDES ({unit})", ylabel=f"Audit on the grid ({unit})")
+        ax.set_title(title, loc="left")
         ax.grid(alpha=0.25)
         ax.spines[["top", "right"]].set_visible(False)
-    left.axhline(1, **LIMIT)
-    left.legend(frameon=False, fontsize="small")
-    right.axvline(event.limits["nadir"], label="limits, which the audit keeps", **LIMIT)
-    right.axhline(event.limits["rocof"], **LIMIT)
-    right.legend(handles=right.lines[-2:-1], fontsize="small", loc="lower right")
+    bottom.legend(
+        *ax.get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False
+    )
     figure.savefig(path, dpi=100)
 
 
-def worst_event(trips):
-    """The deepest trip of the shipped case with governors, run again for its curves."""
-    system = "118-bus, governors"
-    trip = trips[trips["system"] == system].nlargest(1, "local_nadir").iloc[0]
-    n = SYSTEMS[system]()
-    security = ffr.FrequencySecurity.from_network(n)
-    cost(n, security)
-    return ffr.simulate(n, security, trip["snapshot"], bus=trip["bus"], duration=6)
+def trips():
+    found = all_trips()
+    found.drop(columns="cost").to_csv(OUTPUT / "trips.csv", index=False, float_format="%.3f")
+    draw(found, OUTPUT / "trips.png")
 
 
-def main():
-    logging.disable(logging.WARNING)
-    warnings.simplefilter("ignore", FutureWarning)
-    tables, rows = [], {}
-    for system, build in SYSTEMS.items():
-        security = ffr.FrequencySecurity.from_network(build())
-        for stage, limits, total, trips in stages(build):
-            tables.append(trips.assign(system=system, schedule=stage))
-            rows[system, stage] = summary(limits, total, trips, security)
-            print(system, stage, rows[system, stage], flush=True)
-    trips = pd.concat(tables, ignore_index=True).set_index(["system", "schedule"]).reset_index()
-    OUTPUT.mkdir(exist_ok=True)
-    same = ["area", "scenario", "contingency", "rise"]
-    trips.drop(columns=same).to_csv(OUTPUT / "trips.csv", index=False, float_format="%.3f")
-    scheduled = trips[trips["schedule"] == "as scheduled"]
-    draw(scheduled, worst_event(scheduled), OUTPUT / "trips.png")
-    print(by_bus(scheduled).round(2).to_string())
-    print(pd.DataFrame(rows).T.round(3).to_string())
+def speed():
+    """A shipped week at its nine places, after a first solve that loads the compiled code."""
+    security = ffr.FrequencySecurity.from_network(n := shipped("governors", days=1))
+    solve(n, grid := replace(security, on_grid=True))
+    for dynamics in ("ramps", "governors"):
+        plain = solve(n := shipped(dynamics, days=7), security)
+        started = time.perf_counter()
+        grid.verify(n)
+        audit, on_grid = time.perf_counter() - started, solve(n, grid)
+        row = {
+            "solve, s": plain.seconds,
+            "audit on the grid, times that": audit / plain.seconds,
+            "solve on the grid, times that": on_grid.seconds / plain.seconds,
+            "more cost, %": 100 * (on_grid.cost / plain.cost - 1),
+            "gap, %": 100 * on_grid.gap,
+        }
+        print(pd.Series(row, name=dynamics).round(2), flush=True)
+
+
+def hook():
+    """How much of the excess at the centre and at the worst bus `n.optimize` takes away."""
+    for on_grid in (False, True):
+        n = shipped("governors", days=1)
+        n.set_snapshots(n.snapshots[:6])
+        security = replace(ffr.FrequencySecurity.from_network(n), on_grid=on_grid)
+        n.optimize(extra_functionality=security, mip_rel_gap=0.005, log_to_console=False)
+        table = replace(security, on_grid=True).verify(n).table
+        print(on_grid, round(n.objective), table[[*FIGURES]].max().round(3).to_dict(), flush=True)
 
 
 if __name__ == "__main__":
-    main()
+    checks = {"trips": trips, "speed": speed, "hook": hook}
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("check", nargs="?", choices=checks)
+    chosen = parser.parse_args().check
+    quiet()
+    for name in [chosen] if chosen else checks:
+        checks[name]()

@@ -105,7 +105,7 @@ def test_lasting_response_must_cover_the_added_losses(flow, rise):
 
 
 def reference(n, bus, loss, damping):
-    """The centre's nadir, and each bus's, from dense matrices and SciPy. Every bus has a machine."""
+    """The centre's nadir, and each bus's drops, by SciPy on dense matrices. Each bus has a unit."""
     size, ends = len(n.buses), n.lines[["bus0", "bus1"]].map(n.buses.index.get_loc).to_numpy()
     incidence = np.eye(size)[ends[:, 0]] - np.eye(size)[ends[:, 1]]
     b, r, units = 1 / n.lines["x"].to_numpy(), n.lines["r"].to_numpy(), n.generators

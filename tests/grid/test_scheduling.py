@@ -159,7 +159,7 @@ def test_both_directions_and_units_that_trip_in_two_scenarios():
     solution = solve(n, grid)
     assert solution.report.secure and solution.cost > plain.cost
     tight = solution.report.table[["bus_nadir", "bus_zenith"]]
-    assert tight.to_numpy() == approx(0.3, rel=0.02)
+    assert tight.max().tolist() == approx([0.3, 0.3], rel=0.005) and tight.min(axis=None) > 0.285
 
 
 @pytest.mark.slow

@@ -88,7 +88,8 @@ class GridAudit:
         area, found = self.audit.area, self.found
         table = tabulate(area, self.audit.events).drop(columns="secure")
         if not len(self.grid.sites.bus):
-            return table.assign(secure=passes(area, table))
+            nothing = dict.fromkeys(("line_losses", "bus_nadir", "bus_rocof"), 0.0)
+            return table.assign(**nothing, worst_bus="", loss_bus="", secure=passes(area, table))
         loaded, centre = tabulate(area, self.loaded), found.centre + self._further
         table.update(loaded.filter(["qss", "qss_shortfall", "settles"]))
         deepest = centre.argmax(axis=-1, keepdims=True)

@@ -107,7 +107,7 @@ class GridLearner:
             for limit in np.flatnonzero(wanted.any(axis=(0, 1, 2))).tolist()
         ]
         self.cuts = GridCuts.join([self.cuts, *new])
-        changed = wanted.any(axis=(0, 2, 3))
+        changed = np.asarray(wanted.any(axis=(0, 2, 3)))
         is_spare = self._ranks() >= self.tuning.most_grid_cuts
         self.cuts = self.cuts.take(~(is_spare & changed[self.cuts.step] & (not widen)))
         return self.as_points(changed)
