@@ -9,6 +9,7 @@ nav:
       - The value of a site: studies.md
       - Kinds of response: response.md
       - Losses of demand: rises.md
+      - Limits on the grid: grid.md
       - Checking in ANDES: simulation.md
       - Presets and typical values: presets.md
       - Your own files: files.md
