@@ -39,10 +39,10 @@ def shipped(dynamics, first=0, days=DAYS):
 
 
 SYSTEMS = {
+    "RTS-GMLC, ramps": lambda: pglib_uc.network(DAYS, grid=True),
     "118-bus, ramps": lambda: shipped("ramps"),
     "118-bus, governors": lambda: shipped("governors"),
     "118-bus, governors, 1 August": lambda: shipped("governors", AUGUST, 1),
-    "RTS-GMLC, ramps": lambda: pglib_uc.network(DAYS, grid=True),
 }
 
 

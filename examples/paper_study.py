@@ -1,7 +1,7 @@
 """The paper's study on the shipped year: flexible share, response time and nadir method.
 
-All shares are valued by their relaxations, with the paper's ramps. The shipped share is also solved
-with whole units, with ramps and with governors. It writes three HTML reports with their CSV files.
+All shares are valued by their relaxations, with the paper's ramps. With governors, the shipped share
+is also solved with whole units. It writes three HTML reports with their CSV files.
 Stopped at any point, a sweep resumes from there.
 """
 
@@ -64,10 +64,8 @@ def main(argv: list[str] | None = None) -> None:
     for table in (by_share, by_share.mfv(), by_time, methods):
         print(f"\n{table}")
 
-    for kind in dynamics:  # One at a time, so that each has all cores.
-        year = {kind: ffr.examples.ieee118(dynamics=kind)}
-        ffr.sweep(year, security, flexible_share=pair, folder=output / "whole", **common)
-    whole = load_study(output / "whole")
+    year = ffr.examples.ieee118(dynamics="governors")
+    whole = ffr.sweep(year, security, flexible_share=pair, folder=output / "whole", **common)
     print(f"\n{whole}\n\n{whole.answer}\n")
     print(f"Wrote {whole.to_html(output / 'whole.html')}")
     print(f"Wrote {by_share.to_html(output / 'shares.html', methods)}")

@@ -49,7 +49,7 @@ def load(path: Path | None, scenario: str | None) -> pypsa.Network:
 def one_case(args: Namespace, whole: bool) -> tuple[pypsa.Network, Chain]:
     """The case of `run` and `compare`: a week, unless `whole` or --days says otherwise."""
     n = load(args.network, args.scenario)
-    n, security = prepare(n, args, None if whole or n.has_periods else WEEK)
+    n, security, _ = prepare(n, args, None if whole or n.has_periods else WEEK)
     set_options(n, args, "flexible_share", "response_time", "trip_share")
     if args.response_time is not None:
         security = security.with_areas(
@@ -67,8 +67,13 @@ def solved_case(args: Namespace) -> tuple[pypsa.Network, Chain]:
     return n, security
 
 
-def prepare(n: pypsa.Network, args: Namespace, days: float | None) -> tuple[pypsa.Network, Chain]:
-    """An unsolved copy of `n` on the chosen period, edited as the options say, and its hook."""
+def prepare(
+    n: pypsa.Network, args: Namespace, days: float | None
+) -> tuple[pypsa.Network, Chain, tuple[str, ...]]:
+    """An unsolved copy of `n` on the chosen period, edited as the options say, and its hook.
+
+    The doubts about that period come last.
+    """
     security = labelled(read_security(n, args), n.snapshots)
     snapshots = choose_snapshots(n, args.start, args.days or days)
     _introduce(n, snapshots)
@@ -80,7 +85,7 @@ def prepare(n: pypsa.Network, args: Namespace, days: float | None) -> tuple[pyps
     if (profile := _read_profile(n, args, added)) is not None:
         _set_on_all(n, {"profile": profile})
         print(f"Profile: {profile.name!r} of {args.profile}, {profile.mean():.1%} on average")
-    return n, security
+    return n, security, part.doubts
 
 
 def set_attributes(n: pypsa.Network, args: Namespace) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 from pypsa_ffr.cli import case, console, output, summary
 from pypsa_ffr.errors import InputError, listing
 from pypsa_ffr.studies import Study, sweep
-from pypsa_ffr.value.findings import with_products
+from pypsa_ffr.value.findings import add_doubts, with_products
 
 _TIME = 2.0  # s
 _FILES = ("report.html", "report-cases.csv", "report-mfv.csv")
@@ -25,8 +25,8 @@ def execute(args: Namespace) -> bool:
     }
     print(f"Finished cases are kept in {folder}; the same command resumes from there.")
     study = sweep(
-        {name: n for name, (n, _) in cases.items()},
-        {name: security for name, (_, security) in cases.items()},
+        {name: n for name, (n, *_) in cases.items()},
+        {name: security for name, (_, security, _) in cases.items()},
         flexible_share=args.flexible_share,
         response_time=args.response_time or (None if args.response_kind else _TIME),
         response_kind=args.response_kind,
@@ -44,6 +44,8 @@ def execute(args: Namespace) -> bool:
         scheduler=args.scheduler,
         progress=console.shows_progress(),
     )
+    for name, (*_, doubts) in cases.items():
+        add_doubts(study, name, doubts)
     study.to_html(paths[0])
     _print(study)
     output.announce(paths)

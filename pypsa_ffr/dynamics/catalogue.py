@@ -40,6 +40,13 @@ BUILT_IN_KINDS: Mapping[str, AnyKind] = MappingProxyType(
         "ercot ffr": _step(0.15, 15 / 60, 900),
     }
 )
+# The hours for which a product must last, where that is more than the default `response_duration`.
+_HOURS = {"dynamic moderation": 0.5, "dynamic regulation": 1.0}
+
+
+def hours_of(name: str, default: float) -> float:
+    """The hours for which the built-in kind of this name must last."""
+    return _HOURS.get(_plain(name), default)
 
 
 def find_kind(name: str, own: Mapping[str, AnyKind] | None) -> tuple[str, AnyKind] | None:

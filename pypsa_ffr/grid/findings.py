@@ -22,10 +22,9 @@ _AT_ONCE = 2_000_000
 class GridFindings(NamedTuple):
     """Arrays of shape (scenario, snapshot, site); zero where there is no trip."""
 
-    centre: Array  # this and the next three are as in `Swings`
+    centre: Array  # this and the next two are as in `Swings`
     time: Array
     losses: Array
-    end: Array
     nadir: Array  # Hz, at the worst bus
     rocof: Array  # Hz/s
     nadir_bus: Array  # the positions of those buses
@@ -56,7 +55,7 @@ def examine(
         most = np.inf if ratings is None else np.maximum(ratings[at[:2]], abs(trips.flows))
         over, local = (after - most).clip(0), (swings.nadir, swings.rocof)
         found[:, at[0], at[1], at[2]] = [
-            *swings[:4],
+            *swings[:3],
             *(each.max(axis=1) for each in local),
             *(each.argmax(axis=1) for each in local),
             settled.losses,

@@ -16,7 +16,7 @@ from pypsa_ffr.grid.branches import Branches
 from pypsa_ffr.grid.trips import Frame, GridTrips
 from pypsa_ffr.network.model.area import Area
 from pypsa_ffr.network.model.topology import islands, ports
-from pypsa_ffr.network.tables import anywhere, divide
+from pypsa_ffr.network.tables import anywhere, divide, times
 from pypsa_ffr.physics import Array
 
 # MW·s or MW that stand for an asset with no limit on its size, where sizes are only compared.
@@ -209,6 +209,22 @@ class AreaGrid:
         found = places.has_load(self.area.tables, self.buses) & self.is_joined
         return np.asarray(np.where(found.any(axis=-1, keepdims=True), found, self.is_joined))
 
+    @cached_property
+    def _inverters(self) -> Array:
+        """By scenario and snapshot: the MW available from Generators with no inertia or status.
+
+        A stand-in for imports may have any size, so they count for no more than the load.
+        """
+        tables, static = self.area.tables, self.area.tables.static("Generator")
+        names = static.index[static["bus"].isin(self.buses)].difference(self.area.shedders)
+        size, most, constant, switched = (
+            tables.read("Generator", attr, names)
+            for attr in ("p_nom", "p_max_pu", "inertia_constant", "committable")
+        )
+        counts = (constant + switched == 0) & tables.active("Generator", names)
+        available = times(size, most.clip(0) * counts).sum(axis=-1)
+        return np.minimum(available, places.drawn_by_bus(tables, self.buses).sum(axis=-1))
+
     def flows(self, injections: Array, degrees: Array) -> Array:
         """MW in each branch. What the `injections` leave for losses is drawn like the load."""
         injections, shares = injections * self.is_joined, self.load_shares
@@ -229,6 +245,7 @@ class AreaGrid:
             wiring=self.branches.which[now],
             inertia=inertia @ self.machine_of,
             rating=divide(inertia, self._constants[now]) @ self.machine_of,
+            inverters=self._inverters[now],
             taken=loss * is_fixed * self.area.settings.loss_inertia_constant,
             held=held @ self._holders[1],
             loss=loss,

@@ -43,7 +43,6 @@ class Swings(NamedTuple):
     centre: Array  # (N,), Hz: the nadir of the centre of inertia
     time: Array  # (N,), s: its time
     losses: Array  # (N,), MW that the branches add to the event, on average over the first dip
-    end: Array  # (N,), s until which the trip was followed on the grid
     nadir: Array  # (N, bus), Hz
     rocof: Array  # (N, bus), Hz/s over 500 ms
     moved: Array  # (N, 2, branch), MW: the mean change in flow until the worst nadir, and RoCoF
@@ -78,16 +77,26 @@ def _follow(trips: GridTrips, rocof_only: bool) -> Swings:
     figures[runs], nadir[runs], rocof[runs], moved[runs] = found
     centre, time, losses, end, turned = figures.T.copy()
     nadir += (nadir - centre[:, None]).clip(0, ALLOWANCE * centre[:, None])
-    if not rocof_only and (rest := runs & ((turned == 0) | _may_dip_later(trips))).any():
-        later = trips[rest]
-        worst = worst_size(later.as_one(settle(later).losses.clip(0)))
-        deeper = (worst.depth - centre[rest]).clip(0)
-        nadir[rest] += np.where(later.measured, deeper[:, None], 0.0)
-        centre[rest], time[rest] = centre[rest] + deeper, np.where(deeper, worst.time, time[rest])
+    if not rocof_only and (rest := runs & ((turned == 0) | ~trips.as_one().is_monotone)).any():
+        depth, when = _other_dips(trips[rest], end[rest] * turned[rest])
+        deeper = (depth - centre[rest]).clip(0)
+        nadir[rest] += np.where(trips.measured[rest], deeper[:, None], 0.0)
+        centre[rest], time[rest] = centre[rest] + deeper, np.where(deeper, when, time[rest])
     endless = matters & ~runs
     centre[endless] = np.inf
     nadir[endless] = rocof[endless] = np.where(trips.measured[endless], np.inf, 0.0)
-    return Swings(centre, time, losses, end, nadir, rocof, moved)
+    return Swings(centre, time, losses, nadir, rocof, moved)
+
+
+def _other_dips(trips: GridTrips, past: Array) -> tuple[Array, Array]:
+    """The worst depth at one frequency, and its time. It is 0 for a first dip that is `past`.
+
+    With blocks, a second dip may be a little less deep and swing as far, so the worst counts.
+    """
+    events = trips.as_one(settle(trips).losses.clip(0))
+    worst = worst_size(events)
+    is_other = (worst.time > past) | (worst.loss < events.loss) | ~worst.finished
+    return np.where(is_other | _may_dip_later(trips), worst.depth, 0.0), worst.time
 
 
 def _may_dip_later(trips: GridTrips) -> np.ndarray:

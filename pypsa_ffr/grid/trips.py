@@ -17,8 +17,8 @@ from pypsa_ffr.physics import Array
 _ROUNDS = 4
 # A loaded grid holds its voltages less well, so machines swing further. Its reactances count as
 # larger by this factor times its stress, as far as that lies in this range. Both were set against
-# ANDES on the shipped case, whose stress is 0.06 at night and 0.18 at the summer peak.
-WEAKENING, STRESSES = 6.0, (0.07, 0.25)
+# ANDES on the shipped case, whose stress is 0.05 at night and 0.17 at the summer peak.
+WEAKENING, STRESSES = 6.0, (0.06, 0.25)
 
 
 class Frame(NamedTuple):
@@ -46,6 +46,7 @@ class GridTrips:
     wiring: np.ndarray  # (N,)
     inertia: Array  # (N, machine), MW·s of the machines that do not trip
     rating: Array  # (N, machine), their MW
+    inverters: Array  # (N,), MW of other plant that is available, and so holds up the voltage
     taken: Array  # (N,), MW·s that the fixed loss takes from all of them alike
     held: Array  # (N, holder), MW
     loss: Array  # (N,), MW
@@ -85,10 +86,10 @@ class GridTrips:
 
     @property
     def stress(self) -> Array:
-        """The Mvar that the branches absorb before the trip, for each MW of machines online."""
+        """The Mvar that the branches absorb before the trip, for each MW of plant online."""
         reactance = divide(1.0, np.array([wiring.susceptance for wiring in self.frame.wirings]))
         absorbed = (self.flows**2 * reactance[self.wiring]).sum(axis=1)
-        return np.asarray(divide(absorbed, self.rating.sum(axis=1)))
+        return np.asarray(divide(absorbed, self.rating.sum(axis=1) + self.inverters))
 
     @property
     def weakening(self) -> Array:

@@ -185,6 +185,7 @@ def _sampled(
     if calendar is not None and calendar.chosen:
         doubts = stored.doubts if stored else pilot.doubts(scenario)
         inputs = replace(inputs, doubts=[*inputs.doubts, *doubts])
+        scenario = replace(scenario, overloaded=pilot.overloaded(scenario))
     scenario = on_days(scenario, calendar)
     for doubt in (inputs := with_days(inputs, calendar, scenario)).doubts:
         if doubt not in setup.inputs.doubts:

@@ -36,6 +36,8 @@ def _basis(subject: Subject, cases: Comparison) -> Iterator[str]:
     kinds, is_timed = kinds_of(row.response_kind, cases.inputs)
     if subject.events:
         yield f"the grid must survive {subject.events}"
+    if subject.on_grid:
+        yield "the limits hold at every bus with load"
     if not np.isnan(row.trip_share):
         yield f"{share(row.trip_share)} of {'the' if one else 'each'} site may trip"
     if site := _responding(kinds, "a ramp"):

@@ -105,6 +105,7 @@ class Subject:
     own_times: list[float] = field(default_factory=list)  # s, if they differ and are kept
     other_sites: int = 0  # how many other data centres are flexible, and not varied
     spins_by_dispatch: bool = False  # whether most machines spin only as far as they produce
+    on_grid: bool = False
 
 
 @dataclass(frozen=True)

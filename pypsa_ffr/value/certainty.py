@@ -8,6 +8,8 @@ from pypsa_ffr.value.comparison import Comparison
 from pypsa_ffr.value.sampling import CONFIDENCE
 from pypsa_ffr.value.words import share
 
+FEW_UNITS = 10
+
 
 def certainty(cases: Comparison) -> Iterator[str]:
     saving = cases.saving
@@ -24,6 +26,11 @@ def certainty(cases: Comparison) -> Iterator[str]:
             "The estimate is the difference of two relaxations, in which units may be partly on. "
             "No schedule was made or audited."
         )
+        if cases.ends[0].units_online < FEW_UNITS:
+            yield (
+                "Few units are online, so with whole ones the saving may be far larger or smaller. "
+                "Solve it with commitment='whole' before you quote it."
+            )
     elif saving.has_wide_bounds and np.isfinite(saving.relaxed) and cases.saves:
         yield (
             "As the bounds are wide, the figure is the difference of two schedules that were "

@@ -13,6 +13,8 @@ from pypsa_ffr.value.words import amount
 TYPICAL_ERROR = 0.1
 # Shares of the system's cost: what a paired search leaves at least, and what rounding does.
 _SEARCH_NOISE, _ROUNDING = 2e-4, 1e-7
+# The same for cuts on the grid. The shipped case's cost moves by 0.07 % with the way to them.
+_GRID_NOISE = 2e-3
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,7 @@ class Estimate:
     size: float  # the largest saving that it is made of
     is_rough: bool  # whether it is of relaxations in which units are partly on
     floor: float = -np.inf  # what it cannot be less than
+    on_grid: bool = False  # whether its bounds rest on cuts on the grid
 
     @classmethod
     def between(cls, less: Any, more: Any, inputs: Inputs, is_nested: bool = True) -> Self:
@@ -52,6 +55,7 @@ class Estimate:
             size=abs(value),
             is_rough=more.status == "relaxed" and np.isfinite(more.units_online),
             floor=floor,
+            on_grid=inputs.subject is not None and inputs.subject.on_grid,
         )
 
     def minus(self, other: Self) -> Self:
@@ -60,6 +64,7 @@ class Estimate:
             *(self.value - other.value, self.least - other.most, self.most - other.least),
             *(self.relaxed - other.relaxed, _difference(self.days, other.days), self.calendar),
             *(self.cost, max(self.size, other.size), self.is_rough),
+            on_grid=self.on_grid,
         )
 
     @property
@@ -67,12 +72,20 @@ class Estimate:
         return sampling_error(self.calendar, self.days)
 
     @property
+    def least_noise(self) -> float:
+        return _SEARCH_NOISE * self.cost
+
+    @property
+    def grid_noise(self) -> float:
+        return _GRID_NOISE * self.cost * self.on_grid
+
+    @property
     def low(self) -> float:
-        return float(np.maximum(self.least - self.sampling, self.floor))
+        return float(np.maximum(self.least - self.sampling - self.grid_noise, self.floor))
 
     @property
     def high(self) -> float:
-        return self.most + self.sampling
+        return self.most + self.sampling + self.grid_noise
 
     @property
     def error(self) -> float:
@@ -101,10 +114,10 @@ class Estimate:
             max(self.value - self.least, self.most - self.value),
         )
         if self.is_rough:
-            return usual
-        if np.isnan(self.relaxed):
-            return bounds
-        return min(bounds, max(abs(self.value - self.relaxed), usual, _SEARCH_NOISE * self.cost))
+            return usual + self.grid_noise
+        if not np.isnan(self.relaxed):
+            bounds = min(bounds, max(abs(self.value - self.relaxed), usual, self.least_noise))
+        return bounds + self.grid_noise
 
     @property
     def is_clear(self) -> bool:
@@ -115,7 +128,7 @@ class Estimate:
     @property
     def is_unsettled(self) -> bool:
         """Whether it is within the noise, but the bounds and the relaxations both allow more."""
-        least = max(_SEARCH_NOISE * self.cost, 2 * self.value)
+        least = max(self.least_noise, 2 * self.value)
         return not self.is_clear and self.relaxed > least and self.most > least
 
     @property

@@ -199,3 +199,8 @@ def _select(table: pd.DataFrame, axis: str, value: str | None) -> pd.DataFrame:
         known = listing(table[axis].dropna().unique(), 12) or "none"
         raise InputError(f"{axis} is {value!r}; pick one of the study's, which has {known}.")
     return table[chosen]
+
+
+def add_doubts(study: Findings, scenario: str, doubts: Sequence[str]) -> None:
+    """Give a scenario the doubts about what was done to its network before the sweep."""
+    study._inputs[scenario].doubts.extend(doubts)

@@ -52,7 +52,8 @@ def _options(cases: Comparison) -> Iterator[tuple[Any, Estimate | None]]:
     ):
         *less, more = line.assign(overloads=line["overloads"].max()).itertuples()
         is_known = len(less) == 1 and line["has_cost"].all()
-        yield more, Estimate.between(less[0], more, cases.inputs) if is_known else None
+        if more.flexible_share == shares[1]:  # A folder may hold other shares of another line.
+            yield more, Estimate.between(less[0], more, cases.inputs) if is_known else None
 
 
 def in_words(cases: Comparison) -> Iterator[str]:

@@ -44,8 +44,10 @@ def spread(cases: Comparison) -> Iterator[str]:
     """Sentences on the typical day, the best one, and how few days carry half of the saving."""
     if (calendar := calendar_with_spread(cases)) is None:
         return
-    order = np.argsort(-cases.saving.days, kind="stable")
-    saved, weights = cases.saving.days[order], np.array(calendar.weights)[order]
+    # By the snapshots' weights, one day of the network may stand for many.
+    days = np.maximum(np.array(calendar.hours) / 24, 1.0)
+    order = np.argsort(-cases.saving.days / days, kind="stable")
+    saved, weights = (cases.saving.days / days)[order], (calendar.weights * days)[order]
     count, total = np.r_[0, weights.cumsum()], np.r_[0, (weights * saved).cumsum()]
     median = saved[np.searchsorted(count[1:], count[-1] / 2)]
     rising = total.argmax() + 1

@@ -50,8 +50,14 @@ def why_none(cases: Comparison) -> Iterator[str]:
         )
     elif less.security_cost <= cases.saving.rounding or not (binding or less.security_cost > 0):
         yield "The frequency limits cost nothing here, so there is nothing to save."
-    elif binding == {"rocof_binds"}:
+    elif binding == {"rocof_binds"} and not cases.saving.on_grid:
         yield "Only the RoCoF limit binds. It needs inertia, and no response can stand in for that."
+    elif not cases.is_relaxed and cases.saving.relaxed > cases.saving.least_noise:
+        relaxed = cases.money(cases.saving.relaxed, cases.saving.relaxed)
+        yield (
+            f"The relaxations save about {relaxed}, but units come whole, and this offer is too "
+            "small to spare one. Try a larger share."
+        )
     elif amount(more.site_response) == "0":
         yield (
             "The system holds none of the response on offer: it costs more than it would save, or "

@@ -3,7 +3,8 @@
 import pandas as pd
 import pypsa
 
-from pypsa_ffr.network.attributes import KIND, UPS
+from pypsa_ffr.dynamics.catalogue import hours_of
+from pypsa_ffr.network.attributes import ATTRIBUTES, KIND, UPS
 from pypsa_ffr.network.tables import Tables
 
 
@@ -31,10 +32,23 @@ def add_ups(n: pypsa.Network, p_nom: pd.Series, hours: pd.Series) -> None:
     n.add("StorageUnit", names, carrier=UPS, p_min_pu=0.0, p_dispatch_set=0.0, **arrays)
     tables.assign("StorageUnit", "response_max_pu", pd.Series(1.0, names))
     tables.assign_text("StorageUnit", KIND, tables.text("Load", KIND, loads).set_axis(names))
+    _assign_durations(tables, _durations(tables, names))
     for attr in ("response_delay", "response_time", "response_cost"):
         values = pd.DataFrame(tables.read("Load", attr, loads)[0], n.snapshots, names)
         is_constant = (values == values.iloc[0]).all(axis=None)
         tables.assign("StorageUnit", attr, values.iloc[0] if is_constant else values)
+
+
+def _durations(tables: Tables, names: pd.Index) -> pd.Series:
+    """The hours for which the batteries' kinds must last."""
+    usual = ATTRIBUTES["response_duration"].defaults["StorageUnit"]
+    return tables.text("StorageUnit", KIND, names).map(lambda kind: hours_of(kind, usual))
+
+
+def _assign_durations(tables: Tables, hours: pd.Series) -> None:
+    now = tables.read("StorageUnit", "response_duration", hours.index)[0, 0]
+    if (differs := hours != now).any():
+        tables.assign("StorageUnit", "response_duration", hours[differs].astype(float))
 
 
 def followers(tables: Tables, loads: pd.Index, attr: str) -> pd.Series:
@@ -52,5 +66,9 @@ def assign_text_to_sites(n: pypsa.Network, attr: str, values: pd.Series) -> None
     """Set the kind or the bus of the Loads that index `values`, and of their batteries."""
     tables = Tables(n)
     if len(names := followers(tables, values.index, attr)):
-        tables.assign_text("StorageUnit", attr, values[names.index].set_axis(pd.Index(names)))
+        own = pd.Index(names)
+        stated = tables.read("StorageUnit", "response_duration", own)[0, 0]
+        follows = (_durations(tables, own) == stated).to_numpy()
+        tables.assign_text("StorageUnit", attr, values[names.index].set_axis(own))
+        _assign_durations(tables, _durations(tables, own[follows]))
     tables.assign_text("Load", attr, values)

@@ -15,7 +15,7 @@ _MOST_BUSES = 3
 # MW. A branch that passes its rating by less raises no doubt.
 _LEAST_OVERLOAD = 0.5
 # From this `GridTrips.stress` on, trips of the shipped case collapse in ANDES.
-_HIGH_STRESS = 0.12
+_HIGH_STRESS = 0.11
 
 
 def grid_notes(audit: GridAudit) -> Iterator[str]:
@@ -59,7 +59,7 @@ def _remedies(audit: GridAudit, name: str, at: tuple, bus: int) -> Iterator[str]
         remedies[f"MW more response within {lacking.FAST.time:g} s"] = lacking.lacking_response
     for what, search in remedies.items():
         amount, place = min((search(trip, each, name, limit), each) for each in places)
-        if amount < np.inf and audit.figures[name][at] == getattr(audit.found, name)[at]:
+        if amount < np.inf:
             yield f"{float(f'{amount:.2g}'):,.10g} {what} at the bus {audit.grid.buses[place]!r}"
 
 

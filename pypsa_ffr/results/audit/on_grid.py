@@ -53,22 +53,10 @@ class GridAudit:
         np.maximum.at(added.T, self.grid.sites.contingency, self.found.settled_losses.T)
         return replace(events, loss=events.loss + added) if added.any() else events
 
-    @cached_property
-    def _further(self) -> Array:
-        """By site, the Hz by which a smaller loss or a later dip takes the centre deeper."""
-        found, own = self.found, self.grid.sites.contingency
-        metrics = {name: values[..., own] for name, values in self.loaded.metrics.items()}
-        is_other = (metrics["nadir_time"] > found.end) & np.isfinite(metrics["nadir_time"])
-        is_other |= (metrics["worst_loss"] < self.loaded.loss[..., own]) | ~metrics["finished"]
-        is_other &= (found.end > 0) & np.isfinite(found.centre)
-        return (np.where(is_other, metrics["nadir"], 0) - np.where(is_other, found.centre, 0)).clip(
-            0
-        )
-
-    @cached_property
+    @property
     def figures(self) -> dict[str, Array]:
         """By site, the `nadir` and the `rocof` at the worst bus."""
-        return {"nadir": self.found.nadir + self._further, "rocof": self.found.rocof}
+        return {"nadir": self.found.nadir, "rocof": self.found.rocof}
 
     @cached_property
     def failing(self) -> dict[str, np.ndarray]:
@@ -90,12 +78,10 @@ class GridAudit:
         if not len(self.grid.sites.bus):
             nothing = dict.fromkeys(("line_losses", "bus_nadir", "bus_rocof"), 0.0)
             return table.assign(**nothing, worst_bus="", loss_bus="", secure=passes(area, table))
-        loaded, centre = tabulate(area, self.loaded), found.centre + self._further
-        table.update(loaded.filter(["qss", "qss_shortfall", "settles"]))
-        deepest = centre.argmax(axis=-1, keepdims=True)
-        is_further, time = (np.take_along_axis(a, deepest, -1) for a in (self._further, found.time))
-        table["nadir"] = centre.max(axis=-1).ravel()
-        table["nadir_time"] = np.where(is_further.ravel() > 0, loaded["nadir_time"], time.ravel())
+        table.update(tabulate(area, self.loaded).filter(["qss", "qss_shortfall", "settles"]))
+        deepest = found.centre.argmax(axis=-1, keepdims=True)
+        for name, values in (("nadir", found.centre), ("nadir_time", found.time)):
+            table[name] = np.take_along_axis(values, deepest, -1).ravel()
         if "nadir" in self.failing:
             table["nadir_shortfall"] = self._loss_over().ravel()
         if "rocof" in self.failing:

@@ -15,7 +15,8 @@ from pypsa_ffr.constraints.on_grid import GRID_CUTS
 from pypsa_ffr.constraints.points import LEARNED
 from pypsa_ffr.errors import InputError
 from pypsa_ffr.network.checks.doubts import input_doubts
-from pypsa_ffr.network.model.area import Area
+from pypsa_ffr.results.audit.doubts import schedule_doubts
+from pypsa_ffr.results.audit.verify import audited, read_holdings
 from pypsa_ffr.results.report import Report
 from pypsa_ffr.security import FrequencySecurity, areas_of
 from pypsa_ffr.solver.assign import assign, fill_model
@@ -104,7 +105,10 @@ def _doubts(model: CaseModel, share: float, reports: dict[str, Report]) -> list[
         return [doubt for report in reports.values() for doubt in report.doubts]
     areas = tuple(model.hooks.areas)
     with model.showing(share):
-        return [doubt for area in areas for doubt in input_doubts(Area(model.tables, area, areas))]
+        found = []
+        for area, coverage in (audited(model.tables.n, each, None, areas) for each in areas):
+            found += [*input_doubts(area), *schedule_doubts(area, read_holdings(area, coverage))]
+        return found
 
 
 def _nadir(n: pypsa.Network, area: FrequencySecurity) -> dict[str, Any] | None:

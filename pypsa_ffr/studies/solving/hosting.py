@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
+from pypsa_ffr.constraints.builder import Builder
 from pypsa_ffr.constraints.commitment import COMMITTABLE
 from pypsa_ffr.errors import InputError, SolveError, named
 from pypsa_ffr.hooks import chain
@@ -18,7 +19,7 @@ from pypsa_ffr.solver.api import Options, solve_with
 from pypsa_ffr.studies.solving.overheard import overheard
 from pypsa_ffr.studies.solving.sample_weeks import unsolved
 
-MOST_SNAPSHOTS = 240
+MOST_SNAPSHOTS, _RUN = 240, 24
 # A MW of load that is shed counts as so many MW that the site goes without.
 _SHED_WEIGHT = 100.0
 _LEAST = 1e-4  # MW, and likewise of a dual
@@ -28,10 +29,10 @@ def hosting_limit(n: pypsa.Network, sites: pd.Index, shed: np.ndarray | None = N
     """Sentences on those of the `sites` that the branches cannot serve; empty if there is none.
 
     A linear programme with no commitment, caps or frequency limits cuts their load as little as it
-    can. It covers the snapshots that `shed` the most, or without that a spread of all.
+    can. It covers the snapshots that `shed` the most, or without that the likeliest to be short.
     """
     with suppress(InputError, SolveError), overheard(apart=True):
-        tables = _least_cut(n, sites, _suspects(n, shed))
+        tables = _least_cut(n, sites, _suspects(n, sites, shed))
         cut = tables.read("Generator", "p", _relief(sites))
         if branches := _limiting(tables, cut.sum(axis=-1, keepdims=True) > _LEAST):
             drawn, size = tables.read("Load", "p_set", sites), sizes(n, sites)
@@ -48,14 +49,23 @@ def hosting_limit(n: pypsa.Network, sites: pd.Index, shed: np.ndarray | None = N
     return ""
 
 
-def _suspects(n: pypsa.Network, shed: np.ndarray | None) -> pd.Index:
-    if shed is not None:
-        worst = np.argsort(-shed)[:MOST_SNAPSHOTS]
-        return n.snapshots[np.sort(worst[shed[worst] > 0])]
-    tables, half = Tables(n), MOST_SNAPSHOTS // 2
-    demand = tables.read("Load", "p_set", tables.names("Load")).sum(axis=(0, 2))
-    spread = np.linspace(0, len(demand) - 1, half).astype(int)
-    return n.snapshots[np.union1d(np.argsort(-demand)[:half], spread)]
+def _suspects(n: pypsa.Network, sites: pd.Index, shed: np.ndarray | None) -> pd.Index:
+    """Runs of snapshots, so that storage can charge, around the worst by each of some signs."""
+    tables, loads = Tables(n), Tables(n).static("Load")
+    drawn = tables.read("Load", "p_set", loads.index).max(axis=0)
+    ratings = [tables.read(c, "s_max_pu", tables.names(c)).min(axis=0) for c in PASSIVE_BRANCHES]
+    ratings.append(tables.read("Link", "p_max_pu", tables.names("Link")).min(axis=0))
+    signs = [
+        drawn.sum(axis=1),
+        drawn[:, loads["bus"].isin(loads.loc[sites, "bus"])].sum(axis=1),
+        (drawn - drawn.mean(axis=0)).max(axis=1),
+        -np.hstack(ratings).sum(axis=1),
+    ]
+    starts = np.arange(0, len(drawn), _RUN)
+    peaks = (np.maximum.reduceat(sign, starts) for sign in (signs if shed is None else [shed]))
+    ranked = np.column_stack([np.argsort(-each, kind="stable") for each in peaks]).ravel()
+    runs = pd.unique(ranked)[: MOST_SNAPSHOTS // _RUN]
+    return n.snapshots[np.isin(np.arange(len(drawn)) // _RUN, runs)]
 
 
 def _relief(sites: pd.Index) -> pd.Index:
@@ -67,7 +77,9 @@ def _least_cut(n: pypsa.Network, sites: pd.Index, snapshots: pd.Index) -> Tables
     n = unsolved(n, snapshots)
     tables = Tables(n)
     weights = tables.read("Generator", "sign", tables.names("Generator"))[0, 0] * sheds_load(tables)
-    weights = np.r_[_SHED_WEIGHT * weights, np.ones(len(sites))]
+    # Storage could gather the cuts into a few snapshots, so with any, all get the same share.
+    has_storage = bool(len(tables.names("StorageUnit")) + len(tables.names("Store")))
+    weights = np.r_[_SHED_WEIGHT * len(snapshots) ** has_storage * weights, np.ones(len(sites))]
     n.remove("GlobalConstraint", tables.names("GlobalConstraint"))
     for component in COMMITTABLE:
         _free_of_time(n.components[component])
@@ -78,6 +90,11 @@ def _least_cut(n: pypsa.Network, sites: pd.Index, snapshots: pd.Index) -> Tables
     def least_cut(n: pypsa.Network, _: pd.Index) -> None:
         p = n.model["Generator-p"]
         n.model.add_objective((p * weight[p.indexes["name"]].to_xarray()).sum(), overwrite=True)
+        if has_storage:
+            names = pd.Index(_relief(sites), name="name")
+            drawn = Builder(n).array(tables.read("Load", "p_set", sites), [names])
+            share = n.model.add_variables(0, 1, coords=[names], name="share_cut")
+            n.model.add_constraints(p.sel(name=names) == share * drawn, name="same_share")
 
     solve_with(n, chain(least_cut), Options(gap=0.01, workers=1))
     return Tables(n)

@@ -147,12 +147,14 @@ class _Line:
                     self.tallies[case].doubts.append(_OUT_OF_TIME)
 
     def _check_place(self, part: Part, case: Case, tally: Tally) -> None:
-        """Note it if the case sheds load because its place cannot take the sites."""
-        if tally.shed.any():
+        """Note it if the place cannot take the sites: on these days, or on those not drawn."""
+        doubt = self.scenario.overloaded.get(case.bus or "")
+        if tally.shed.any() and not doubt:
             n = network_of(self.scenario, part.n, self.sites, case)[0]
-            if limit := hosting_limit(n, self.sites, tally.shed):
-                tally.doubts.append(f"Load is shed. {limit}")
-                tally.sums[-1]["overloads"] = 1.0
+            doubt = (limit := hosting_limit(n, self.sites, tally.shed)) and f"Load is shed. {limit}"
+        if doubt:
+            tally.doubts.append(doubt)
+            tally.sums[-1]["overloads"] = 1.0
 
     def _unlimited(self, part: Part, model: CaseModel, solved: PairedCase) -> float:
         with suppress(Infeasible, Unbounded, Undecided):

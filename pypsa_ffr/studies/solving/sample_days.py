@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from numbers import Integral
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 import pypsa
 
 from pypsa_ffr.constraints.commitment import COMMITTABLE
-from pypsa_ffr.network.tables import Tables
+from pypsa_ffr.network.tables import Tables, anywhere, times
 from pypsa_ffr.studies.solving.forecast import conditions, forecast
 from pypsa_ffr.studies.solving.sample_weeks import Part, day_numbers, unsolved
 from pypsa_ffr.studies.solving.scenario import Scenario
@@ -75,6 +76,7 @@ def on_days(scenario: Scenario, calendar: Calendar | None) -> Scenario:
     n = unsolved(whole.n, whole.n.snapshots[kept])
     day = np.searchsorted(calendar.chosen, whole.days[kept])
     _lift_ramp_limits(n, np.diff(day, prepend=0) > 0)
+    _pin_storage(n, np.diff(day, append=-1) != 0)
     part = Part(n, 1.0, (*whole.doubts, *carried_between_days(n)), day, np.array(calendar.weights))
     return replace(scenario, parts=[part])
 
@@ -89,6 +91,37 @@ def _lift_ramp_limits(n: pypsa.Network, where: np.ndarray) -> None:
             if (has := ~np.isnan(limits).all(axis=(0, 1))).any():
                 lifted = np.where(where[:, None], np.fmax(limits, 1.0), limits)[..., has]
                 tables.write(component, attr, names[has], lifted, np.ones(lifted.shape, bool))
+
+
+def _pin_storage(n: pypsa.Network, where: np.ndarray) -> None:
+    """Keep storage half full at the end of each day, so that no day lives off another.
+
+    The days differ in weight, so energy that passed between them would be counted wrongly. Storage
+    that cannot be refilled, or whose level the user has set, is left as it is.
+    """
+    tables = Tables(n)
+
+    def pin(component: str, attr: str, level: np.ndarray, refills: np.ndarray) -> pd.Index:
+        names = tables.names(component)
+        is_free = np.isnan(tables.read(component, attr, names, np.nan)) & np.isfinite(level)
+        if (own := is_free.all(axis=(0, 1)) & refills).any():
+            pinned = np.where(where[:, None], level, np.nan)[..., own]
+            tables.write(component, attr, names[own], pinned, np.ones(pinned.shape, bool))
+        return names[own]
+
+    unit, store = (partial(tables.read, c, names=tables.names(c)) for c in ("StorageUnit", "Store"))
+    refills = anywhere((unit("p_min_pu") < 0) | (unit("inflow") > 0) & (unit("standing_loss") == 0))
+    half = times(unit("p_nom"), unit("max_hours") / 2)
+    pinned = pin("StorageUnit", "state_of_charge_set", half, refills)
+    n.components["StorageUnit"].static.loc[tables.keys(pinned), "cyclic_state_of_charge"] = True
+    low, high = (store(attr) for attr in ("e_min_pu", "e_max_pu"))
+    is_steady = ~anywhere((low != low[:, :1]) | (high != high[:, :1]))
+    pin(
+        "Store",
+        "e_set",
+        times(store("e_nom"), (low + high) / 2),
+        anywhere(store("e_cyclic") > 0) & is_steady,
+    )
 
 
 def _hours(n: pypsa.Network) -> np.ndarray:

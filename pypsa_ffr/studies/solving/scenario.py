@@ -1,7 +1,7 @@
 """A network with its hooks and horizon, checked and ready to be solved many times."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import product
 from numbers import Real
 from typing import Any
@@ -37,6 +37,8 @@ class Scenario:
     spare_kinds: frozenset[str] = frozenset()  # the user's kinds that only some cases use
     relaxed: bool = False  # whether only the relaxation is solved
     time_limit: float | None = None  # s for each case
+    # With sample days, the places that the whole horizon shows to be too weak, and why.
+    overloaded: dict[str, str] = field(default_factory=dict)
 
     @property
     def memory(self) -> float:

@@ -19,7 +19,7 @@ _PERIOD_COSTS = ("capital_cost", "fom_cost")
 _ENERGY_LIMITS = ("e_sum_min", "e_sum_max")
 # The global constraints on a sum over time or on a cost. The others limit capacity.
 _CAPS = ("primary_energy", "operational_limit", "transmission_expansion_cost_limit")
-_LONG_STORAGE = 24  # h
+_LONG_STORAGE = 6  # h
 
 
 def ties(n: pypsa.Network) -> Iterator[str]:

@@ -16,8 +16,6 @@ from pypsa_ffr.studies.sites import own_times
 from pypsa_ffr.studies.solving.scenario import Scenario
 from pypsa_ffr.value.cases import Subject
 
-_AT_EVERY_BUS = ", with the limits kept at every bus with load"
-
 
 def describe(scenario: Scenario, sites: pd.Index) -> Subject:
     """The facts about the `sites` and their scenario that a study's answer quotes.
@@ -40,7 +38,7 @@ def describe(scenario: Scenario, sites: pd.Index) -> Subject:
         consumption=float(energy / hours) if hours else 0.0,
         hours=float(hours),
         period=_period(scenario, hours),
-        events=_events(areas) + _AT_EVERY_BUS * any(area.settings.on_grid for area in areas),
+        events=_events(areas),
         plant_kinds=_kinds(areas, sites, of_sites=False),
         site_kinds=_kinds(areas, sites, of_sites=True),
         defers=bool(deferral_links(sites).isin(tables.names("Link")).any()),
@@ -49,6 +47,7 @@ def describe(scenario: Scenario, sites: pd.Index) -> Subject:
         own_times=times.tolist() if scenario.keeps_times else [],
         other_sites=_flexible(tables, data_centers(tables.n).difference(sites)),
         spins_by_dispatch=_spins_by_dispatch(areas),
+        on_grid=any(area.settings.on_grid for area in areas),
     )
 
 
