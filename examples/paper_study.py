@@ -1,7 +1,7 @@
 """The paper's study on the shipped year: flexible share, response time and nadir method.
 
-All shares are valued by their relaxations, with the paper's ramps. With governors, the shipped share
-is also solved with whole units. It writes three HTML reports with their CSV files.
+All shares are valued by their relaxations, with the paper's ramps. With governors, the shipped
+share is also solved with whole units. It writes three HTML reports with their CSV files.
 Stopped at any point, a sweep resumes from there.
 """
 

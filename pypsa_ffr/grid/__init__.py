@@ -7,6 +7,7 @@ This is what `on_grid=True` adds. The audit and the cuts of `solve` both use it.
 - `places`: where a fixed loss may happen, and where relays measure.
 - `layout`: an area's providers and contingencies on that network. It turns a schedule into `trips`.
 - `trips`: events as arrays by bus, and the flows at which they settle.
+- `modes`: the network reduced to its machines, and whether their swings die away.
 - `swings`: how each event turns out at each bus. `kernel` integrates it.
 - `findings`: all trips of a schedule, and the worst that each does.
 - `margins`: the MW of loss that a trip has to spare, and what changes that.

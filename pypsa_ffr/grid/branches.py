@@ -14,6 +14,10 @@ from pypsa_ffr.network.model.topology import PASSIVE_BRANCHES, islands
 from pypsa_ffr.network.tables import Tables
 from pypsa_ffr.physics import Array
 
+_ENDS = ("min", "max")
+# A branch that was not built counts with so many times its reactance, so that it splits no network.
+_OPEN = 1e6
+
 
 @dataclass(frozen=True, eq=False)
 class Branches:
@@ -22,6 +26,7 @@ class Branches:
     tables: Tables
     buses: pd.Index
     names: dict[str, pd.Index]  # by component
+    is_solved: bool = False  # whether it is known which extendable ones were built
 
     @classmethod
     def around(cls, tables: Tables, bus: str, area: pd.Index) -> Self:
@@ -64,6 +69,15 @@ class Branches:
         """Shape (scenario, snapshot, branch)."""
         return np.concatenate([self.tables.active(c, own) for c, own in self.names.items()], -1)
 
+    @property
+    def _unbuilt(self) -> np.ndarray:
+        """Shape (scenario, branch)."""
+        grows, size = (
+            np.hstack([self.tables.read(c, attr, own)[:, 0] for c, own in self.names.items()])
+            for attr in ("s_nom_extendable", "s_nom_opt")
+        )
+        return np.asarray((grows > 0) & (size < 1e-3) & size.any())
+
     @cached_property
     def _states(self) -> tuple[list[Wiring], np.ndarray]:
         wirings: list[Wiring] = []
@@ -73,6 +87,7 @@ class Branches:
             [self.buses.get_indexer(np.concatenate([s[f"bus{i}"] for s in statics])) for i in "01"]
         )
         x, r = (self.per_unit(attr)[:, 0] for attr in ("x_pu_eff", "r_pu_eff"))
+        x = np.where(self._unbuilt & self.is_solved, x * _OPEN, x)
         for scenario, passive in enumerate(self._passive):
             for c, names in self.names.items():
                 used = names[self.tables.active(c, names)[scenario].any(axis=0)]
@@ -117,6 +132,3 @@ class Branches:
             turned = np.radians(degrees[at]) * wiring.susceptance
             flows[at] = wiring.flows(injections[at] + turned @ wiring.incidence) - turned
         return flows
-
-
-_ENDS = ("min", "max")

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pypsa_ffr.grid.layout import AreaGrid, GridState
+from pypsa_ffr.grid.modes import least_damping
 from pypsa_ffr.grid.swings import follow
 from pypsa_ffr.grid.trips import settle
 from pypsa_ffr.physics import Array
@@ -33,6 +34,7 @@ class GridFindings(NamedTuple):
     overload: Array  # MW by which the settled flows pass a rating, at most
     overloaded: Array  # the position of that branch
     stress: Array  # as in `GridTrips`
+    damping_ratio: Array  # of the worst swing between machines; below zero, it grows
 
 
 def examine(
@@ -62,6 +64,7 @@ def examine(
             over.max(axis=1),
             over.argmax(axis=1),
             trips.stress,
+            least_damping(trips, grid.settles_within),
         ]
         by_bus = np.maximum(by_bus, [each.max(axis=0) for each in local])
     return GridFindings(*found), by_bus

@@ -180,7 +180,7 @@ def _step(
     later = work.drops[(steps + 1) % ring]
     for m in range(count):
         power = friction = 0.0
-        for bus in range(buses):
+        for bus in range(buses if sets.mass[own, m] else 0):
             power += sets.shares[own, m, bus] * demand[bus]
         for k in range(count):
             power -= sets.stiffness[own, m, k] * lags[k]

@@ -1,7 +1,7 @@
 """One direction of an area on its AC network: where each provider and each contingency stands."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -75,9 +75,16 @@ class AreaGrid:
     branches: Branches
 
     @classmethod
-    def of(cls, area: Area, opposite: Area | None = None, like: "AreaGrid | None" = None) -> Self:
+    def of(
+        cls,
+        area: Area,
+        opposite: Area | None = None,
+        like: "AreaGrid | None" = None,
+        is_solved: bool = False,
+    ) -> Self:
         """Raises if the area is no single AC network. `like` is its other direction."""
-        grid = cls(area, opposite, like.branches if like else _main_network(area))
+        branches = like.branches if like else replace(_main_network(area), is_solved=is_solved)
+        grid = cls(area, opposite, branches)
         raise_faults(grid._faults())
         return grid
 
@@ -92,6 +99,12 @@ class AreaGrid:
     @property
     def buses(self) -> pd.Index:
         return self.branches.buses
+
+    @property
+    def settles_within(self) -> float:
+        """The Hz within which the limits keep the settled drop."""
+        limits = self.area.settings.limits
+        return min(limits.get(name, np.inf) for name in ("qss", "nadir"))
 
     @cached_property
     def providers(self) -> pd.DataFrame:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pypsa_ffr.grid.modes import DAMPING_RATIO, least_damping
 from pypsa_ffr.grid.swings import follow
 from pypsa_ffr.grid.trips import GridTrips, settle
 from pypsa_ffr.grid.wiring import Wiring
@@ -27,6 +28,8 @@ NEAREST = 32
 # A trip borrows the slopes of another at its site if their inertia and response differ by less
 # than this share in all.
 ALIKE = 0.15
+# A mode with all its own damping counts as having this share of the loss to spare.
+DAMPING_SHARE = 0.1
 
 
 class Margins(NamedTuple):
@@ -92,6 +95,22 @@ def settled_margins(trips: GridTrips, site: np.ndarray, lasting: Array, drop: fl
     inertia, held = _slopes(trips[leaders], spare, now[leaders], with_inertia=False)
     injection = _by_injection(trips, settled.moved) * (settled.losses > 0)[:, None]
     return Margins(now, np.full(len(now), np.nan), inertia[own], held[own], injection)
+
+
+def damping_spare(loss: Array, ratio: Array) -> Array:
+    """The worst mode's damping `ratio` on the scale of the other limits, in MW."""
+    return np.asarray(DAMPING_SHARE * loss * ratio / DAMPING_RATIO)
+
+
+def damping_margins(trips: GridTrips, site: np.ndarray, drop: float) -> Margins:
+    """Under the rule that no swing between machines may grow; see `least_damping`."""
+
+    def spare(changed: GridTrips, _: np.ndarray) -> Array:
+        return damping_spare(changed.loss, least_damping(changed, drop))
+
+    now, (leaders, own) = spare(trips, site), _leaders(trips, site)
+    inertia, held = _slopes(trips[leaders], spare, now[leaders], with_inertia=True)
+    return Margins(now, np.full(len(now), np.nan), inertia[own], held[own], 0 * trips.spread)
 
 
 def _by_injection(trips: GridTrips, moved: Array) -> Array:

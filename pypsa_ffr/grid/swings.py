@@ -7,6 +7,7 @@ to the one simulator, with the losses that the branches add, and with the first 
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import partial
 from types import ModuleType
 from typing import Any, NamedTuple
@@ -17,21 +18,17 @@ from pypsa_ffr.dynamics import Block
 from pypsa_ffr.dynamics.services import always_helps
 from pypsa_ffr.dynamics.simulator.sizes import worst_size
 from pypsa_ffr.dynamics.simulator.tables import KindTables, tabulate_kinds
+from pypsa_ffr.grid.modes import reduce
 from pypsa_ffr.grid.trips import Frame, GridTrips, settle
-from pypsa_ffr.grid.wiring import Wiring
 from pypsa_ffr.network.tables import divide
 from pypsa_ffr.physics import Array
 
-# A machine's reactance, per unit of its rating, and the damping ratio of each swing between
-# machines. A swing's phase at the time of the nadir is uncertain, so a bus that dips below the
-# centre gets as much again, up to this share of the centre's nadir. All three were set on the
-# shipped case, against ANDES's generic machines with no stabiliser.
-REACTANCE, DAMPING_RATIO, ALLOWANCE = 0.32, 0.02, 0.03
+# A swing's phase at the time of the nadir is uncertain, so a bus that dips below the centre gets as
+# much again, up to this share of the centre's nadir. It was set against ANDES on the shipped case.
+ALLOWANCE = 0.03
 # Steps in half a second. They are halved, up to so many times, while the fastest swing turns by
 # more than so many rad in one, or the droops would take back more than this share of a deviation.
 STEPS, MOST_HALVINGS, MOST_TURN, MOST_FEEDBACK = 25, 4, 0.4, 0.05
-# A bus with less than this share of the inertia has no machine.
-LEAST_INERTIA = 1e-7
 # Trips are worked on in batches whose largest array has about so many entries.
 BATCH = 2_000_000
 MOST_THREADS = 8
@@ -82,10 +79,27 @@ def _follow(trips: GridTrips, rocof_only: bool) -> Swings:
         deeper = (depth - centre[rest]).clip(0)
         nadir[rest] += np.where(trips.measured[rest], deeper[:, None], 0.0)
         centre[rest], time[rest] = centre[rest] + deeper, np.where(deeper, when, time[rest])
+    rocof[runs] = np.maximum(rocof[runs], _after_blocks(trips[runs]))
     endless = matters & ~runs
     centre[endless] = np.inf
     nadir[endless] = rocof[endless] = np.where(trips.measured[endless], np.inf, 0.0)
     return Swings(centre, time, losses, nadir, rocof, moved)
+
+
+def _after_blocks(trips: GridTrips) -> Array:
+    """The RoCoF by bus when the blocks end. That is a loss of their MW, with no response to it."""
+    frame, (kind, bus, _) = trips.frame, trips.frame.holders.T
+    own = frame.kinds[: len(frame.kinds) - frame.opposing]
+    ends = np.flatnonzero([isinstance(k, Block) and not always_helps(k) for k in own])
+    lost, rocof = np.zeros((2, *trips.spread.shape))
+    np.add.at(lost.T, bus, (trips.held * np.isin(kind, ends)).T)
+    if (rows := (size := lost.sum(axis=1)) > 1e-6).any():
+        spread = divide(lost, size[:, None])
+        ending = replace(trips, loss=size, spread=spread, held=0 * trips.held)[rows]
+        # What they gave beyond the loss was lifting the frequency until then.
+        lift = (ending.loss - trips.loss[rows]).clip(0) / ending.mass.sum(axis=1)
+        rocof[rows] = _integrate(ending, _kernel().SHORTEST)[2] - lift[:, None]
+    return rocof
 
 
 def _other_dips(trips: GridTrips, past: Array) -> tuple[Array, Array]:
@@ -121,14 +135,9 @@ def _integrate(trips: GridTrips, until: float) -> tuple[Array, ...]:
         frame.wirings[trips.wiring[0]],
         tabulate_kinds(frame.kinds, frame.opposing, True),
     )
-    mass = trips.mass
-    mass[mass < LEAST_INERTIA * mass.sum(axis=1, keepdims=True)] = 0.0
-    ties = np.where(mass > 0, trips.rating / REACTANCE, 0.0)
-    sets = mass, ties, trips.weakening
-    is_new = np.r_[True, np.diff(np.column_stack(sets), axis=0).any(axis=1)]
-    matrices, fastest = _reduce(wiring, frame.machine_buses, *(each[is_new] for each in sets))
-    which = is_new.cumsum() - 1
-    steps = _steps(trips, kinds, fastest[which])
+    sets = reduce(trips)
+    matrices, which = (sets.mass, sets.stiffness, sets.friction, sets.shares), sets.which
+    steps = _steps(trips, kinds, sets.rates[which, -1])
     lost = trips.loss[:, None] * trips.spread
     inputs = lost, trips.damping, trips.held, trips.flows, trips.measured
     plain = partial(np.ascontiguousarray, dtype=float)
@@ -138,37 +147,11 @@ def _integrate(trips: GridTrips, until: float) -> tuple[Array, ...]:
         kernel.Swinging(frame.machine_buses.astype(np.int64), *map(plain, matrices)),
         _holders(frame, kinds),
         kernel.Runs(which.astype(np.int64), steps, *map(plain, inputs), *results),
-        kernel.scratch(wiring.factors, kinds, len(frame.holders), mass.shape[1], steps.max()),
+        kernel.scratch(wiring.factors, kinds, len(frame.holders), sets.mass.shape[1], steps.max()),
         float(frame.sign),
         until,
     )
     return results
-
-
-def _reduce(
-    wiring: Wiring, at: np.ndarray, mass: Array, ties: Array, weakening: Array
-) -> tuple[tuple, Array]:
-    """The fields of `Swinging` by Kron reduction, and each set's fastest swing in rad/s.
-
-    `ties` are the MW/rad between each machine and its bus, which is `at`. `weakening` is a factor
-    on the branches' reactance.
-    """
-    sets, count = mass.shape
-    reach, eye = wiring.angles(np.eye(wiring.size)[at]), np.eye(count)
-    # The unknowns are the machines' MW, which add up to the demand, and a common angle.
-    system = np.zeros((sets, count + 1, count + 1))
-    system[:, :count, :count] = eye + (ties * weakening[:, None])[:, :, None] * reach[:, at]
-    system[:, :count, count], system[:, count, :count] = ties, 1.0
-    inverse = np.linalg.inv(system)[:, :count]
-    stiffness = inverse[:, :, :count] * ties[:, None, :]
-    shares = (stiffness * weakening[:, None, None]) @ reach + inverse[:, :, count:]
-    root = np.sqrt(mass)
-    scale = divide(1.0, root)
-    squares, modes = np.linalg.eigh(2 * np.pi * scale[:, :, None] * stiffness * scale[:, None, :])
-    rates = np.sqrt(np.where(squares > 1e-9 * squares[:, -1:], squares, 0.0).clip(0))
-    modes *= root[:, :, None]
-    friction = (modes * (2 * DAMPING_RATIO * rates[:, None, :])) @ modes.swapaxes(1, 2)
-    return (mass, stiffness, friction, shares), rates[:, -1]
 
 
 def _steps(trips: GridTrips, kinds: KindTables, fastest: Array) -> np.ndarray:

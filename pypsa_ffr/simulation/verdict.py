@@ -116,6 +116,10 @@ class Survey:
 
     def __repr__(self) -> str:
         notes = dict.fromkeys(note for each in self.simulations for note in each.notes)
+        if any(each.on_grid for each in self.simulations):
+            notes[
+                "the audit's figures above are for one frequency; verify has those on the grid"
+            ] = None
         parts = [self._figures(), *notes, *map(_failure, self.failures), *self._verdict()]
         return "\n".join(filter(None, parts))
 

@@ -125,7 +125,8 @@ def require_grid_cuts(built: Built, report: Report | CombinedReport) -> None:
             if not report.secure and missed.max() > ROUNDING:
                 built.model.status, built.model.termination_condition = "warning", "infeasible"
                 raise SolveError(
-                    f"No schedule was found that keeps the limits on the grid."
+                    "No schedule was found that keeps the limits on the grid. The search is local, "
+                    "so one with fewer machines at remote buses may still exist."
                     f"{_at_best(report.areas.values())} security.diagnose(n) has the report."
                 )
 

@@ -11,7 +11,8 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import eigh
 
 import pypsa_ffr as ffr
-from pypsa_ffr.grid.swings import ALLOWANCE, DAMPING_RATIO, REACTANCE
+from pypsa_ffr.grid.modes import DAMPING_RATIO, REACTANCE
+from pypsa_ffr.grid.swings import ALLOWANCE
 
 KINDS = {
     "curve": ffr.Droop([(0.05, 0), (0.2, 0.1), (0.5, 1)], delay=0.3, stages=[(0, 0.2), (0.5, 1)]),
@@ -227,6 +228,27 @@ def test_flows_follow_the_injections_and_a_phase_shifter():
     plain = security.verify(scheduled(n)).table["line_losses"].item()
     n.transformers["phase_shift"] = np.degrees(-100 * 1e-4)
     assert security.verify(n).table["line_losses"].item() == approx(plain * 100 / 150, rel=0.05)
+
+
+def test_a_line_that_was_not_built_carries_no_swing():
+    n = scheduled(corridor(0, x=4e-3))
+    security = ffr.FrequencySecurity(loss=50, rocof_max=0.45, on_grid=True, loss_buses="south")
+    without = security.verify(n).table["bus_rocof"].item()
+    n.add("Line", "new", bus0="north", bus1="south", x=1e-5, s_nom_extendable=True)
+    n.lines["s_nom_opt"] = 1000.0, 0.0
+    assert security.verify(n).table["bus_rocof"].item() == approx(without, rel=1e-3)
+    n.lines["s_nom_opt"] = 1000.0, 100.0
+    assert security.verify(n).secure and without > 0.5
+
+
+def test_the_end_of_a_block_is_a_second_loss_where_it_stands():
+    n = scheduled(corridor(0, x=2e-3))
+    security = ffr.FrequencySecurity(loss=50, rocof_max=1, on_grid=True, loss_buses="south")
+    south = security.verify(n).table["bus_rocof"].item()
+    n.loads["flexible_share"], n.loads["response_kind"] = 50 / 600, "slow"
+    for duration, is_seen in ((20, True), (np.inf, False)):
+        far = replace(security, loss_buses="north", kinds={"slow": ffr.Block(0.1, 0, 3, duration)})
+        assert (far.verify(n).table["bus_rocof"].item() == approx(south)) is is_seen
 
 
 def test_each_period_has_its_own_branches():

@@ -14,6 +14,7 @@ from solve_systems import IN_WINDOWS, solve_tuned
 from systems import reopened
 
 import pypsa_ffr as ffr
+from pypsa_ffr.grid.modes import DAMPING_RATIO, REACTANCE
 from pypsa_ffr.studies import load_study
 
 R, LOSS = 2e-4, 100
@@ -103,6 +104,34 @@ def test_a_machine_is_started_where_it_is_needed(tuning):
     assert solve(n, replace(STEADY, on_grid=False)).cost == approx(3 * 6000)
     solution = solve_tuned(n, STEADY, tuning) if tuning else solve(n, STEADY)
     assert solution.report.secure and solution.cost == approx(3 * 6300)
+
+
+def test_a_late_droop_may_not_make_a_swing_between_machines_grow():
+    """Half a period late, a gain K at the light machine takes K φ² from the damping 2 ζ ω."""
+    n = two_regions(x=2e-3)
+    n.lines["s_nom"], n.generators["marginal_cost"] = 200, [60, 50]
+    n.generators["response_max_pu"], n.generators["response_cost"] = [0.3, 0.0], 10.0
+    ties, mass = np.array([500, 1000]) / REACTANCE, np.array([100, 40])
+    series = (1 / ties).sum() + 2e-3
+    rate = np.sqrt(2 * np.pi / series * (1 / mass).sum())
+    shape = (mass[0] / mass.sum() - 1 / ties[1] / series) * np.sqrt((1 / mass).sum())
+    late = ffr.Droop([(0, 0), (1, 1)], delay=np.pi / rate)
+    ffr.add_data_center(n, "site", "south", 100, flexible_share=1.0, response_kind="late")
+    one = ffr.FrequencySecurity(loss=40, qss_max=1.0, kinds={"late": late})
+    security = replace(one, on_grid=True, loss_buses=["south"])
+    solve(n, one)
+    assert not (report := security.verify(n)).secure and "between machines grow" in repr(report)
+    assert solve(n, security).report.secure
+    held = n.loads_t["response"]["site"].item()
+    assert held == approx(2 * DAMPING_RATIO * rate / shape**2, rel=0.03)
+
+
+def test_a_link_that_exports_loses_nothing_in_a_fall():
+    n = lossy()
+    n.add("Bus", "abroad", carrier="DC")
+    n.add("Load", "abroad", bus="abroad", p_set=50)
+    n.add("Link", "cable", bus0="south", bus1="abroad", p_nom=99, p_min_pu=-1, contingency=True)
+    assert solve(n, COVER).report.secure
 
 
 def test_a_condenser_is_built_at_the_right_bus():

@@ -28,6 +28,12 @@ def grid_notes(audit: GridAudit) -> Iterator[str]:
                 at = np.unravel_index(np.where(open_, figure, 0).argmax(), figure.shape)
                 yield _lack(audit, name, at, int(buses[at]))
                 open_ &= buses != buses[at]
+    if (ratios := audit.found.damping_ratio).min(initial=0) < 0:
+        at = np.unravel_index(ratios.argmin(), ratios.shape)
+        yield (
+            f"{_after(audit, at)}, droops with a delay make a swing between machines grow. Hold "
+            "less of them at remote buses, add inertia there, or give them less delay."
+        )
     with_losses, without = audit.loaded.shortfalls, audit.audit.events.shortfalls
     if "qss" in without and (short := with_losses["qss"] > without["qss"]).any():
         losses = np.where(short[..., audit.grid.sites.contingency], audit.found.settled_losses, 0)

@@ -35,7 +35,7 @@ class GridAudit:
     def of(cls, audit: Audit, like: "GridAudit | None" = None) -> Self:
         """`like` is the audit of the other direction."""
         area, events, opposite = audit.area, audit.events, audit.opposite
-        grid = AreaGrid.of(area, opposite and opposite[0], like.grid if like else None)
+        grid = AreaGrid.of(area, opposite and opposite[0], like.grid if like else None, True)
         _, inertia, response, _ = by_asset(area, audit.holdings)
         opposing = [*by_asset(*opposite)][2] if opposite else response[..., :0]
         damping = np.broadcast_to(events.damping, events.loss.shape)
@@ -82,13 +82,16 @@ class GridAudit:
         deepest = found.centre.argmax(axis=-1, keepdims=True)
         for name, values in (("nadir", found.centre), ("nadir_time", found.time)):
             table[name] = np.take_along_axis(values, deepest, -1).ravel()
+        dies_away = (found.damping_ratio >= 0).all(axis=-1).ravel()
+        table["settles"] &= dies_away
         if "nadir" in self.failing:
             table["nadir_shortfall"] = self._loss_over().ravel()
         if "rocof" in self.failing:
             table["rocof_shortfall"] = table["rocof_shortfall"].clip(self._inertia_short().ravel())
         for name, values in reversed(self._columns().items()):
             table.insert(table.columns.get_loc("settles") + 1, name, values.ravel())
-        return table.assign(secure=passes(area, table))
+        # Swings that grow would pass any limit in the end.
+        return table.assign(secure=passes(area, table) & (dies_away | (not area.settings.limits)))
 
     def _columns(self) -> dict[str, np.ndarray]:
         found, limits, sites = self.found, self.audit.area.settings.limits, self.grid.sites

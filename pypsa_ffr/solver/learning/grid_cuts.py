@@ -17,6 +17,8 @@ from pypsa_ffr.grid.findings import LEAST_LOSS, TOLERANCE, examine
 from pypsa_ffr.grid.layout import GridState
 from pypsa_ffr.grid.margins import (
     Margins,
+    damping_margins,
+    damping_spare,
     settled_margins,
     settled_spare,
     spare_loss,
@@ -29,8 +31,8 @@ from pypsa_ffr.solver.tuning import Tuning
 
 # MW by which a solver may miss a row.
 ROUNDING = 1e-5
-# What is cut: the RoCoF and the nadir at the worst bus, and the settled drop.
-LIMITS = ("rocof", "nadir", "settled")
+# What is cut: the RoCoF and the nadir at the worst bus, the settled drop, and the modes' damping.
+LIMITS = ("rocof", "nadir", "settled", "damping")
 # About the power of the loss with which the first two grow, until a cut has measured it.
 USUAL_ELASTICITIES = np.array([1.0, 2.0])
 
@@ -65,8 +67,8 @@ class GridLearner:
         none = np.zeros(0, int)
         self.cuts = GridCuts(none, none, none, none, np.zeros((0, size)), np.zeros(0))
         self._seen = np.full((*shape[:2], size), np.nan)
-        # By trip: the RoCoF, the nadir, and the MW to spare once it has settled.
-        self._figures, self._is_known = np.zeros((*shape, 3)), np.zeros(shape, bool)
+        # By trip: the RoCoF, the nadir, and the MW to spare under the other two limits.
+        self._figures, self._is_known = np.zeros((*shape, len(LIMITS))), np.zeros(shape, bool)
         self._elasticities = np.tile(USUAL_ELASTICITIES, (*shape, 1))
         self._failures = np.zeros((*shape[:2], 1, 1))
         self._limits = np.array([settings.limits.get(name, np.inf) for name in LIMITS[:2]])
@@ -85,7 +87,7 @@ class GridLearner:
         margin each time that it fails, and only snapshots that fail are changed.
         """
         quantities, state = self.points.state(values)
-        loss = state.loss[..., self.grid.sites.contingency, None]
+        loss = state.loss[..., self.grid.sites.contingency, None].clip(0)
         self._examine(quantities, state, loss, is_rough=slack > 0)
         spare = self._spare(loss, self._limits) + self._paid(quantities)
         # The audit's own tolerance is a little wider.
@@ -115,7 +117,7 @@ class GridLearner:
     def missed(self, values: np.ndarray) -> PointCuts:
         """The cuts of the snapshots in which `values` pay for missing one."""
         paid = self.points.solution(values)[:, :, 0, self.points.spans["grid"].start]
-        return self.as_points((paid > ROUNDING).any(axis=0))
+        return self.as_points(np.asarray((paid > ROUNDING).any(axis=0)))
 
     def as_points(self, steps: np.ndarray | None = None) -> PointCuts:
         """The cuts in this mask of the snapshots. The tightest of each is guessed to bind."""
@@ -142,7 +144,10 @@ class GridLearner:
         at = np.nonzero(found.nadir > 0)
         # A nadir that is only approached is that of the settled drop, which has its own cut.
         nadir = np.where(np.isfinite(found.nadir + found.time), found.nadir, 0.0)
-        figures = np.stack([found.rocof.clip(max=1e3), nadir, np.full(nadir.shape, np.inf)], -1)
+        damping = np.where(
+            found.nadir > 0, damping_spare(loss[..., 0], found.damping_ratio), np.inf
+        )
+        figures = np.stack([found.rocof.clip(max=1e3), nadir, 0 * nadir + np.inf, damping], -1)
         if self._settles_by:
             trips, losses = self.grid.trips(state, at), found.settled_losses[at]
             figures[..., 2][at] = settled_spare(trips, losses, self._lasting, self._drop)
@@ -166,6 +171,7 @@ class GridLearner:
             (spans["rocof"], per_inertia),
             (spans["nadir"], 1.0),
             (spans[self._settles_by or "qss"], 1.0),
+            (spans["rocof"], per_inertia),
         ]
 
     def _paid(self, quantities: Array) -> Array:
@@ -220,6 +226,8 @@ class GridLearner:
         trips = self.grid.trips(state, at)
         if LIMITS[limit] == "settled":
             return settled_margins(trips, at[2], self._lasting, self._drop)
+        if LIMITS[limit] == "damping":
+            return damping_margins(trips, at[2], self.grid.settles_within)
         found = swing_margins(trips, at[2], LIMITS[limit], self._limits[limit], self.threads)
         self._elasticities[..., limit][at] = found.elasticity
         return found
