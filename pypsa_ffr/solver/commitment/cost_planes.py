@@ -10,6 +10,7 @@ A *move* sets one to three units on or off over one run of snapshots.
 from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import combinations, product
 
 import numpy as np
@@ -164,13 +165,12 @@ class _Moves:
     def best(self, worthwhile: float) -> list[tuple[np.ndarray, np.ndarray, int, int]]:
         """Units, values, start and stop of the moves that save most, best first."""
         moves = self._combined()
-        begins, ends = self._ends(moves)
-        least = (np.minimum.accumulate(begins, axis=1)[:, :-1] + ends[:, 1:]).min(axis=1)
-        found = []
-        for i in np.argsort(least)[: self.tuning.shortlist]:
-            if least[i] < -worthwhile:
-                changes = moves[i][moves[i] >= 0]
-                found.append((*self._best_run(changes, begins[i], ends[i]), changes))
+        least = self._screened(moves)
+        order = np.argsort(least)[: self.tuning.shortlist]
+        moves, found = moves[order[least[order] < -worthwhile]], []
+        for move, begins, ends in zip(moves, *self._ends(moves), strict=True):
+            changes = move[move >= 0]
+            found.append((*self._best_run(changes, begins, ends), changes))
         found.sort(key=lambda move: move[0])
         return [
             (self.unit[c], self.value[c], a, b) for cost, a, b, c in found if cost < -worthwhile
@@ -184,43 +184,72 @@ class _Moves:
         gain = np.einsum("ckt,kt->ct", self.shift, weight / weight.sum(axis=0)) + self.inside
         moving = abs(self.shift).max(axis=1) > 0
         order = np.argsort(np.where(moving, gain, np.inf).min(axis=1)[:-1])
-        off, on = (order[self.value[order] == value].tolist() for value in (0, 1))
+        off, on = (order[self.value[order] == value] for value in (0, 1))
         in_pairs, in_threes = self.tuning.pair_candidates, self.tuning.triple_candidates
-        moves = [(change, -1, -1) for change in order]
-        moves += [(*pair, -1) for pair in product(off[:in_pairs], on[:in_pairs])]
-        for one, two in ((off, on), (on, off)):
-            pairs = [*combinations(two[:in_threes], 2)]
-            moves += [(change, *pair) for change in one[: 2 * in_threes] for pair in pairs]
-        table = np.array(moves, int).reshape(-1, 3)
+        places = _combinations(len(off), len(on), in_pairs, in_threes)
+        table = np.r_[off, on, -1][places]
         unit = np.where(table >= 0, self.unit[table], -1 - np.arange(3))
         return table[(unit[:, :1] != unit[:, 1:]).all(axis=1)]
 
+    def _screened(self, moves: np.ndarray) -> np.ndarray:
+        """The cost of each move's cheapest run of any length, by Kadane's algorithm."""
+        change = np.full((len(moves), self.steps), -np.inf, np.float32)
+        shifts = np.moveaxis(self.shift + self.inside[:, None].astype(np.float32), 1, 0)
+        # One plane at a time, so that the arrays stay in the processor's cache.
+        for shift, plane in zip(shifts, self.planes, strict=True):
+            np.maximum(change, _summed(shift, moves, plane), out=change)
+        enter, leave = (_summed(t.astype(np.float32), moves) for t in (self.enter, self.leave))
+        cost, so_far = enter.T[:-1].copy(), np.full(len(moves), np.inf, np.float32)
+        for own, rise in zip(cost, change.T, strict=True):
+            so_far = np.add(np.minimum(so_far, own, out=own), rise, out=own)
+        return np.asarray((cost + leave.T[1:]).min(axis=0))
+
     def _ends(self, moves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A move from `a` up to `b` changes the cost by `begins[a] + ends[b]`."""
-
-        def summed(table: np.ndarray) -> np.ndarray:
-            return table[moves[:, 0]] + table[moves[:, 1]] + table[moves[:, 2]]
-
-        change = (summed(self.shift) + self.planes).max(axis=1) + summed(self.inside)
-        total = np.pad(change.cumsum(axis=1), [(0, 0), (1, 0)])
-        return summed(self.enter) - total, summed(self.leave) + total
+        change = _summed(self.shift, moves, self.planes).max(axis=1) + _summed(self.inside, moves)
+        total = np.hstack([np.zeros((len(moves), 1)), change.cumsum(axis=1)])
+        return _summed(self.enter, moves) - total, _summed(self.leave, moves) + total
 
     def _best_run(
         self, changes: np.ndarray, begins: np.ndarray, ends: np.ndarray
     ) -> tuple[float, int, int]:
         """The cost, start and stop of a move's cheapest run that keeps the minimum times.
 
-        The screening in `best` does not check that the run itself is long enough.
+        `_screened` does not check that the run itself is long enough.
         """
+        before, after = (each[changes] for each in self.joins)
+        least = self.least[changes]
+        stop = 1 + int((np.minimum.accumulate(begins)[:-1] + ends[1:]).argmin())
+        start = int(begins[:stop].argmin())
+        if (stop - start + before[:, start] + after[:, stop] >= least).all():
+            return begins[start] + ends[stop], start, stop
         at = np.arange(self.steps + 1)
-        length = at - at[:, None]
-        allowed = length > 0
-        for change in changes:
-            joined = length + self.joins[0][change][:, None] + self.joins[1][change]
-            allowed &= joined >= self.least[change]
+        allowed = at > at[:, None]
+        for first, last in zip(at - before + least[:, None], at + after, strict=True):
+            allowed &= last >= first[:, None]
         cost = np.where(allowed, begins[:, None] + ends, np.inf)
         start, stop = divmod(int(cost.argmin()), len(at))
         return cost[start, stop], start, stop
+
+
+@lru_cache(maxsize=256)
+def _combinations(offs: int, ons: int, in_pairs: int, in_threes: int) -> np.ndarray:
+    """Moves as places in a ranking of `offs` changes to off, followed by one of `ons` to on."""
+    off, on = range(offs), range(offs, offs + ons)
+    moves = [(change, -1, -1) for change in (*off, *on)]
+    moves += [(*pair, -1) for pair in product(off[:in_pairs], on[:in_pairs])]
+    for one, two in ((off, on), (on, off)):
+        pairs = [*combinations(two[:in_threes], 2)]
+        moves += [(change, *pair) for change in one[: 2 * in_threes] for pair in pairs]
+    return np.array(moves, np.int32).reshape(-1, 3)
+
+
+def _summed(table: np.ndarray, moves: np.ndarray, base: np.ndarray | float = 0.0) -> np.ndarray:
+    """For each move, `base` plus the rows of `table` for its changes."""
+    total = (table + base)[moves[:, 0]]
+    total += table[moves[:, 1]]
+    total += table[moves[:, 2]]
+    return np.asarray(total)
 
 
 def _with_none(table: np.ndarray) -> np.ndarray:
