@@ -7,6 +7,7 @@ than one for all days, and a day whose statuses have not changed is not solved a
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import highspy
 import numpy as np
 
 from pypsa_ffr.solver.control import Control
@@ -14,6 +15,7 @@ from pypsa_ffr.solver.linear.basis import Basis
 from pypsa_ffr.solver.linear.parts import split
 from pypsa_ffr.solver.linear.problem import TOLERANCE
 from pypsa_ffr.solver.linear.relaxation import Relaxation
+from pypsa_ffr.solver.linear.warm_start import return_to
 from pypsa_ffr.solver.linear.window import Window
 
 
@@ -24,6 +26,9 @@ class Trial(NamedTuple):
     cost: np.ndarray  # by snapshot, with penalties and without start-ups
     slopes: np.ndarray  # (snapshot, unit): how the cost rises with each status
     is_met: bool  # whether it needs no penalty
+
+
+_Solved = tuple[np.ndarray, Trial]  # statuses, and their dispatch
 
 
 @dataclass
@@ -52,11 +57,14 @@ class Trials:
         steps = window.stop - window.start
         self.parts = split(steps, steps if window.problem.is_coupled else tuning.trial_snapshots)
         self.blamed = np.zeros(self.at.shape, bool)  # the statuses behind the last infeasibility
-        self.start_over()
+        self._pieces: dict[int, _Piece] = {}
 
     def start_over(self) -> None:
         """Go back to the window's own schedule, which is quicker than from a distant one."""
-        self._pieces: dict[int, _Piece] = {}
+        for piece in self._pieces.values():
+            if piece.first is not None:
+                piece.last, basis = piece.first
+                return_to(basis, piece.lp.highs)
 
     def run(self, x: np.ndarray) -> Trial | None:
         """Dispatch the commitment in the window's columns `x`; None if that is infeasible."""
@@ -90,7 +98,8 @@ class _Piece:
         self.slack_steps = lp.soften_equations(self.penalty) - window.start
         is_unused = (cost >= trials.shedding_cost) & ~lp.model.is_awake & (lp.sleepers.owner < 0)
         lp.set_bounds(np.flatnonzero(is_unused), *np.zeros((2, is_unused.sum())))
-        self.last: tuple[np.ndarray, Trial] | None = None
+        self.last: _Solved | None = None
+        self.first: tuple[_Solved, highspy.HighsBasis] | None = None
 
     def run(self, x: np.ndarray) -> Trial | None:
         lp, status, steps = self.lp, x[self.at], len(self.at)
@@ -103,4 +112,5 @@ class _Piece:
             cost += self.penalty * np.bincount(self.slack_steps, lp.slack, steps)
             is_met = bool(lp.slack.max(initial=0) <= TOLERANCE)
             self.last = status, Trial(lp.x, cost, lp.status_slopes(self.at), is_met)
+            self.first = self.first or (self.last, lp.highs.getBasis())
         return self.last[1]

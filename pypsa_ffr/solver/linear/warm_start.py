@@ -30,6 +30,14 @@ def start_from(
     checked(lazy.model.highs.setBasis(start))
 
 
+def return_to(earlier: highspy.HighsBasis, highs: highspy.Highs) -> None:
+    """Give `highs` a basis that it had before. Columns and rows may have been added since."""
+    columns, rows = earlier.col_status, earlier.row_status
+    earlier.col_status = columns + [_CODES[AT_LOWER]] * (highs.getNumCol() - len(columns))
+    earlier.row_status = rows + [_CODES[BASIC]] * (highs.getNumRow() - len(rows))
+    checked(highs.setBasis(earlier))
+
+
 def _add_likely_rows(basis: Basis, lazy: LazyRows, often: float) -> None:
     """Those that bound in `basis`, or did in over the share `often` of the snapshots."""
     window = lazy.window
