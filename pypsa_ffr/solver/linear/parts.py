@@ -20,13 +20,13 @@ def split(steps: int, length: int, shifted: bool = False) -> list[Part]:
 
 
 def batches(parts: list[Part], size: int) -> Iterator[list[Part]]:
-    """`parts` in about their order, `size` at a time, and never with a neighbour."""
-    waiting = list(parts)
+    """`parts` in about their order, `size` at a time, and never with a neighbour.
+
+    A batch has only even parts or only odd ones, so that few are left to be taken alone.
+    """
+    waiting, is_odd = list(parts), {part: i % 2 for i, part in enumerate(sorted(parts))}
     while waiting:
-        batch: list[Part] = []
-        for part in waiting:
-            if len(batch) < size and not any(set(part) & set(other) for other in batch):
-                batch.append(part)
+        batch = [part for part in waiting if is_odd[part] == is_odd[waiting[0]]][:size]
         waiting = [part for part in waiting if part not in batch]
         yield batch
 
