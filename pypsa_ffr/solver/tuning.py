@@ -40,6 +40,8 @@ class Tuning:
     #: A unit is left out of a linear programme, until it pays, once it has been off for so many
     #: days.
     awake_days: int = 2
+    #: Over `short_days` with no basis start from that of this share of a day, solved alone.
+    seed_share: float = 1 / 3
     #: With more columns than this, HiGHS runs so long that it must be asked to stop from inside.
     interruptible_columns: int = 100_000
     #: A simplex run has stalled after this many iterations, plus so many for each row.
@@ -60,6 +62,9 @@ class Tuning:
     whole_relaxation_columns: int = 30_000
     #: A longer one is cut into an even number of stretches, of at most this many days each.
     stretch_days: int = 24
+    #: The dive of a stretch keeps a unit on if its least output is over this many times the least
+    #: output that rounding up adds in that snapshot.
+    held_size: float = 1.0
     #: A horizon of up to this many days that misses the gap is rounded again, dearest unit first,
     #: and then gets a sub-MIP for each day.
     short_days: int = 4
@@ -115,7 +120,8 @@ class Tuning:
     #: The status in a probe of an off unit with no cone. At 0, its dual would be no true slope.
     probe_status: float = 1e-3
     #: At a local optimum, up to this many units are in turn forced towards the relaxation.
-    #: For a short horizon or a small gap it is three times as many.
+    #: For a short horizon or a small gap it is three times as many. For a long horizon, which
+    #: gets a pass less, it is twice as many.
     most_perturbed: int = 6
     #: This many of the most promising switches, each way, are combined in pairs, and in threes.
     pair_candidates: int = 24

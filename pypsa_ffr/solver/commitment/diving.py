@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import highspy
 import numpy as np
@@ -30,28 +31,57 @@ _LEAN_SEARCH = {
 
 # Columns to round together, and whether upwards.
 _Rounding = tuple[np.ndarray, bool]
-# Gives the roundings to try in turn, from the relaxation, its values and its fractional columns.
-Rule = Callable[[Relaxation, np.ndarray, np.ndarray], list[_Rounding]]
 
 
-def highest_first(lp: Relaxation, x: np.ndarray, open_: np.ndarray) -> list[_Rounding]:
+class _State(NamedTuple):
+    """Where a dive stands."""
+
+    lp: Relaxation
+    first: np.ndarray  # the values before any rounding
+    x: np.ndarray
+    open_: np.ndarray  # the fractional columns
+
+
+# Gives the roundings to try in turn.
+Rule = Callable[[_State], list[_Rounding]]
+
+
+def highest_first(state: _State) -> list[_Rounding]:
     """Round up the highest fraction of each snapshot: more units online is rarely infeasible."""
-    columns = lp.window.columns
+    columns, x, open_ = state.lp.window.columns, state.x, state.open_
     runs = _highest_runs(x[open_], columns.family[open_], columns.time[open_])
     together, alone = open_[np.concatenate(runs)], open_[runs[0]]
     return [(together, True), (alone, True), (alone, False), (alone[:1], True)]
 
 
-def dearest_first(lp: Relaxation, x: np.ndarray, open_: np.ndarray) -> list[_Rounding]:
+def holding_large(state: _State) -> list[_Rounding]:
+    """As `highest_first`, but keep those units on that are too large to be displaced.
+
+    Otherwise each of them in turn makes room for the rounding, by a fraction, and is rounded up
+    again. A unit's size is its factor in the equations, which is its least output.
+    """
+    window, x, roundings = state.lp.window, state.x, highest_first(state)
+    columns, rows, (together, _) = window.columns, window.rows, roundings[0]
+    is_status = columns.whole & ~columns.switch
+    size = abs(rows.matrix[np.flatnonzero(rows.lower == rows.upper)]).sum(axis=0) * is_status
+    surplus = np.bincount(columns.time, size * (np.ceil(x - WHOLE) - state.first)).clip(0)
+    is_large = size > state.lp.control.tuning.held_size * surplus[columns.time]
+    is_on = (x >= columns.upper - WHOLE) & (state.lp.model.lower < columns.upper)
+    held = np.flatnonzero(is_large & is_on & np.isin(columns.time, columns.time[together]))
+    return [(np.r_[together, held], True), *roundings] if len(held) else roundings
+
+
+def dearest_first(state: _State) -> list[_Rounding]:
     """Round the unit whose fractions cost most, up or down. Cheaper units then fit around it."""
+    lp, _, x, open_ = state
     family, share = lp.window.columns.family[open_], x[open_] % 1
     weight = np.bincount(family, lp.cost[open_].clip(0) * np.minimum(share, 0.5))
     if not weight.any():
-        return highest_first(lp, x, open_)
+        return highest_first(state)
     own, share = open_[family == weight.argmax()], share[family == weight.argmax()]
     if up := bool(share.max() >= ROUNDS_UP):
         own = own[share >= max(ROUNDS_UP, 0.75 * share.max())]
-    return [(own, up), (own, not up), *highest_first(lp, x, open_)]
+    return [(own, up), (own, not up), *highest_first(state)]
 
 
 def round_window(
@@ -75,7 +105,7 @@ def dive(lp: Relaxation, whole: np.ndarray, rule: Rule) -> bool:
     """
     columns = lp.window.columns
     lower, upper = columns.lower.copy(), columns.upper.copy()
-    is_rough = False
+    first, is_rough = lp.x, False
     while True:
         # HiGHS may leave a value just outside the bound that rounded it.
         x = lp.x.clip(lower, upper)
@@ -88,7 +118,8 @@ def dive(lp: Relaxation, whole: np.ndarray, rule: Rule) -> bool:
         is_rough = True
         if not columns.switch[open_].all():
             open_ = open_[~columns.switch[open_]]
-        if not any(_try_rounding(lp, x, at, up, lower, upper) for at, up in rule(lp, x, open_)):
+        roundings = rule(_State(lp, first, x, open_))
+        if not any(_try_rounding(lp, x, at, up, lower, upper) for at, up in roundings):
             return False
 
 

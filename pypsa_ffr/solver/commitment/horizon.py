@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pypsa_ffr.solver.commitment.diving import dearest_first
+from pypsa_ffr.solver.commitment.diving import dearest_first, holding_large
 from pypsa_ffr.solver.commitment.improvement import Improvement
 from pypsa_ffr.solver.commitment.relax_and_fix import RelaxAndFix
 from pypsa_ffr.solver.control import Control
@@ -256,9 +256,19 @@ class Horizon:
         self, relaxed: LagrangianBound, control: Control, start: int, end: int
     ) -> tuple[RelaxAndFix, Exception | None]:
         """One stretch, as far as it gets, and what stopped it."""
-        rolling = RelaxAndFix(relaxed, control.part(0.55), self.day, start, self.basis)
+        share = control.part(0.55)
+        rolling = RelaxAndFix(relaxed, share, self.day, start, self.basis, holding_large)
+        # A window is rounded quickest from its own basis, which the next one overwrites. But
+        # storage and budgets need the prices of the later windows.
+        halves = [(start, middle := (start + end) // 2), (middle, end)]
+        is_tied = relaxed.guide is not None or needs_guide(self.problem, halves)
+        windows = relaxed.windows(control.part(0.45), start, end, self.day)
         try:
-            relaxed.solve_in_windows(control.part(0.45), start, end, self.day)
+            try:
+                for done in () if is_tied else windows:
+                    rolling.advance_to(end, pause=done)
+            finally:
+                list(windows)  # The bound needs them all, even if the rounding has failed.
             rolling.advance_to(end)
         except (Infeasible, Undecided, Stopped) as trouble:
             return rolling, trouble

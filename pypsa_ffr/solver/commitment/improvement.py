@@ -72,7 +72,8 @@ class Improvement:
         days = self.tuning.local_search_days * (1 if self.problem.is_coupled else 2)
         steps: list[_Step] = [(self._move, days, shifted) for shifted in (True, False)]
         if not self.relaxed.is_exact:
-            steps.insert(0, (self._tighten, self.tuning.bound_days, True))
+            # A third pass over a long horizon gains too little, unless the gap is small.
+            steps = [(self._tighten, self.tuning.bound_days, True), *steps[: 1 + self.is_keen]]
         # The first pass gains most for its time, so it goes somewhat further than it must.
         self._aim = self.tuning.first_aim if self.control.gap <= DEFAULT_GAP else 1.0
         self._take([(self._move, days, False)], 0.4)
@@ -148,7 +149,8 @@ class Improvement:
     def _move(self, parts: list[Part]) -> None:
         """Run the local search in each part."""
         is_thorough = self.is_short or (self.is_keen and not self.rivals)
-        perturbed = self.tuning.most_perturbed * (3 if is_thorough else 1)
+        is_long = not (self.relaxed.is_exact or self.rivals)
+        perturbed = self.tuning.most_perturbed * (3 if is_thorough else 2 if is_long else 1)
 
         def task(window: Window) -> np.ndarray | None:
             search = LocalSearch(window, self.control.optional(), self.basis)

@@ -41,9 +41,9 @@ class RelaxAndFix:
         self.x = self.problem.unknown()
         self.done = self.start
 
-    def advance_to(self, end: int) -> None:
-        """Extend the schedule up to the snapshot `end`, a day at a time."""
-        while self.done < end:
+    def advance_to(self, end: int, pause: int | None = None) -> None:
+        """Extend the schedule up to the snapshot `end`, a day at a time; for now up to `pause`."""
+        while self.done < (pause or end):
             start, stop = self.done, min(self.done + self.day + self.day // 2, end)
             keep = start + self.day if stop < end else end
             self._settle(start, keep, stop, end)

@@ -5,6 +5,7 @@ the rows inside: block coordinate ascent on the dual. Any prices prove a lower b
 duality. They also tell the windows of relax-and-fix what lies beyond their end.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
@@ -48,12 +49,23 @@ class LagrangianBound:
 
     def solve_in_windows(self, control: Control, start: int, stop: int, day: int) -> None:
         """Relax day after day, each with half a day ahead, for as long as that has a solution."""
+        list(self.windows(control, start, stop, day))
+
+    def windows(self, control: Control, start: int, stop: int, day: int) -> Iterator[int]:
+        """As `solve_in_windows`, but pause after each window and give the end of its day."""
+        if stop - start > control.tuning.short_days * day and not self.basis.known[start]:
+            # A cold start holds every row and unit, so it is kept short.
+            seed = round(control.tuning.seed_share * day)
+            self.solve(control, start, start + seed)
+            self.basis.extend(start, start + day, seed)
         for first in range(start, stop, day):
             last = min(first + day + day // 2, stop)
             self.basis.extend(max(first - day, start), last, day)
             if self.solve(control, first, last) is None:
                 return
-            control.advance(((last if last == stop else first + day) - first) / (stop - start))
+            done = last if last == stop else first + day
+            control.advance((done - first) / (stop - start))
+            yield done
             if last == stop:
                 return
 
