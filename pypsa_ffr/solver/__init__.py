@@ -15,6 +15,8 @@ how far the schedule can be from the optimum.
    earlier ones fixed, so minimum up and down times, ramps and storage levels hold from one window
    to the next. An infeasible window is widened until it has a schedule or provably has none.
    Stretches of up to 24 days run on separate threads, and are solved again where they disagree.
+   In a stretch without storage, each window is rounded straight after its relaxation, and the dive
+   keeps on the units that are too large to be displaced.
 4. **Improve** (`commitment.improvement`), first where the cost is furthest from the bound. A local
    search switches one to three units over a run of snapshots. It screens these moves on a
    cutting-plane model of the dispatch cost, and confirms them by a dispatch. A horizon of up to
