@@ -114,7 +114,7 @@ def summary(trips):
 def draw(trips, path):
     n = shipped("governors")
     solve(n, security := ffr.FrequencySecurity.from_network(n))
-    report = replace(security, on_grid=True).verify(n)
+    report = replace(security, on_grid=True, loss_buses=["10"]).verify(n)
     worst = report.table.loc[report.table["bus_nadir"].idxmax()]
     figure = Figure((10, 7.4), layout="constrained")
     top, bottom = figure.subfigures(2, 1)

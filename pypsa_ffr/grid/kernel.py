@@ -22,6 +22,10 @@ WINDOW = 0.5  # s, over which RoCoF is measured
 SHORTEST, LONGEST = 2.0, 30.0
 # Hz. A run is left once the centre has dropped so far.
 HOPELESS = 10.0
+# Reactive flows and sagging voltages add to the losses of a fall. They grow by this factor times
+# the square of the stress during the event (see `GridTrips.stress`), which counts up to the most.
+# That was set against ANDES on the shipped case.
+REACTIVE, MOST_STRESS = 6.5, 0.25
 # The columns of a run's figures: the centre's deepest drop and its time, the mean MW of added
 # losses until then, when the run ended, and whether the drop had turned by then.
 DEPTH, TIME, LOSSES, END, TURNED, COLUMNS = range(6)
@@ -58,6 +62,7 @@ class Runs(NamedTuple):
     damping: Array  # (run, bus), MW/Hz
     held: Array  # (run, holder), MW
     flows: Array  # (run, branch), MW before the trip
+    plant: Array  # (run,), MW that hold up the voltage
     measured: Array  # (run, bus): 1 where the limits hold
     figures: Array  # (run, COLUMNS)
     nadir: Array  # (run, bus), Hz
@@ -187,7 +192,7 @@ def _step(
             friction += sets.friction[own, m, k] * (1.5 * now[buses + k] - 0.5 * before[buses + k])
         given[m], mass = power - friction, sets.mass[own, m]
         later[buses + m] = now[buses + m] + length * (given[m] - shaft[m]) / mass if mass else 0.0
-    return _update_losses(net, sets.buses, runs.flows[run], work, sign)
+    return _update_losses(net, sets.buses, runs.flows[run], runs.plant[run], work, sign)
 
 
 @_compiled
@@ -270,9 +275,11 @@ def _recorded(drops: Array, signal: int, steps: int, at: float) -> float:
 
 
 @_compiled
-def _update_losses(net: Factors, at: np.ndarray, flows: Array, work: Scratch, sign: float) -> float:
+def _update_losses(
+    net: Factors, at: np.ndarray, flows: Array, plant: float, work: Scratch, sign: float
+) -> float:
     """Solve the power flow of this step, and put half of each added loss at each end."""
-    losses, angles, total = work.bus[1], work.bus[2], 0.0
+    losses, angles, total, absorbed = work.bus[1], work.bus[2], 0.0, 0.0
     for bus in range(len(angles)):
         angles[net.rows[bus]] = -work.bus[0, bus]
     for m in range(len(at)):
@@ -297,7 +304,13 @@ def _update_losses(net: Factors, at: np.ndarray, flows: Array, work: Scratch, si
         losses[net.buses[k, 1]] += added / 2
         work.moved[k] += change
         total += added
-    return total
+        absorbed += net.reactance[k] * (flows[k] + change) ** 2
+    if sign < 0 or total <= 0:
+        return total
+    factor = 1 + REACTIVE * min(absorbed / plant, MOST_STRESS) ** 2
+    for bus in range(len(losses)):
+        losses[bus] *= factor
+    return total * factor
 
 
 @_compiled

@@ -139,7 +139,7 @@ def _integrate(trips: GridTrips, until: float) -> tuple[Array, ...]:
     matrices, which = (sets.mass, sets.stiffness, sets.friction, sets.shares), sets.which
     steps = _steps(trips, kinds, sets.rates[which, -1])
     lost = trips.loss[:, None] * trips.spread
-    inputs = lost, trips.damping, trips.held, trips.flows, trips.measured
+    inputs = lost, trips.damping, trips.held, trips.flows, trips.plant, trips.measured
     plain = partial(np.ascontiguousarray, dtype=float)
     kernel.run_all(
         wiring.factors,

@@ -85,11 +85,16 @@ class GridTrips:
         return found
 
     @property
+    def plant(self) -> Array:
+        """The MW that hold up the voltage."""
+        return np.asarray(self.rating.sum(axis=1) + self.inverters)
+
+    @property
     def stress(self) -> Array:
         """The Mvar that the branches absorb before the trip, for each MW of plant online."""
-        reactance = divide(1.0, np.array([wiring.susceptance for wiring in self.frame.wirings]))
+        reactance = np.array([wiring.reactance for wiring in self.frame.wirings])
         absorbed = (self.flows**2 * reactance[self.wiring]).sum(axis=1)
-        return np.asarray(divide(absorbed, self.rating.sum(axis=1) + self.inverters))
+        return np.asarray(divide(absorbed, self.plant))
 
     @property
     def weakening(self) -> Array:

@@ -12,7 +12,7 @@ from scipy.sparse.linalg import splu
 
 from pypsa_ffr.errors import InputError, named
 from pypsa_ffr.network.model.topology import PASSIVE_BRANCHES
-from pypsa_ffr.network.tables import Tables
+from pypsa_ffr.network.tables import Tables, divide
 from pypsa_ffr.physics import Array
 
 _ELECTRICAL = ("bus0", "bus1", "type", "num_parallel", "r", "x", "g", "b")
@@ -66,6 +66,7 @@ class Factors(NamedTuple):
     buses: np.ndarray  # (branch, 2)
     susceptance: Array
     resistance: Array
+    reactance: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +77,10 @@ class Wiring:
     susceptance: Array  # MW/rad
     resistance: Array  # per MW: a branch loses this times the square of its flow
     size: int  # the number of buses
+
+    @cached_property
+    def reactance(self) -> Array:
+        return divide(1.0, self.susceptance)
 
     @cached_property
     def islands(self) -> np.ndarray:
@@ -125,5 +130,5 @@ class Wiring:
         places = (a.astype(np.uint32) for a in (lu.perm_r, lu.perm_c[self.ends], self.ends))
         triangles = arrays(tril(lu.L, -1)), arrays(triu(lu.U, 1))
         rows, ends, buses = map(np.ascontiguousarray, places)
-        pivots, branches = 1 / lu.U.diagonal(), (self.susceptance, self.resistance)
+        pivots, branches = 1 / lu.U.diagonal(), (self.susceptance, self.resistance, self.reactance)
         return Factors(*triangles, pivots, rows, ends, buses, *branches)
