@@ -34,7 +34,7 @@ class GridState(NamedTuple):
     flows: Array  # (..., branch), MW
 
 
-class Sites(NamedTuple):
+class TripSites(NamedTuple):
     """The places of the contingencies. The fixed loss has a *site* at each bus where it may be."""
 
     contingency: np.ndarray  # (site,)
@@ -189,7 +189,7 @@ class AreaGrid:
         return np.array(joined)[self.branches.which]
 
     @cached_property
-    def sites(self) -> Sites:
+    def sites(self) -> TripSites:
         area, shape = self.area, self.area.tables.shape
         at = self.buses.get_indexer(area.tables.static("Load").loc[area.trips.loads, "bus"])
         groups = [at[own][0] if len({*at[own]}) == 1 else -1 for own in area.trips.member]
@@ -204,7 +204,7 @@ class AreaGrid:
             at = np.flatnonzero(anywhere(may))
             contingency, bus = np.r_[0 * at, contingency], np.r_[at, bus]
             applies = np.concatenate([may[..., at], applies], axis=-1)
-        return Sites(contingency.astype(int), bus.astype(int), applies)
+        return TripSites(contingency.astype(int), bus.astype(int), applies)
 
     @cached_property
     def load_shares(self) -> Array:

@@ -26,7 +26,7 @@ def args(n, tmp_path):
 
 
 def test_the_size_is_that_of_the_added_site(n, args, capsys):
-    case, _ = prepare(n, args("kWh", 30000, "--loss 20 --qss-max 0 --data-center grid 40"), None)
+    case, *_ = prepare(n, args("kWh", 30000, "--loss 20 --qss-max 0 --data-center grid 40"), None)
     assert case.loads_t.p_set[["data center 1", "large"]].iloc[0].tolist() == [30, 60]
     assert "a site of 40 MW" in capsys.readouterr().out
 

@@ -61,6 +61,7 @@ def test_solve_finds_the_optimum_with_the_true_losses(tuning, caplog):
     assert "the model of the grid" in solution.bound_rests_on[-1]
 
 
+@pytest.mark.slow
 def test_response_near_the_loss_earns_more(tmp_path):
     """Each price is what one more MW at that bus saves. In the north, it loses some on the way."""
     n = lossy()
@@ -79,6 +80,7 @@ def test_response_near_the_loss_earns_more(tmp_path):
     assert stored.to_numpy() == approx(prices.by_bus.to_numpy(), rel=0.02)
 
 
+@pytest.mark.slow
 def test_a_sweep_shows_what_a_place_is_worth(tmp_path):
     n = lossy()
     ffr.add_data_center(n, "site", "south", 20)
@@ -126,6 +128,7 @@ def test_a_late_droop_may_not_make_a_swing_between_machines_grow():
     assert held == approx(2 * DAMPING_RATIO * rate / shape**2, rel=0.03)
 
 
+@pytest.mark.slow
 def test_a_link_that_exports_loses_nothing_in_a_fall():
     n = lossy()
     n.add("Bus", "abroad", carrier="DC")
@@ -144,6 +147,7 @@ def test_a_condenser_is_built_at_the_right_bus():
     assert n.generators["p_nom_opt"]["near"] > 100 > n.generators["p_nom_opt"]["far"]
 
 
+@pytest.mark.slow
 def test_where_no_schedule_can_do_it_the_bus_is_named():
     n = two_regions(x=2e-3)
     n.lines["s_nom"] = 1
@@ -159,6 +163,7 @@ def test_where_no_schedule_can_do_it_the_bus_is_named():
 
 
 @pytest.mark.parametrize("kind", ["", "gas turbine"])
+@pytest.mark.slow
 def test_a_stiff_network_gives_the_schedule_of_one_frequency(kind, optimize):
     n = triangle(kind, hours=2)
     n.lines["x"] = 1e-3

@@ -99,6 +99,7 @@ def test_range_that_is_all_secure_or_all_insecure(problem, accepted):
     assert cuts.accepts(problem.inertia[1], problem.response_max, problem.loss[1]) == [accepted]
 
 
+@pytest.mark.slow
 def test_many_services_are_told_apart():
     caps = np.linspace(0.1, 0.3, 12)
     many = [replace(s, label=f"{s.label} {cap}") for cap in caps for s in governors(50, cap)[:2]]

@@ -46,6 +46,7 @@ def test_sample_days_find_the_few_days_that_carry_the_value(cause, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.slow
 def test_sample_days_find_the_outages_of_the_one_plant_that_matters():
     """While `cheap` is derated, the campus saves 400 an hour. Other plants fail too."""
     rng, n = np.random.default_rng(0), daily([30.0] * 365)
@@ -57,6 +58,7 @@ def test_sample_days_find_the_outages_of_the_one_plant_that_matters():
     assert row["saving"] == approx(is_out["cheap"].sum() * 24 * 400, rel=0.1)
 
 
+@pytest.mark.slow
 def test_a_sample_says_what_it_cannot_vouch_for():
     n = daily([20.0] * 30)
     n.add("StorageUnit", "dam", bus="grid", p_nom=1, max_hours=500, cyclic_state_of_charge=True)
@@ -66,11 +68,13 @@ def test_a_sample_says_what_it_cannot_vouch_for():
     assert "Some hours of the horizon have no secure schedule" in answer
 
 
+@pytest.mark.slow
 def test_a_sampled_zero_is_no_proof():
     study = ffr.sweep(daily([20.0] * 9), cover(), flexible_share=[0, 1], sample_days=2, **HERE)
     assert "Rare hours" in study.answer and "no other figure" not in study.answer
 
 
+@pytest.mark.slow
 @pytest.mark.slow
 def test_a_place_with_no_schedule_does_not_spoil_the_sample():
     n = daily([20.0] * 50 + [60.0])
@@ -97,6 +101,7 @@ def test_the_interval_covers_the_total(noise, tail):
     assert np.mean(covered) >= 0.9 and np.mean(errors) < 0.05 + 0.6 * noise
 
 
+@pytest.mark.slow
 @pytest.mark.slow
 def test_one_sample_day_gives_no_interval(tmp_path):
     grid = {"flexible_share": [0, 0.1, 0.25], "response_time": [1, 2], "sample_days": 1}
@@ -170,6 +175,7 @@ def test_a_whole_period_needs_no_scaling_and_unequal_parts_are_refused():
         split(n, n.snapshots[:3], None)
 
 
+@pytest.mark.slow
 def test_no_warning_of_any_case_is_lost(tmp_path, caplog):
     n = campus()
     generator(n, "wind", 10, 0, p_max_pu=pd.Series([0.5, np.nan], n.snapshots))

@@ -49,6 +49,7 @@ def test_a_wide_gap_does_not_decide_the_saving():
     assert 0 < row["saving_low"] - 1 <= true <= row["saving_high"] + 1  # The cuts differ a little.
 
 
+@pytest.mark.slow
 def test_the_paired_search_in_windows_mends_poor_first_schedules():
     n, security = windy(8), SECURITY
     control = Control(0.5, tuning=IN_WINDOWS)
@@ -71,6 +72,7 @@ def test_a_deadline_ends_the_paired_search():
     assert [case.cost for case in cases] == before
 
 
+@pytest.mark.slow
 def test_relaxed_rows_are_estimates_and_never_secure(tmp_path):
     n, security = windy(4), SECURITY
     n.generators["start_up_cost"] = 0.0  # PyPSA's linearised commitment is then the relaxation.
@@ -109,6 +111,7 @@ def test_pay_is_that_of_the_prices():
 
 
 @pytest.mark.parametrize("tie", ["none", "storage", "budget"])
+@pytest.mark.slow
 @pytest.mark.slow
 def test_blocks_give_nearly_the_saving_of_the_whole_relaxation(tie):
     n, security = windy(96), SECURITY

@@ -28,6 +28,7 @@ def sweep(n, share=0.3, security=None, **options):
     return ffr.sweep(n, security or cover(100), flexible_share=[0, share], **options)
 
 
+@pytest.mark.slow
 def test_no_sample_day_lives_off_the_storage_of_another():
     """The store needs 25 MWh for its response. Dear days in a row would draw on cheap ones."""
     n = priced(np.zeros(24 * 12))
@@ -41,6 +42,7 @@ def test_no_sample_day_lives_off_the_storage_of_another():
     assert "'pumped' moves energy from day to day" in study.answer
 
 
+@pytest.mark.slow
 def test_sample_days_suit_every_product_in_any_order():
     price = np.repeat(np.where(np.arange(20) == 7, 200.0, 2.0), 24)
     security = ffr.FrequencySecurity(loss=100, qss_max=0.5)
@@ -48,6 +50,7 @@ def test_sample_days_suit_every_product_in_any_order():
     assert study.table["saving"].max() == approx(30 * price.sum(), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_place_is_judged_on_the_days_that_are_not_drawn_too():
     n = priced(np.repeat(np.arange(14.0) + 1, 24), ["weak", "strong"])
     n.lines_t["s_max_pu"] = pd.DataFrame({"weak": 1.0}, n.snapshots)
@@ -73,6 +76,7 @@ def test_a_typical_day_is_one_day_whatever_it_stands_for():
     assert typical == "A typical day saves 7,200. The best is 4 January 2030, with 72,000."
 
 
+@pytest.mark.slow
 def test_an_offer_too_small_to_spare_a_unit_is_told_so():
     n = one_bus(100)
     generator(n, "wind", 400, 0)
@@ -84,6 +88,7 @@ def test_an_offer_too_small_to_spare_a_unit_is_told_so():
     assert "Few units are online" in sweep(n).answer
 
 
+@pytest.mark.slow
 def test_a_battery_must_last_as_long_as_its_product():
     n = priced([10.0])
     n.remove("Load", "site")
@@ -101,6 +106,7 @@ def test_a_relaxation_has_the_doubts_about_its_dispatch():
     assert "e_sum_max is used up" in sweep(n).answer
 
 
+@pytest.mark.slow
 def test_a_line_that_lacks_the_share_is_not_called_infeasible(tmp_path):
     n = priced([10.0], ["a", "b"])
     for bus, share in (("a", 0.3), ("b", 0.5)):

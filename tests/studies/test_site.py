@@ -66,6 +66,7 @@ def test_a_bad_ups_changes_nothing(arguments, words):
     assert "campus" not in n.loads.index and n.storage_units.empty
 
 
+@pytest.mark.slow
 def test_products_are_ranked_and_named(tmp_path):
     kinds = ["half", "ramp", "Dynamic Containment", "nordic ffr"]
     options = {"flexible_share": [0, 0.25], "response_kind": kinds, "currency": "£"}
@@ -111,6 +112,7 @@ def two_places(shedding=False):
 @pytest.mark.parametrize("shedding", [False, True])
 @pytest.mark.parametrize("commitment", ["whole", "relaxed"])
 @pytest.mark.slow
+@pytest.mark.slow
 def test_a_place_that_cannot_take_the_site_says_what_would_fit(shedding, commitment):
     n = two_places(shedding)
     options = {"flexible_share": [0, 0.25], "bus": ["far", "near"], "commitment": commitment}
@@ -125,6 +127,7 @@ def test_a_place_that_cannot_take_the_site_says_what_would_fit(shedding, commitm
     assert n.loads.bus["campus"] == "grid"
 
 
+@pytest.mark.slow
 @pytest.mark.slow
 def test_such_a_place_is_found_without_share_0_too():
     study = ffr.sweep(

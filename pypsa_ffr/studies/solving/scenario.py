@@ -19,7 +19,10 @@ from pypsa_ffr.network.tables import Tables
 from pypsa_ffr.results.report import Report
 from pypsa_ffr.solver import Solution
 from pypsa_ffr.solver.api import Options, solve_with
+from pypsa_ffr.studies.solving.overheard import overheard
 from pypsa_ffr.studies.solving.sample_weeks import Part, labelled, split
+
+quiet = overheard  # its released name
 
 # Bytes, measured on the shipped year: a process with its libraries, and one asset in one snapshot.
 _IDLE_MEMORY = 5e8
